@@ -1,0 +1,1 @@
+"""Increments, stopping rules, calibration and monitoring."""

@@ -1,0 +1,1 @@
+"""Score networks, their objectives, and the checkpoint format."""

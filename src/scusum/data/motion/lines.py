@@ -31,13 +31,12 @@ class Line(NamedTuple):
 
     def floats(self, words: list[str]) -> list[float]:
         """Measured values, among which NaN and infinity may stand for missing ones."""
-        values = []
-        for word in words:
-            try:
-                values.append(float(word))
-            except ValueError:
-                raise self.error(f"{quoted(word)} is not a number") from None
-        return values
+        remaining = iter(words)
+        try:
+            return list(map(float, remaining))
+        except ValueError:
+            culprit = words[-1 - len(list(remaining))]
+            raise self.error(f"{quoted(culprit)} is not a number") from None
 
     def finite(self, words: list[str], count: int) -> list[float]:
         """Values of a header, none of which may be missing."""

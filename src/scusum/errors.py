@@ -1,5 +1,29 @@
-"""The one exception that stands for a user's mistake."""
+"""The one exception that stands for a user's mistake, and the checks of settings that raise it."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
     """Bad data or a bad setting. The message names the file, the place and the remedy."""
+
+
+def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or not least <= float(value) <= most:
+        reach = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
+        raise InputError(f"{name}={value!r} must be a whole number {reach}.")
+    return math.trunc(value)
+
+
+def require_positive(name: str, value: Any, remedy: str = "") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name}={value!r} must be a finite number above 0. {remedy}".strip())
+    return float(value)
+
+
+def require_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}={value!r} is unknown. Choose from {', '.join(choices)}.")
+    return value

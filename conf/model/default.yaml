@@ -1,0 +1,5 @@
+name: default
+width: 64  # of the context network on x
+depth: 2
+units: 32  # of the hidden layer on y
+knots: 10  # pieces of each channel's curve; 0 for none

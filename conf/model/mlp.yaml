@@ -1,0 +1,3 @@
+name: mlp
+width: 128
+depth: 3

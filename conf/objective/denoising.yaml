@@ -1,0 +1,2 @@
+name: denoising
+noise: 0.1  # in step deviations

@@ -1,0 +1,2 @@
+name: sliced
+slices: 1

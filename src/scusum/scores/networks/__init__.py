@@ -1,0 +1,24 @@
+"""Score networks. Each module here that defines `Network` is one, under the module's name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scusum.errors import InputError, require_whole
+from scusum.plugins import configured
+from scusum.scores.networks.base import ScoreNetwork
+
+MOST_DENSE_INPUTS = 5_000
+
+
+def build_network(
+    architecture: Mapping[str, Any], dim: int, order: int, shape: tuple[int, ...] | None
+) -> ScoreNetwork:
+    for size, least in {"width": 1, "depth": 1, "units": 1, "knots": 0}.items():
+        if size in architecture:
+            require_whole(f"model.{size}", architecture[size], least, 8192)
+    if dim * order > MOST_DENSE_INPUTS and architecture.get("name") != "unet":
+        raise InputError(
+            f"{dim:,} channels at order={order} are more than the {MOST_DENSE_INPUTS:,} inputs that a dense network "
+            "takes. Choose channels with columns=[…], or use model=unet for images."
+        )
+    return configured(__name__, "Network", "model", architecture)(dim, order, shape)

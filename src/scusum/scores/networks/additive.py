@@ -1,0 +1,128 @@
+"""Closed-form fits of one-channel curves: they start the default network close to its answer."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+# Slopes and centres of the sigmoids that shape the score of one noise coordinate. The odd ones, from sharp
+# to broad, give two modes or heavy tails; the shifted ones give skew.
+SLOPES = (2.5, 1.2, 0.55, 0.2, 1.5, 1.5)
+CENTRES = (0.0, 0.0, 0.0, 0.0, -1.0, 1.0)
+PENALTIES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
+MAX_LOG_SCALE = 2.0
+LEAST_PULL = 0.02  # the score must point inwards however far out the residual is
+_SIGNIFICANT = 2.0  # standard errors by which a fit must beat having none
+
+
+def sigmoid_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
+    """z/√(1 + z²): bounded, smooth, and cheaper than tanh."""
+    root = torch.rsqrt(z * z + 1)
+    return z * root, root * root * root
+
+
+def clear_gain(losses: Tensor, baseline: Tensor) -> bool:
+    """Whether held-out losses, in time order, lie below the baseline's by more than chance."""
+    blocks = torch.stack([block.mean() for block in (baseline - losses).chunk(20)])
+    return bool(blocks.mean() > _SIGNIFICANT * blocks.std() / len(blocks) ** 0.5)
+
+
+class RampRegression:
+    """Ridge regression on ramps, in which an input that does not move an output is dropped for it.
+
+    Features are (n, inputs·knots). Each output depends on few inputs as a rule, and fitting the others
+    only adds noise.
+    """
+
+    def __init__(self, features: Tensor, knots: int) -> None:
+        self.knots = knots
+        self.mean = features.mean(dim=0)
+        self.centred = features - self.mean
+        self.gram = self.centred.T @ self.centred / len(features)
+
+    def solve(self, targets: Tensor, penalty: float) -> tuple[Tensor, Tensor]:
+        """Weights and intercept."""
+        n, size = self.centred.shape
+        inputs = size // self.knots
+        regular = self.gram + penalty * torch.eye(size, dtype=targets.dtype)
+        weights = torch.linalg.solve(regular, self.centred.T @ targets / n)
+        # James–Stein shrinkage of each input's curve, by how far its variance exceeds that of pure noise.
+        blocks = self.gram.reshape(inputs, self.knots, inputs, self.knots).diagonal(dim1=0, dim2=2)
+        curves = weights.reshape(inputs, self.knots, -1)
+        explained = torch.einsum("iko,kli,ilo->io", curves, blocks, curves)
+        chance = self.knots * targets.var(dim=0) / n
+        keep = (1 - (1.5 * chance / explained.clamp(min=1e-300)) ** 2).clamp(min=0)
+        weights = (curves * keep[:, None]).reshape(size, -1)
+        return weights, targets.mean(dim=0) - self.mean @ weights
+
+
+def best_fit(
+    fit: Callable[[float], tuple[Tensor, Tensor]], losses: Callable[[Tensor, Tensor], Tensor]
+) -> tuple[Tensor, Tensor]:
+    """The fit whose penalty is best on validation data, or zeros when none clearly helps."""
+    best = min((fit(penalty) for penalty in PENALTIES), key=lambda found: float(losses(*found).mean()))
+    zeros = torch.zeros_like(best[0]), torch.zeros_like(best[1])
+    return best if clear_gain(losses(*best), losses(*zeros)) else zeros
+
+
+def fit_means(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
+    """Curves for the mean of r. `ramps` and `held` are the validation features and residuals."""
+
+    def losses(weights: Tensor, intercept: Tensor) -> Tensor:
+        return torch.log1p((held - ramps @ weights - intercept).square() / 10).sum(dim=1)
+
+    return best_fit(lambda penalty: regression.solve(r, penalty), losses)
+
+
+def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
+    """Curves for log(1/scale), by Fisher scoring on |r|, which heavy tails upset less than r²."""
+    typical = r.abs().mean(dim=0).clamp(min=1e-9)
+
+    def fit(penalty: float) -> tuple[Tensor, Tensor]:
+        log_s = torch.zeros_like(r)
+        for _ in range(3):
+            target = log_s + 1 - (r.abs() / typical * log_s.exp()).clamp(max=6)
+            weights, intercept = regression.solve(target, penalty)
+            log_s = bounded(regression.centred @ weights + target.mean(dim=0))
+        return weights, intercept
+
+    def losses(weights: Tensor, intercept: Tensor) -> Tensor:
+        log_s = bounded(ramps @ weights + intercept)
+        return (held.abs() / typical * log_s.exp() - log_s).sum(dim=1)
+
+    return best_fit(fit, losses)
+
+
+def bounded(log_scale: Tensor) -> Tensor:
+    return log_scale * torch.rsqrt(1 + (log_scale / MAX_LOG_SCALE) ** 2)
+
+
+def fit_shapes(u: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
+    """g(u) = −pull·u + Σₖ weightₖ·sigmoidₖ(u) for each coordinate: weights (K, d) and pull − 1 (d,).
+
+    The Hyvärinen loss is quadratic in these, so its minimum is one small linear solve for each coordinate.
+    """
+
+    def basis(at: Tensor) -> tuple[Tensor, Tensor]:
+        slopes = at.new_tensor(SLOPES)
+        value, slope = sigmoid_and_slope((at[..., None] - at.new_tensor(CENTRES)) * slopes)
+        line = at[..., None]
+        return torch.cat([value, -line], dim=-1), torch.cat([slope * slopes, -torch.ones_like(line)], dim=-1)
+
+    value, slope = basis(u)
+    gram = torch.einsum("ndk,ndl->dkl", value, value) / len(u)
+    gradient = (slope - value * u[..., None]).mean(dim=0)
+    held_value, held_slope = basis(held)
+    identity = torch.eye(gram.shape[-1], dtype=u.dtype)
+
+    def fit(penalty: float) -> tuple[Tensor, Tensor]:
+        regular = gram + 0.1 * penalty * identity
+        extra = torch.linalg.solve(regular, -gradient)[:, -1].clamp(min=LEAST_PULL - 1)
+        rest = gradient[:, :-1] + regular[:, :-1, -1] * extra[:, None]
+        return torch.linalg.solve(regular[:, :-1, :-1], -rest).T, extra
+
+    def losses(weights: Tensor, extra: Tensor) -> Tensor:
+        both = torch.cat([weights, extra[None]]).T
+        return (0.5 * ((held_value * both).sum(dim=-1) - held) ** 2 + (held_slope * both).sum(dim=-1)).sum(dim=1)
+
+    return best_fit(fit, losses)

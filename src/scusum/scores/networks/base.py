@@ -1,0 +1,97 @@
+"""The contract of a score network."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+
+class Sample(NamedTuple):
+    """Scaled pairs: y is (n, d) and x is (n, order·d)."""
+
+    y: Tensor
+    x: Tensor
+
+
+class Terms(NamedTuple):
+    """For each pair and each direction c, of shape (n, k)."""
+
+    hyvarinen: Tensor  # ½(cᵀψ)² + cᵀ(∂ψ/∂y)c
+    precision: Tensor | None = None  # cᵀF(x)c, if the network knows its precision at x
+
+
+def along(vectors: Tensor, directions: Tensor | None) -> Tensor:
+    """Components along (d, k) directions. A (d,) tensor stands for a diagonal, and None for the identity."""
+    if directions is None:
+        return vectors
+    return vectors * directions if directions.ndim == 1 else vectors @ directions
+
+
+def as_matrix(directions: Tensor | None, like: Tensor) -> Tensor:
+    return along(torch.eye(like.shape[-1], dtype=like.dtype, device=like.device), directions)
+
+
+class ScoreNetwork(nn.Module, ABC):
+    """ψ(y, x) ≈ ∇_y log p(y|x), on scaled frames.
+
+    A network works on a residual r = `whiten(y, x)`, a fixed affine map of y, and `field(r, x)` is the
+    score in r. Only `field` has to be written: the rest has defaults, which a network overrides where it
+    knows a closed form. With G = CCᵀ, the Hyvärinen score ½ψᵀGψ + tr(G ∂ψ/∂r) is the sum of `terms`.
+    """
+
+    has_density = False
+    scoring_dtype = torch.float64
+    scoring_rows = 1024
+    step: Tensor
+
+    def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None) -> None:
+        super().__init__()
+        self.dim, self.order, self.shape = dim, order, shape
+        self.register_buffer("step", torch.ones(dim))  # the size of r's noise, for denoising
+
+    @abstractmethod
+    def field(self, r: Tensor, x: Tensor) -> Tensor:
+        """∇_r log p(r|x), of shape (n, d)."""
+
+    def start(self, training: Sample, validation: Sample) -> None:
+        """Set whatever comes from the data in closed form, before the first gradient step."""
+        step = (training.y - training.x[:, -self.dim :]).std(dim=0)
+        self.step.copy_(step.clamp(min=max(0.1 * float(step.mean()), 1e-12)))
+
+    def smooth(self, sample: Sample, generator: torch.Generator) -> Sample:
+        """The sample with whatever noise it needs to have a density."""
+        return sample
+
+    def whiten(self, y: Tensor, x: Tensor) -> Tensor:
+        return y
+
+    def carry(self, directions: Tensor) -> Tensor:
+        """Directions in y, as directions in r."""
+        return directions
+
+    def forward(self, y: Tensor, x: Tensor) -> Tensor:
+        return self.field(self.whiten(y, x), x)
+
+    def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
+        columns = as_matrix(directions, r)
+        psi, pull_back = torch.func.vjp(lambda at: self.field(at, x), r)[:2]
+        curvature = [pull_back(c.expand_as(r))[0] @ c for c in columns.T]
+        return Terms(0.5 * (psi @ columns) ** 2 + torch.stack(curvature, dim=1))
+
+    def hyvarinen(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Tensor:
+        return self.terms(r, x, directions).hyvarinen.sum(dim=1)
+
+    def innovation(self, r: Tensor, x: Tensor) -> Tensor:
+        """The part of y that x does not explain: zero mean under the model, one value for each channel."""
+        return -self.field(r, x) * self.step
+
+    def precision(self, sample: Sample) -> Tensor:
+        """The mean precision F = E[ψψᵀ] in y: (d, d), or (d,) for a diagonal."""
+        psi = self(*sample)
+        second = psi.T @ psi / len(psi)
+        return second + torch.diag(1e-6 * second.diag() + 1e-30)
+
+    def log_likelihood(self, y: Tensor, x: Tensor) -> Tensor:
+        """log p(y|x), for the networks that set `has_density`."""
+        raise NotImplementedError

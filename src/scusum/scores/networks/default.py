@@ -1,0 +1,143 @@
+"""The default network: a linear start, a curve for each channel, and a learned correction."""
+
+import torch
+from torch import Tensor, nn
+
+from scusum.scores.networks import additive
+from scusum.scores.networks.additive import bounded, sigmoid_and_slope
+from scusum.scores.networks.base import Sample, Terms, along
+from scusum.scores.networks.two_layer import context_network, zeroed
+from scusum.scores.networks.whitened import WhitenedNetwork
+
+MOST_RAMPS = 1024  # wide data gets fewer knots, which keeps the start a matter of seconds
+_START_VALUES = 12_000_000
+
+
+class Network(WhitenedNetwork):
+    """With the mean m, the inverse scale s and the bias c functions of x, and e = r − m:
+
+        ψ = s ⊙ g(s ⊙ e) + W₂ σ(W₁e + c)
+        vᵀ(∂ψ/∂r)v = Σᵢ vᵢ² sᵢ² gᵢ′ + Σₕ σ′ₕ (W₁v)ₕ (W₂ᵀv)ₕ
+
+    m and log s are sums of piecewise linear curves, one for each input, plus the output of a context
+    network of any depth. gᵢ is the score of noise coordinate i. The curves and g are fitted in closed form;
+    gradient steps refine g and learn the context network and the hidden layer, both from zero. The exact
+    Hyvärinen term of every direction v costs two matrix products, whatever d is.
+    """
+
+    lowest: Tensor
+    highest: Tensor
+    ramp_gain: Tensor
+    ramp_shift: Tensor
+    curves: Tensor
+    curve_bias: Tensor
+    information: Tensor
+    shape_slopes: Tensor
+    shape_shifts: Tensor
+
+    def __init__(
+        self, dim: int, order: int, shape: tuple[int, ...] | None, width: int, depth: int, units: int, knots: int
+    ) -> None:
+        super().__init__(dim, order, shape)
+        inputs = order * dim
+        self.knots = min(knots, MOST_RAMPS // inputs) if inputs * 3 <= MOST_RAMPS else 0
+        self.sizes = [2 * dim, units]
+        self.context = context_network(inputs, width, depth, sum(self.sizes))
+        self.inward = nn.Linear(dim, units)
+        self.outward = zeroed(nn.Linear(units, dim, bias=False))
+        self.shape_weights = nn.Parameter(torch.zeros(len(additive.SLOPES), dim))
+        self.log_pull = nn.Parameter(torch.zeros(dim))
+        slopes = torch.tensor(additive.SLOPES)[:, None, None]
+        for name, value in {
+            "lowest": torch.full((inputs,), -5.0),
+            "highest": torch.full((inputs,), 5.0),
+            "ramp_gain": torch.zeros(inputs, self.knots),
+            "ramp_shift": torch.zeros(inputs, self.knots),
+            "curves": torch.zeros(inputs * self.knots, 2 * dim),
+            "curve_bias": torch.zeros(2 * dim),
+            "information": torch.ones(dim),  # E[g²]
+            "shape_slopes": slopes,
+            "shape_shifts": -slopes * torch.tensor(additive.CENTRES)[:, None, None],
+        }.items():
+            self.register_buffer(name, value)
+
+    def start(self, training: Sample, validation: Sample) -> None:
+        super().start(training, validation)
+        most = _START_VALUES // (self.dim * max(self.order * self.knots, 8))
+        generator = torch.Generator().manual_seed(0)
+        training, validation = (
+            self.smooth(Sample(*(part[:: -(-len(part) // most)] for part in sample)), generator)
+            for sample in (training, validation)
+        )
+        live = self.live.repeat(self.order)
+        # Outside the range that it has seen, only the linear part of the model goes on.
+        self.lowest.copy_(training.x.amin(dim=0) * live)
+        self.highest.copy_(training.x.amax(dim=0) * live)
+        residuals = [self.whiten(*sample) for sample in (training, validation)]
+        if self.knots:
+            self._start_curves(training.x, validation.x, *residuals)
+        u, held = (self.innovation(r, s.x) for r, s in zip(residuals, (training, validation), strict=True))
+        weights, extra_pull = additive.fit_shapes(u, held)
+        self.shape_weights.copy_(weights)
+        self.log_pull.copy_(extra_pull.log1p())
+        self.information.copy_(torch.where(self.live > 0, self._shape(u)[0].square().mean(dim=0), 1.0))
+
+    def _start_curves(self, x: Tensor, held_x: Tensor, r: Tensor, held_r: Tensor) -> None:
+        # Knots that are even in Gaussian units reach into the tails, where equal shares would not.
+        shares = torch.special.ndtr(torch.linspace(-2.8, 2.8, self.knots + 1, dtype=x.dtype))
+        edges = x.sort(dim=0).values[(shares * (len(x) - 1)).long()].T
+        widths = edges.diff(dim=1)
+        self.ramp_gain.copy_(torch.where(widths > 1e-6, 1 / widths, 0.0))
+        self.ramp_shift.copy_(-edges[:, :-1] * self.ramp_gain)
+        ramps, held_ramps = self._ramps(x), self._ramps(held_x)
+        regression = additive.RampRegression(ramps, self.knots)
+        means, mean_bias = additive.fit_means(regression, r, held_ramps, held_r)
+        r, held_r = r - ramps @ means - mean_bias, held_r - held_ramps @ means - mean_bias
+        scales, scale_bias = additive.fit_scales(regression, r, held_ramps, held_r)
+        self.curves.copy_(torch.cat([means, scales], dim=1))
+        self.curve_bias.copy_(torch.cat([mean_bias, scale_bias]))
+
+    def _ramps(self, x: Tensor) -> Tensor:
+        return torch.addcmul(self.ramp_shift, x[:, :, None], self.ramp_gain).clamp_(0, 1).flatten(1)
+
+    def _conditions(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """e, s and c."""
+        learned, c = self.context(x.clamp(self.lowest, self.highest)).split(self.sizes, dim=1)
+        m, log_s = (torch.addmm(self.curve_bias, self._ramps(x), self.curves) + learned).chunk(2, dim=1)
+        return torch.addcmul(r, m, self.live, value=-1), (bounded(log_s) * self.live).exp(), c
+
+    def _shape(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """g(u) and g′(u)."""
+        value, slope = sigmoid_and_slope(torch.addcmul(self.shape_shifts, u, self.shape_slopes))
+        weights, pull = (self.shape_weights * self.live)[:, None], (self.log_pull * self.live).exp()
+        return (value * weights).sum(dim=0) - pull * u, (slope * (weights * self.shape_slopes)).sum(dim=0) - pull
+
+    def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """ψ, s², g′ and σ′."""
+        e, s, c = self._conditions(r, x)
+        g, g_slope = self._shape(s * e)
+        hidden, hidden_slope = sigmoid_and_slope(self.inward(e * self.live) + c)
+        return torch.addcmul(s * g, self.outward(hidden), self.live), s * s, g_slope, hidden_slope
+
+    def field(self, r: Tensor, x: Tensor) -> Tensor:
+        return self._pass(r, x)[0]
+
+    def bends(self, directions: Tensor | None) -> Tensor:
+        """(W₁v)ₕ (W₂ᵀv)ₕ for each hidden unit and direction."""
+        inward, outward = self.inward.weight * self.live, self.outward.weight.T * self.live
+        return along(inward, directions) * along(outward, directions)
+
+    def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
+        psi, p, g_slope, hidden_slope = self._pass(r, x)
+        squares = None if directions is None else directions**2
+        curvature = torch.addmm(along(p * g_slope, squares), hidden_slope, self.bends(directions))
+        projected = along(psi, directions)
+        return Terms(torch.addcmul(curvature, projected, projected, value=0.5), along(p * self.information, squares))
+
+    def innovation(self, r: Tensor, x: Tensor) -> Tensor:
+        e, s, _ = self._conditions(r, x)
+        return s * e
+
+    def precision(self, sample: Sample) -> Tensor:
+        s = self._conditions(self.whiten(*sample), sample.x)[1]
+        return (self.whitener * (s * s).mean(dim=0) * self.information) @ self.whitener.T

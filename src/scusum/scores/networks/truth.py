@@ -1,0 +1,49 @@
+"""A simulated kernel's own score and likelihood, in the place of a learned one."""
+
+import torch
+from torch import Tensor
+
+from scusum.data.kernels import kernel_pair
+from scusum.errors import InputError
+from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
+
+
+class Network(ScoreNetwork):
+    has_density = True
+    information: Tensor
+
+    def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None, kernel: str, regime: str) -> None:
+        super().__init__(dim, order, shape)
+        if regime not in ("pre", "post"):
+            raise InputError("model=truth needs model.kernel=NAME, and model.regime=pre or post.")
+        self.kernel = kernel_pair(kernel)[regime == "post"]
+        if dim != self.kernel.dim:
+            raise InputError(f"Kernel {kernel} has {self.kernel.dim} channels, but the data has {dim}.")
+        self.register_buffer("information", torch.ones(()))  # the Fisher information of the noise
+
+    def _derivatives(self, y: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The score, the diagonal of its Jacobian, and 1/σ²."""
+        last = x[:, -self.dim :].cpu().numpy()
+        first, second = self.kernel.derivatives(y.cpu().numpy(), last)
+        p = torch.as_tensor(self.kernel.scale(last) ** -2.0, dtype=y.dtype).to(y).expand_as(y)
+        return torch.from_numpy(first).to(y), torch.from_numpy(second).to(y), p
+
+    def start(self, training: Sample, validation: Sample) -> None:
+        _, second, p = self._derivatives(*training)
+        self.information.copy_(-(second / p).mean())
+
+    def field(self, r: Tensor, x: Tensor) -> Tensor:
+        return self._derivatives(r, x)[0]
+
+    def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
+        first, second, p = self._derivatives(r, x)
+        squares = None if directions is None else directions**2
+        hyvarinen = 0.5 * along(first, directions) ** 2 + along(second, squares)
+        return Terms(hyvarinen, along(p * self.information, squares))
+
+    def precision(self, sample: Sample) -> Tensor:
+        return self._derivatives(*sample)[2].mean(dim=0) * self.information
+
+    def log_likelihood(self, y: Tensor, x: Tensor) -> Tensor:
+        values = self.kernel.log_likelihood(y.cpu().numpy(), x[:, -self.dim :].cpu().numpy())
+        return torch.from_numpy(values).to(y)

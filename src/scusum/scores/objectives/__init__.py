@@ -1,0 +1,18 @@
+"""Training losses. Each module here that defines `loss(network, r, x, …)` is one, under the module's name.
+
+All estimate the mean Hyvärinen score of the whitened residual r, so their values can be compared.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from torch import Tensor
+
+from scusum.plugins import configured
+from scusum.scores.networks.base import ScoreNetwork
+
+Objective = Callable[[ScoreNetwork, Tensor, Tensor], Tensor]
+
+
+def build_objective(settings: Mapping[str, Any]) -> Objective:
+    return configured(__name__, "loss", "objective", settings)

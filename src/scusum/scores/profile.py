@@ -1,0 +1,70 @@
+"""What is usual for each channel of a regime: its level, its spread and its steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scusum.data.trajectory import Array
+
+_MOST_WILD = 0.01  # a larger share of the pairs is a heavy tail, not a few wild frames
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Arrays of shape (d,), in the data's units."""
+
+    mean: Array
+    deviation: Array  # tiny, never zero, for a constant channel
+    constant: Array
+    low: Array  # the level all but never leaves [low, high]
+    high: Array
+    jump: Array  # a step larger than this is a jump
+    median: Array
+    wild_level: Array  # training leaves out pairs further than this from the median
+    wild_step: Array
+
+    @classmethod
+    def of(cls, y: Array, x: Array) -> "Profile":
+        d = y.shape[1]
+        median = np.median(y, axis=0)
+        step = np.abs(y - x[:, -d:])
+        level = np.maximum(np.abs(y - median), np.abs(x.reshape(len(x), -1, d) - median).max(axis=1))
+        usual_level, usual_step = _usual(np.abs(y - median)), _usual(step)
+        excess = np.maximum((level / usual_level).max(axis=1), (step / usual_step).max(axis=1))
+        spared = len(y) - 1 - min(max(int(_MOST_WILD * len(y)), 12), len(y) // 8)
+        # 4 usual sizes are 8 Gaussian deviations. Doubling keeps the cut clear of an ordinary tail.
+        factor = min(max(4.0, 2 * np.partition(excess, spared)[spared]), 1e3)
+        tame = excess <= max(factor, np.median(excess))
+        y, step = y[tame], step[tame]
+        constant = np.ptp(y, axis=0) <= 8 * np.spacing(np.abs(median))
+        deviation = np.where(constant, 1e-6 * np.maximum(np.abs(median), 1), y.std(axis=0))
+        low, high = np.quantile(y, [0.001, 0.999], axis=0)
+        jump = 3 * np.maximum(np.quantile(step, 0.999, axis=0), np.where(constant, deviation, usual_step))
+        return cls(
+            mean=np.where(constant, median, y.mean(axis=0)),
+            deviation=deviation,
+            constant=constant,
+            low=low - 0.5 * deviation,
+            high=high + 0.5 * deviation,
+            jump=jump,
+            median=median,
+            wild_level=factor * usual_level,
+            wild_step=factor * usual_step,
+        )
+
+    def tame(self, y: Array, x: Array) -> Array:
+        """Which pairs hold no wild frame."""
+        d = y.shape[1]
+        earlier = np.abs(x.reshape(len(x), -1, d) - self.median) <= self.wild_level
+        latest = (np.abs(y - self.median) <= self.wild_level) & (np.abs(y - x[:, -d:]) <= self.wild_step)
+        return latest.all(axis=1) & earlier.all(axis=(1, 2))
+
+
+def _usual(sizes: Array) -> Array:
+    """A high quantile of each column that a few wild values cannot move, even if most values are zero."""
+    usual = np.quantile(sizes, 0.9, axis=0) * 1.2
+    for channel in np.flatnonzero((sizes == 0).mean(axis=0) > 0.5):
+        moves = sizes[sizes[:, channel] > 0, channel]
+        # A channel that moves only a handful of times is a constant with glitches.
+        usual[channel] = 3 * np.median(moves) if len(moves) > 6 else 0
+    return np.maximum(usual, 1e-150)

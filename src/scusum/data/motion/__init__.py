@@ -13,6 +13,7 @@ from scusum.data.options import ReadOptions
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 
+MAX_VALUES = 500_000_000
 READERS = {".amc": read_amc, ".bvh": read_bvh}
 # For each value of the setting `motion`: what computes it, and how each joint's three channels end.
 FEATURES = {
@@ -29,6 +30,11 @@ def read_motion(path: Path, options: ReadOptions) -> Trajectory:
     if reader is None:
         raise InputError(f"{path}: not a file of motion. Give the .amc or .bvh file of a trial.")
     clip = cmu.without_artefacts(reader(path), path)
+    if 3 * len(clip.joints) * len(clip.values) > MAX_VALUES:
+        raise InputError(
+            f"{path}: {len(clip.values):,} frames of {len(clip.joints):,} joints are over the limit of "
+            f"{MAX_VALUES:,} values. Split the recording into shorter files."
+        )
     feature, endings = FEATURES[options.motion]
     frames = feature(clip)
     frames[np.isnan(clip.values).all(axis=1)] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 
 from scusum.data.motion import cmu
 from scusum.data.motion.asf import Skeleton, read_asf
-from scusum.data.motion.lines import REFETCH, REPAIR, Line, Lines, is_whole, quoted
+from scusum.data.motion.lines import LARGEST, REFETCH, Line, Lines, is_whole, quoted
 from scusum.data.motion.skeleton import Clip, value_table
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
@@ -63,7 +63,7 @@ def _period(line: Line | None) -> float | None:
     if line is None:
         return None
     (rate,) = line.finite(line.words[1:], 1)
-    if rate <= 0:
+    if rate < 1 / LARGEST:
         raise line.unexpected("a positive rate")
     return 1 / rate
 
@@ -97,7 +97,7 @@ def _read_frames(start: Line, lines: Lines, skeleton: Skeleton, asf: Path) -> Ar
                 raise line.error(problem, "Restore the frames in order, or split the file here.")
             start = line
         elif name in bones:
-            raise line.error(f"the bone {quoted(name)} comes twice in frame {start.keyword}", REPAIR)
+            raise line.error(f"the bone {quoted(name)} comes twice in frame {start.keyword}")
         elif name in skeleton.columns:
             if len(words) != (count := len(skeleton.columns[name])):
                 raise line.error(f"{quoted(name)} has {len(words)} values, and needs {count}", mismatch)

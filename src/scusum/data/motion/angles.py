@@ -18,7 +18,7 @@ from scusum.data.trajectory import Array
 # same from either format.
 DECIMALS = 4
 # A glitch is a turn of more than this many degrees in one frame, and this many times the turns around it.
-GLITCH_DEGREES, GLITCH_RATIO, GLITCH_WINDOW = 30.0, 3.0, 9
+GLITCH_DEGREES, GLITCH_RATIO, GLITCH_WINDOW = 30.0, 3.0, 15
 # What a placing of the stretches between glitches costs, in frames spent 90° outside the principal range:
 # the square of each step across a glitch in units of 90°, and this much more if it looks like a wrap.
 # It is low, since a larger leap where the data leaps anyway does less harm than a lasting offset.

@@ -77,7 +77,7 @@ def without_artefacts(clip: Clip, path: Path) -> Clip:
         clip = replace(clip, values=clip.values[1:])
     blank = _not_captured(clip)
     if blank.any():
-        log.info("%s: %d frames hold only zeros, and count as missing.", path, blank.sum())
+        log.info("%s: frames of all zeros count as missing (%d of %d).", path, blank.sum(), len(blank))
         clip = replace(clip, values=np.where(blank[:, None], np.nan, clip.values))
     return clip
 
@@ -101,7 +101,7 @@ def _not_captured(clip: Clip) -> Array:
     Zeros put the hips at the origin, which is on the floor. A real rest pose leads into the motion
     around it, so the zeros are kept if any other frame has the hips within half a thigh of there.
     """
-    zero = (np.abs(clip.values) < 1e-9).all(axis=1)
+    zero = np.abs(clip.values).max(axis=1) < 1e-9
     distance = np.abs(clip.translation(clip.joints[0])[~zero]).max(axis=1)
     thigh = np.abs(clip.joints[JOINT_NAMES.index("LeftLeg")].offset).max()
     return zero & (distance.size > 0 and not (distance <= thigh / 2).any())

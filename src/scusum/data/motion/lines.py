@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +9,8 @@ from typing import NamedTuple
 from scusum.errors import InputError
 
 MAX_LINE_LENGTH = 1_000_000
+# Numbers beyond this count as infinite, so that no product of two can overflow.
+LARGEST = 1e100
 REPAIR = "Correct the line, or export the file again."
 REFETCH = "The file seems cut short: copy or export it again."
 
@@ -41,7 +42,7 @@ class Line(NamedTuple):
     def finite(self, words: list[str], count: int) -> list[float]:
         """Values of a header, none of which may be missing."""
         values = self.floats(words)
-        if len(values) != count or not all(map(math.isfinite, values)):
+        if len(values) != count or not all(abs(value) <= LARGEST for value in values):
             raise self.unexpected("a finite number" if count == 1 else f"{count} finite numbers")
         return values
 

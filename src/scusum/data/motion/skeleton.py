@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from scusum.data.motion.lines import Line
+from scusum.data.motion.lines import LARGEST, Line
 from scusum.data.trajectory import Array
 
 MAX_JOINTS = 2_000
@@ -44,7 +44,7 @@ class Clip:
     def rotation(self, joint: Joint) -> tuple[Rotation, Array]:
         """The joint's n rotations C M C⁻¹ relative to its parent, and which of them are known."""
         degrees = self.values[:, list(joint.turns.values())]
-        known = ~np.isnan(degrees).any(axis=1)
+        known = np.isnan(degrees).sum(axis=1) == 0
         if not joint.turns:
             return Rotation.identity(len(known)), known
         rotation = Rotation.from_euler("".join(joint.turns), np.nan_to_num(degrees), degrees=True)
@@ -66,7 +66,7 @@ class Clip:
 def value_table(values: "array[float]", width: int) -> Array:
     """Values in reading order as rows of `width`, with NaN for every one that is not finite."""
     table = np.frombuffer(values).reshape(-1, width)
-    table[np.isinf(table)] = np.nan
+    table[np.abs(table) > LARGEST] = np.nan
     return table
 
 

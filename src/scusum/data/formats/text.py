@@ -1,22 +1,44 @@
 """Delimited text tables."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
+from scusum.data.notes import Notes
 from scusum.data.request import Request, Stream
-from scusum.data.selection import select
-from scusum.data.trajectory import Trajectory
+from scusum.data.tables.assembly import table_stream
+from scusum.data.tables.cells import Cells
+from scusum.data.tables.decoding import LineDecoder
+from scusum.data.tables.delimited import DelimitedParser
+from scusum.data.tables.text import TextParser
+
+BLOCK_BYTES = 2 * 2**20
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
-    with path.open() as file:
-        first = file.readline().strip()
-    delimiter = "," if "," in first else None
-    names = first.split(delimiter)
-    named = not names[0].lstrip("+-.")[:1].isdigit()
-    frames = np.loadtxt(path, delimiter=delimiter, skiprows=int(named), ndmin=2)
-    frames = frames.T if request.options.transpose else frames
-    found = Trajectory(frames, names, source=str(path)) if named else Trajectory.unnamed(frames, str(path))
-    yield iter([select(found, request)])
+    notes = Notes(str(path))
+
+    def blocks() -> Iterator[Cells]:
+        if request.options.transpose:
+            lines = list(chain.from_iterable(line_blocks(path, request, notes)))
+            yield from DelimitedParser(request, notes, live=False).transposed(lines)
+            return
+        parser = TextParser(request, notes, live=False)
+        for data, final in _pieces(path):
+            if (cells := parser.feed(data, final)) is not None:
+                yield cells
+
+    yield table_stream(blocks, str(path), request, notes, rereadable=path.is_file())
+
+
+def line_blocks(path: Path, request: Request, notes: Notes) -> Iterator[list[str]]:
+    decoder = LineDecoder(request.options.encoding, notes)
+    return (decoder.feed(data, final) for data, final in _pieces(path))
+
+
+def _pieces(path: Path) -> Iterator[tuple[bytes, bool]]:
+    """A file's bytes in pieces, and whether each is the last."""
+    with path.open("rb") as file:
+        while len(data := file.read(BLOCK_BYTES)) == BLOCK_BYTES:
+            yield data, False
+        yield data, True

@@ -37,11 +37,12 @@ def plain_trajectory(trajectory: Trajectory, request: Request) -> Trajectory:
 def _as_array(data: Any) -> Array:
     if not isinstance(data, list | tuple | range) and not hasattr(data, "__array__"):
         raise InputError(
-            f"cannot read data from a {type(data).__name__}; give an array, a DataFrame, a path or a list of them"
+            f"cannot read data from a {type(data).__name__}; "
+            "give an array, a DataFrame, a path or a list of them"
         )
     try:
         if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-            return data.astype(np.float64).filled(np.nan)
+            return np.ma.filled(data.astype(np.float64), np.nan)
         array = data if isinstance(data, np.memmap) else np.asarray(data)
         return array.astype(np.float64) if array.dtype.kind == "O" else array
     except (ValueError, TypeError, OverflowError) as error:

@@ -77,8 +77,14 @@ def join(stream: Stream) -> Trajectory:
         return chunks[0]
 
     def joined(attribute: str) -> Any:
-        parts: list[Array] = [getattr(chunk, attribute) for chunk in chunks]
-        return None if parts[0] is None else np.concatenate(parts)
+        last: Array | None = getattr(chunks[-1], attribute)
+        if last is None:
+            return None
+        parts = [getattr(chunk, attribute) for chunk in chunks]
+        for index, part in enumerate(parts):
+            if part is None:  # a pipe's chunks have no time until the first stamp arrives
+                parts[index] = np.full(len(chunks[index]), None, last.dtype)
+        return np.concatenate(parts)
 
     starts = np.cumsum([0, *map(len, chunks[:-1])])
     breaks = np.concatenate([chunk.breaks + start for chunk, start in zip(chunks, starts, strict=True)])

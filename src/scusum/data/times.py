@@ -23,5 +23,6 @@ def stamp(value: Any) -> str | int | float | None:
     if isinstance(value, float | np.floating):
         if not math.isfinite(value):
             return None
-        return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < 2**53 else number
     return str(value)

@@ -13,6 +13,11 @@ from scusum.data.trajectory import Array
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
+    return bundle_streams(load_arrays(path), path, request)
+
+
+def load_arrays(path: Path) -> dict[str, Array | None]:
+    """The archive's arrays by name, with None for a pickled one."""
     arrays: dict[str, Array | None] = {}
     with blamed_on(path, "an .npz file"), zipfile.ZipFile(path) as archive:
         check_archive(archive, path)
@@ -24,4 +29,4 @@ def streams(path: Path, request: Request) -> Iterator[Stream]:
                     if "allow_pickle" not in str(error):
                         raise
                     arrays[name.removesuffix(".npy")] = None
-    return bundle_streams(arrays, path, request)
+    return arrays

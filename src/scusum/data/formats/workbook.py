@@ -16,7 +16,7 @@ from scusum.data.notes import Notes, quoted
 from scusum.data.request import Request, Stream
 from scusum.data.selection import folded
 from scusum.data.tables.assembly import table_stream
-from scusum.data.tables.heading import Row
+from scusum.data.tables.body import Row
 from scusum.data.tables.rows import row_blocks
 from scusum.errors import InputError
 

@@ -69,9 +69,9 @@ class Assembler:
             None if p is None else read_labels(cells, p, title) for p in (roles.label, roles.group)
         )
         chunk = replace(self._template, frames=frames, labels=labels, groups=groups)
-        if not roles.time:
+        time = self._time.read(cells) if roles.time else None
+        if time is None:
             return chunk
-        time = self._time.read(cells)
         breaks = self._timeline.breaks(time, groups, cells.where)
         return replace(chunk, time=time, breaks=breaks, period=self._timeline.period)
 
@@ -99,13 +99,11 @@ class Assembler:
             if stray[:, index].any():
                 if place not in roles.unproven:
                     self._numbers.read(cells, [place])
-                self._notes.once(
-                    f"text {place}", f"the text in column {quoted([cells.names[place]])} counts as missing"
-                )
+                self._notes.once(f"text {place}", f"text in {quoted([cells.names[place]])} counts as missing")
         return frames
 
     def _without_blank_end(self, frames: Array, cells: Cells) -> Array:
-        """Rows of only separators are frames once data follows them; at the end of a table they are padding."""
+        """Rows of only separators are frames once data follows them; at the end they are padding."""
         filled = np.flatnonzero(~cells.blank)
         if not len(filled):
             self._held_rows += len(cells)

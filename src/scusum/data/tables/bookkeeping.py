@@ -111,7 +111,7 @@ class Bookkeeping:
             self._take_time(place)
         elif index and whole and (not name or _share(steps > 0) >= _MOSTLY or name.lower() != "index"):
             self._take_counter(place)
-        elif find_time and (column_names.is_perhaps_time_name(name) or index) and self._is_even(steps):
+        elif find_time and (column_names.is_perhaps_time_name(name) or index) and self._ticks(name, steps):
             self._take_time(place)
         elif counter and whole and (self._is_even(steps) or self._is_even(np.diff(values))):
             self._take_counter(place)
@@ -175,6 +175,12 @@ class Bookkeeping:
     def _has_no_clock(self, place: int) -> bool:
         texts = self._cells.column(place).cast(pl.String)
         return not texts.str.replace(r"00:00:00(\.0+)?$", "").str.contains(":", literal=True).any()
+
+    def _ticks(self, name: str, steps: Array) -> bool:
+        """Whether a column that is only perhaps the time behaves like it."""
+        if len(steps) < _FEW_ROWS - 1:  # the start of a live stream: the name has to do
+            return name in ("t", "ts") and bool((steps >= 0).all())
+        return self._is_even(steps) or (len(steps) >= 10 and _share(steps > 0) >= 0.95)
 
     @staticmethod
     def _is_even(steps: Array) -> bool:

@@ -17,6 +17,7 @@ from scusum.errors import InputError
 _MONTHS = {name: i for i, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}  # noqa: SIM905
 _SAMPLE_CELLS = 50
 _DAY = 86_400
+_SERIAL_OF_1970 = 25_569
 
 
 def date_spelling(column: pl.Series, missing: list[str]) -> str | None:
@@ -44,12 +45,14 @@ class TimeReader:
         self._numbers, self._notes, self._blocks = numbers, notes, blocks
         self._spelling: str | None = None
         self._scale: float | None = None
+        self._serial = False  # days since 1899, as spreadsheets count
         self._settled = False
         self._guessed = False
         self._last_clock = np.nan
         self._midnights = 0
 
-    def read(self, cells: Cells) -> Array:
+    def read(self, cells: Cells) -> Array | None:
+        """None while no stamp has been seen, since it is not yet known whether they are dates."""
         column = self._column(cells)
         if column.dtype == pl.Datetime or column.dtype == pl.Date:
             return column.to_numpy().astype("datetime64[us]")
@@ -57,9 +60,13 @@ class TimeReader:
             return column.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6
         if not self._settled:
             self._settle(cells)
+        if not self._settled:
+            return None
         if self._spelling is None:
             values, stray = self._numbers.read_leniently(cells, self._places[:1])
             self._refuse(cells, stray[:, 0])
+            if self._serial:
+                return from_epoch(np.rint((values[:, 0] - _SERIAL_OF_1970) * _DAY * 1e3), 1e3)
             return from_epoch(values[:, 0], self._scale)
         texts = _trimmed(column, self._numbers.missing)
         parts = _parts(texts, self._spelling)
@@ -83,11 +90,22 @@ class TimeReader:
         for cells in chain([first], self._blocks()):
             column = self._column(cells)
             if _trimmed(column, self._numbers.missing).is_not_null().any():
-                self._spelling = date_spelling(column, self._numbers.missing)
-                if self._spelling is None:
-                    self._scale = epoch_scale(self._numbers.read_leniently(cells, self._places[:1])[0])
-                self._settled = True
+                self._settle_by(cells, column)
                 return
+
+    def _settle_by(self, cells: Cells, column: pl.Series) -> None:
+        self._settled = True
+        self._spelling = date_spelling(column, self._numbers.missing)
+        if self._spelling not in (None, "compact") or len(self._places) > 1:
+            return
+        values = self._numbers.read_leniently(cells, self._places)[0]
+        values = values[np.isfinite(values)]
+        # 20240101 and 45292.5 are dates only where the name says so; under "time" they may count ticks.
+        says_date = "date" in cells.names[self._places[0]].lower()
+        if len(values) and values.max() < 1e8 and not says_date:
+            self._spelling = None
+        self._scale = epoch_scale(values)
+        self._serial = says_date and bool(len(values)) and bool(((values > 2e4) & (values < 7e4)).all())
 
     def _swapped(self) -> bool:
         return self._spelling == "either" and not self._dayfirst
@@ -105,11 +123,7 @@ class TimeReader:
         self._dayfirst = next((s for s in map(_order_shown, chain([parts], later)) if s is not None), None)
         if self._dayfirst is None and len(texts):
             # Of two readings, the one in which less time passes; dots are day first wherever they are used.
-            spans = [
-                np.ptp(d[np.isfinite(d)]) if np.isfinite(d).any() else 0
-                for d in (_dates(parts, s) for s in (False, True))
-            ]
-            self._dayfirst = bool(spans[0] < spans[1]) or "." in texts[0][:3]
+            self._dayfirst = _span(_dates(parts, False)) < _span(_dates(parts, True)) or "." in texts[0][:3]
             self._guessed = True
             first = "day" if self._dayfirst else "month"
             self._notes.once(
@@ -133,10 +147,11 @@ class TimeReader:
     def _refuse(self, cells: Cells, unread: Array) -> None:
         if unread.any():
             row = int(unread.argmax())
+            shown = quoted([" ".join(as_text(cells.column(place))[row] or "" for place in self._places)])
             order = ", set dayfirst=" if self._spelling == "either" else ""
             raise InputError(
                 f"{self._notes.source}, {cells.where(row)}, column {quoted([cells.names[self._places[0]]])}: "
-                f"{quoted([as_text(self._column(cells))[row]])} cannot be read as a time like the others; "
+                f"{shown} cannot be read as a time like the others; "
                 f"correct it{order}, or leave the column out with ignore="
             )
 
@@ -159,6 +174,11 @@ def _parts(texts: pl.Series, spelling: str) -> dict[str, Array]:
             field = field.is_in(["pm", "-"])
         parts[name] = field.cast(pl.Float64).to_numpy()
     return parts
+
+
+def _span(dates: Array) -> int:
+    micros = dates[np.isfinite(dates)].view(np.int64)
+    return int(np.ptp(micros)) if len(micros) else 0
 
 
 def _order_shown(parts: dict[str, Array]) -> bool | None:

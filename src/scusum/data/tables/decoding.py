@@ -81,7 +81,8 @@ class LineDecoder:
         self._may_be_legacy = False
         self._encoding = _guess_code_page(data)
         self._notes.once(
-            "encoding", f"is not UTF-8, and was read as {self._encoding}; if names look wrong, set encoding="
+            "encoding",
+            f"is not valid UTF-8, and was read as {self._encoding}; if names look wrong, set encoding=",
         )
         self._decoder = codecs.getincrementaldecoder(self._encoding)("replace")
         return self._decoder.decode(data, final)
@@ -110,6 +111,10 @@ def _marked_encoding(start: bytes) -> str | None:
 
 def _guess_code_page(data: bytes) -> str:
     foreign = b"\n".join([line[:2000] for line in data.splitlines() if not line.isascii()][:200])
+    text = foreign.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(re.findall("[^\0-\x7f\ufffd]", text)) >= max(2 * broken - 1, 1):
+        return "utf-8"  # with a stray byte
     # A lone ° or ü is too little for statistics, and is nearly always Western European.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", foreign):
         return "cp1252"

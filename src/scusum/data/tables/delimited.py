@@ -9,9 +9,10 @@ from scusum.data.limits import check_width
 from scusum.data.notes import Notes
 from scusum.data.request import WHITESPACE, Request
 from scusum.data.selection import folded
+from scusum.data.tables.body import Row
 from scusum.data.tables.cells import TextCells
 from scusum.data.tables.dialect import ends_inside_quotes, find_delimiter, is_comment, split_line
-from scusum.data.tables.heading import HEAD_ROWS, Heading, HeadingFinder, Row
+from scusum.data.tables.heading import HEAD_ROWS, Heading, HeadingFinder
 from scusum.data.tables.rows import flatten, row_blocks, squared
 from scusum.data.tables.spellings import Kind
 from scusum.data.trajectory import Array
@@ -68,22 +69,23 @@ class DelimitedParser:
         rows = list(self._rows(head))
         check_width(max((len(row.cells) for row in rows), default=0), notes.source)
         finder = HeadingFinder(rows, request, notes.source, "line", spaced=self._delimiter == WHITESPACE)
-        if not enough and (finder.sample is None or Kind.NUMBER not in finder.sample.kinds):
+        latest = finder.body.rows[-1:]
+        if not enough and not (latest and Kind.NUMBER in latest[0].kinds):
             return None
         heading = finder.find()
-        if not enough and len(rows) < _PATIENT_ROWS and not self._is_convincing(heading, finder.sample):
+        if not enough and len(rows) < _PATIENT_ROWS and not self._is_convincing(heading, latest[0]):
             return None
-        heading.tell(notes, "line")
+        heading.accept(notes)
         if heading.header and not heading.header.comment and Kind.TEXT in heading.header.kinds:
             self._header_line = lines[heading.header.number - 1]
         # A quoted name may span lines, and the data starts after the last of them.
         heading.first = next((row.number for row in rows if row.number >= heading.first), len(head) + 1)
         return heading
 
-    def _is_convincing(self, heading: Heading, sample: Row | None) -> bool:
+    def _is_convincing(self, heading: Heading, sample: Row) -> bool:
         """Whether a live stream's first row of data is not rather a line such as "Rate: 100"."""
         options, wanted = self._request.options, self._request.wanted
-        if sample is None or Kind.TEXT not in sample.kinds or options.header is not None:
+        if Kind.TEXT not in sample.kinds or options.header is not None:
             return True
         if options.group is not None or options.label is not None or options.columns is not None:
             return True

@@ -10,7 +10,7 @@ from scusum.data.notes import Notes
 from scusum.data.request import Request, Stream
 from scusum.data.tables.assembly import table_stream
 from scusum.data.tables.cells import Cells, TypedCells
-from scusum.data.tables.heading import distinct
+from scusum.data.tables.column_names import distinct
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 

@@ -1,287 +1,210 @@
 """The top of a table: titles, the header, a row of units, and where the data begins."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from scusum.data.notes import Notes, quoted
 from scusum.data.options import listed
 from scusum.data.request import Request
-from scusum.data.tables.column_names import is_perhaps_time_name, is_time_name
-from scusum.data.tables.spellings import Kind, kind_of
+from scusum.data.tables.body import Body, Row
+from scusum.data.tables.column_names import distinct, is_perhaps_time_name, is_time_name, is_unit
+from scusum.data.tables.spellings import Kind
 from scusum.errors import InputError
 
 HEAD_ROWS = 1000  # the header is sought in this many rows
-_BODY_ROWS = 50  # the last of them show what the data looks like
-_JUDGED_CELLS = 200  # of each row
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[°%/²³µμΩ^].*|(?i:units?|deg ?[cfk]?|degrees?|celsius|kelvin|rpm|psi[ag]?|m?bar[ag]?|pp[mb]"
-    r"|secs?|seconds?|min|hours?|volts?|amps?|watts?|percent|pct|counts?|rad|lux|utc|ts|rn|hh:mm.*|yyyy.*|dd\..*)"
-    r"|[numckhMG]?(?:m|s|g|l|L|V|A|W|Wh|VA|Pa|Hz|N|Nm|J|K|C|F|dB|mol|ohm|Ohm)|h|m3|ft|in|lb|1"
-)
-
-
-@dataclass
-class Row:
-    number: int
-    cells: list[str]
-    comment: bool = False  # then `cells` are what follows the comment mark
-
-    @cached_property
-    def kinds(self) -> list[Kind]:
-        return [kind_of(cell) for cell in self.cells[:_JUDGED_CELLS]]
-
-    @cached_property
-    def filled(self) -> list[str]:
-        return [cell.strip() for cell in self.cells if cell.strip()]
+_MOST_UNIT_ROWS = 3
 
 
 @dataclass
 class Heading:
     """Attributes:
-    names: one for each column; their numbers when `named` is false.
+    names: one for each column; their numbers when there is no header.
     first: the number of the row from which on everything is data.
-    header: the header's row.
-    skipped: rows above the data that are neither header nor units.
+    remarks: what the user should know about the choices made.
     """
 
     names: list[str]
-    named: bool
     first: int
     header: Row | None
-    skipped: list[Row]
     remarks: list[str]
 
-    def tell(self, notes: Notes, unit: str) -> None:
-        if self.skipped:
-            start = quoted([" ".join(self.skipped[0].filled)])
-            where = (
-                f"the header, {unit} {self.header.number}" if self.header else "the data, which has no header"
-            )
-            count = f"{len(self.skipped)} {unit}s" if len(self.skipped) > 1 else f"a {unit}"
-            notes.once(
-                "titles", f"skipped {count} ({start}) above {where}; header= names the header's {unit}"
-            )
+    @property
+    def named(self) -> bool:
+        return self.header is not None
+
+    def accept(self, notes: Notes) -> None:
         for remark in self.remarks:
             notes.once(remark, remark)
         self.names = distinct(self.names, notes)
 
 
-def distinct(names: list[str], notes: Notes) -> list[str]:
-    """A repeated name gets a number, as in pandas: a, a.1, a.2."""
-    taken, repeats = set(names), Counter[str]()
-    if len(taken) == len(names):
-        return names
-    unique = []
-    for name in names:
-        new = name
-        if name and name in repeats:
-            while new in taken:
-                repeats[name] += 1
-                new = f"{name}.{repeats[name]}"
-            taken.add(new)
-            notes.once(
-                "repeated names",
-                f"several columns are called {quoted([name])}; the second is now {quoted([new])}",
-            )
-        repeats[name] += 0
-        unique.append(new)
-    return unique
-
-
 class HeadingFinder:
-    """Works upwards from the first row that is clearly data."""
+    """Works upwards from the first row that is clearly data.
+
+    Args:
+        unit: what the rows' numbers count, for messages.
+        spaced: whether cells are separated by spaces, so that a title has as many cells as words.
+    """
 
     def __init__(
         self, rows: Sequence[Row], request: Request, source: str, unit: str, spaced: bool = False
     ) -> None:
-        self._spaced = spaced
-        self._setting, self._source, self._unit = request.options.header, source, unit
+        self._setting, self._source, self._unit, self._spaced = request.options.header, source, unit, spaced
         self._all = rows
         self._rows = [row for row in rows if not row.comment and row.filled]
-        missing = {text.lower() for text in listed(request.options.na_values)}
-        for row in self._rows if missing else []:
-            row.kinds[:] = [
-                Kind.MISSING if c.strip().lower() in missing else k
-                for c, k in zip(row.cells, row.kinds, strict=False)
-            ]
-        self._body = self._typical_rows()
-        self._width = len(self._body[0].cells) if self._body else 0
-        columns = [Counter(kinds) for kinds in zip(*(row.kinds for row in self._body), strict=True)]
-        self._valued = [i for i, n in enumerate(columns) if n[Kind.NUMBER] + n[Kind.DATE] >= n[Kind.TEXT]]
-        self._dated = [i for i, n in enumerate(columns) if n[Kind.DATE] > n[Kind.NUMBER]]
-        self._occupied = sum(n[Kind.MISSING] < len(self._body) for n in columns)
-
-    @property
-    def sample(self) -> Row | None:
-        """The last row that looks like data."""
-        return self._body[-1] if self._body else None
+        self._remarks: list[str] = []
+        if missing := {text.strip().lower() for text in listed(request.options.na_values)}:
+            for row in self._rows:
+                row.count_as_missing(missing)
+        self._given = self._rows[:1] if self._setting is True else []
+        if self._setting and self._setting is not True:
+            self._given = [row for row in rows if row.number == self._setting]
+        after = self._given[0].number if self._given else int(self._setting or 0)
+        self.body = Body([row for row in self._rows if row.number > after])
 
     def find(self) -> Heading:
-        if not self._body:
-            raise InputError(f"{self._source}: has no rows of numbers; if it has, set delimiter= or decimal=")
-        start = next((i for i, row in enumerate(self._rows) if self._is_clear_data(row)), None)
-        start = self._rows.index(self._body[0]) if start is None else start
-        header, remarks = self._header(start)
+        body, rows = self.body, self._rows
+        if not body.rows:
+            raise InputError(f"{self._source}: has no rows of numbers; if it has, set delimiter= or header=")
+        start = rows.index(next((row for row in rows if body.is_clear_data(row)), body.rows[0]))
+        if self._setting and not self._given:
+            raise InputError(f"{self._source}: header={self._setting} names an empty {self._unit}")
+        header = self._guess(start) if self._setting is None else next(iter(self._given), None)
         if header is None:
-            while start and self._may_be_data(self._rows[start - 1]):
+            while start and body.may_be_data(rows[start - 1]):
                 start -= 1
-            skipped = self._rows[:start]
-            names = [str(place) for place in range(self._width)]
-            return Heading(names, False, skipped[-1].number + 1 if skipped else 0, None, skipped, remarks)
-        fitted = self._names(header)
-        if fitted is None:
+            self._remark_on_titles(rows[:start], "the data, which has no header")
+            first = rows[start - 1].number + 1 if start else 0
+            return Heading([str(place) for place in range(body.width)], first, None, self._remarks)
+        names = self._names(header)
+        if names is None:
             raise InputError(
-                f"{self._source}, {self._unit} {header.number}: the header has {len(header.cells)} fields, but the "
-                f"rows below have {self._width}; correct it, or set delimiter=, header= or header=false"
+                f"{self._source}, {self._unit} {header.number}: the header has {len(header.cells)} fields, "
+                f"but the rows below have {body.width}; correct it, or set delimiter= or header=false"
             )
-        first = header.number + 1
-        for row in [row for row in self._rows if row.number > header.number][:3]:
-            if not self._is_units(row) and not (self._texts(row) and not self._values(row) and self._setting):
+        if self._setting is None:
+            titles = [row for row in rows if row.number < header.number]
+            self._remark_on_titles(titles, f"the header in {self._unit} {header.number}")
+        return Heading(names, self._after_units(header), header, self._remarks)
+
+    def _remark_on_titles(self, titles: list[Row], below: str) -> None:
+        if titles:
+            more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+            self._remarks.append(
+                f"skipped {self._unit} {titles[0].number} ({quoted([' '.join(titles[0].filled)])}){more} "
+                f"above {below}; header= names the header's {self._unit}"
+            )
+
+    def _after_units(self, header: Row) -> int:
+        body, first = self.body, header.number + 1
+        for row in [row for row in self._rows if row.number > header.number][:_MOST_UNIT_ROWS]:
+            # Any text is excused below a header that the user named, or below a row of units.
+            excused = self._setting is not None or first > header.number + 1
+            all_text = body.texts(row) > 0 and not body.values(row)
+            # "-" means "no unit", unless this table writes it for a missing value.
+            dashes = set("".join(row.filled)) == {"-"} and all(
+                row.filled[0] not in r.filled for r in body.rows
+            )
+            if not (self._is_units(row) or (all_text and excused) or (dashes and not excused)):
                 break
             first = row.number + 1
-            remarks.append(f"skipped {self._unit} {row.number} ({quoted(row.filled, 3)}) as a row of units")
-        skipped = [row for row in self._rows if row.number < header.number and self._setting is None]
-        return Heading(fitted, True, first, header, skipped, remarks)
-
-    def _typical_rows(self) -> list[Row]:
-        """The last rows with numbers, of the width that holds most of the numbers."""
-        rows = self._rows
-        if self._setting not in (None, False):
-            rows = rows[1:] if self._setting is True else [row for row in rows if row.number > self._setting]
-        for kind in (Kind.NUMBER, Kind.MISSING):
-            last: list[Row] = []
-            for row in reversed(rows):
-                if kind in row.kinds and (kind is Kind.NUMBER or Kind.TEXT not in row.kinds):
-                    last.append(row)
-                    if len(last) == _BODY_ROWS:
-                        break
-            weights = Counter[int]()
-            for row in last:
-                weights[len(row.cells)] += row.kinds.count(kind)
-            if last:
-                return [row for row in reversed(last) if len(row.cells) == weights.most_common(1)[0][0]]
-        return []
-
-    def _kinds(self, row: Row) -> list[Kind]:
-        return [row.kinds[place] for place in self._valued if place < len(row.kinds)]
-
-    def _texts(self, row: Row) -> int:
-        """Cells of text where the data has values."""
-        return self._kinds(row).count(Kind.TEXT)
-
-    def _values(self, row: Row) -> int:
-        return sum(kind in (Kind.NUMBER, Kind.DATE) for kind in self._kinds(row))
-
-    def _is_clear_data(self, row: Row) -> bool:
-        filled = len(row.kinds) - row.kinds.count(Kind.MISSING)
-        return Kind.NUMBER in row.kinds and not self._texts(row) and 2 * filled > self._occupied
-
-    def _may_be_data(self, row: Row) -> bool:
-        return len(row.cells) >= self._width and self._values(row) >= self._texts(row)
+            self._remarks.append(f"skipped {self._unit} {row.number} ({quoted(row.filled, 3)}) as units")
+        return first
 
     def _is_units(self, row: Row) -> bool:
-        if not self._texts(row) or self._values(row) > row.filled.count("1"):
+        if not self.body.texts(row) or self.body.values(row) > row.filled.count("1"):
             return False
-        units = [cell for cell in row.filled if cell == "-" or _UNIT.fullmatch(cell[:100])]
-        return 2 * len(units) >= len(row.filled)
+        repeats = 1 < len(set(row.filled)) < len(row.filled) and not self.body.values(row)
+        words = [cell for cell in row.filled if cell not in ("-", "1")]  # these two fit data as well
+        return repeats or 3 * sum(map(is_unit, words)) >= len(words)
 
-    def _header(self, start: int) -> tuple[Row | None, list[str]]:
-        if self._setting is False:
-            return None, []
-        if self._setting is not None:
-            rows = (
-                self._rows[:1]
-                if self._setting is True
-                else [r for r in self._all if r.number == self._setting]
-            )
-            if not rows:
-                raise InputError(f"{self._source}: header={self._setting} names an empty {self._unit}")
-            return rows[0], []
-        data, above = self._rows[start], self._rows[:start]
-        candidates = [row for row in above if self._looks_like_names(row)]
+    def _guess(self, start: int) -> Row | None:
+        data = self._rows[start]
+        candidates = [row for row in self._rows[:start] if self._looks_like_names(row)]
         fitting = [row for row in candidates if self._names(row) is not None]
-        while len(fitting) > 1 and (
-            self._is_units(fitting[-1]) or len(fitting[-1].filled) < len(fitting[-2].filled) <= self._width
-        ):
+        # Names, units, and a third row. With two columns these could all be settings, such as "Unit,kg".
+        if len(fitting) > 2 and self.body.width > 2 and self._is_units(fitting[-2]):
+            fitting.pop()
+        while len(fitting) > 1 and self._yields_to(fitting[-1], fitting[-2]):
             fitting.pop()
         if fitting:
-            return fitting[-1], []
-        doubt = f"{self._unit} {data.number} could be a header or data, and was taken as"
-        if self._counts_columns(data):
-            below = [cell for row in self._body if row is not data for cell in row.filled]
-            if not data.cells[0] or (len(data.filled) > 1 and any(re.search("[.,]", cell) for cell in below)):
-                return data, [f"{doubt} the header; header=false makes it data"] if data.cells[0] else []
-            if len(data.filled) > 1 or any("." in cell for cell in below):
-                return None, [f"{doubt} data; header=true makes it the header"]
+            return fitting[-1]
+        if self._is_pandas_default(data):
+            return data
         for row in reversed([row for row in self._all if row.comment and row.number < data.number][-2:]):
-            if len(row.cells) == self._width and self._looks_like_names(row) and not self._is_units(row):
-                return row, [f"took the names from the comment in {self._unit} {row.number}; see header="]
+            if len(row.cells) == self.body.width and self._looks_like_names(row) and not self._is_units(row):
+                self._remarks.append(
+                    f"took the names from the comment in {self._unit} {row.number}; see header="
+                )
+                return row
         # Names that do not fit the rows are an error rather than a title.
-        misfits = [
-            row for row in candidates[-1:] if len(row.filled) > 1 and all(" " not in c for c in row.filled)
-        ]
-        return (
-            misfits[0] if misfits and abs(len(misfits[0].cells) - self._width) <= self._width / 2 else None
-        ), []
+        for row in candidates[-1:]:
+            near = abs(len(row.cells) - self.body.width) <= (1 if self._spaced else self.body.width / 2)
+            if near and len(row.filled) > 1 and not any(" " in cell for cell in row.filled):
+                return row
+        return None
+
+    def _yields_to(self, row: Row, above: Row) -> bool:
+        """Whether of two rows of text the upper is the header, and this one units or spoiled data."""
+        if len(above.filled) > self.body.width:
+            return False
+        if self._is_units(row):
+            titled = 0 < self.body.values(above) < self.body.texts(above)  # such as "Export,Site 4,2024"
+            return not titled and len(set(above.filled)) >= len(set(row.filled))
+        spoiled = self.body.values(row) > self.body.values(above) and len(above.filled) >= len(row.filled)
+        return spoiled or len(set(row.filled)) < len(set(above.filled))
 
     def _looks_like_names(self, row: Row) -> bool:
-        if Kind.TEXT not in row.kinds or 2 * len(row.filled) < min(self._occupied, self._width):
+        body = self.body
+        if Kind.TEXT not in row.kinds or 2 * len(row.filled) < body.occupied:
             return False
-        if not self._values(row):
-            return bool(self._texts(row)) or len(row.cells) != self._width
+        if not body.values(row):
+            return bool(body.texts(row)) or len(row.cells) != body.width
         # Numbers among the names, or a row of data with a stray cell?
-        numbers = [
-            cell.strip() for cell, kind in zip(row.cells, row.kinds, strict=False) if kind is Kind.NUMBER
-        ]
-        counting = (
-            len(numbers) > 1
-            and all(map(str.isdecimal, numbers))
-            and numbers == [str(int(numbers[0]) + i) for i in range(len(numbers))]
-        )
-        first = row.cells[0].strip()
-        over_time = (
-            is_time_name(first)
-            or is_perhaps_time_name(first)
-            or (0 in self._dated and row.kinds[0] is Kind.TEXT)
-        )
-        dated = any(row.kinds[place] is Kind.DATE for place in self._dated if place < len(row.kinds))
-        return (
-            not dated
-            and bool(self._texts(row))
-            and (counting or over_time or self._texts(row) > self._values(row))
-        )
+        if not body.texts(row) or Kind.DATE in [row.kinds[i] for i in body.dated if i < len(row.kinds)]:
+            return False
+        numbers = [c.strip() for c, kind in zip(row.cells, row.kinds, strict=False) if kind is Kind.NUMBER]
+        counting = len(numbers) > 1 and (_counts_from(0, numbers) or _counts_from(1, numbers))
+        first = row.cells[0]
+        heads_time = is_time_name(first) or is_perhaps_time_name(first) or (0 in body.dated and bool(first))
+        return counting or heads_time or body.texts(row) > body.values(row)
 
-    @staticmethod
-    def _counts_columns(row: Row) -> bool:
-        """The header that pandas writes for an array: 0,1,2, or with an empty name for its index."""
+    def _is_pandas_default(self, row: Row) -> bool:
+        """Whether this is the header that pandas writes for an array: 0,1,2, perhaps after an empty name."""
         cells = [cell.strip() for cell in row.cells]
-        cells = cells if cells[0] else cells[1:]
-        return cells == [str(place) for place in range(len(cells))]
+        if not _counts_from(0, cells if cells[0] else cells[1:]):
+            return False
+        if not cells[0] and self.body.rows[-1].cells[0].strip():
+            return True
+        fractions = any(re.search("[.,]", cell) for other in self.body.rows for cell in other.filled)
+        is_header = fractions and len(row.filled) > 1
+        if fractions or len(row.filled) > 1:
+            choice = (
+                "the header; header=false makes it data" if is_header else "data; header=true says otherwise"
+            )
+            self._remarks.append(
+                f"{self._unit} {row.number} could be a header or data, and was taken as {choice}"
+            )
+        return is_header
 
     def _names(self, header: Row) -> list[str] | None:
         """A name for each column, or None if this row cannot be the header of the data."""
+        body = self.body
         names = [" ".join(cell.split()) if "\n" in cell else cell.strip() for cell in header.cells]
-        while len(names) > self._width and not names[-1]:
+        while len(names) > body.width and not names[-1]:
             names.pop()
-        if self._spaced and len(names) > self._width:  # "flow (l/s)" is one name
+        if self._spaced and len(names) > body.width:  # "flow (l/s)" is one name
             names = re.findall(r"\S+(?: [(\[]\S*)?", " ".join(names))
-            if len(names) > self._width:
+            if len(names) > body.width:
                 return None
-        used = max(
-            max((i + 1 for i, cell in enumerate(row.cells) if cell.strip()), default=0) for row in self._body
-        )
-        if len(names) >= used:
+        if names and len(names) >= body.used_width:
             return names
-        if len(names) == used - 1 and self._starts_with_row_labels():
+        # R and pandas may leave the column of row names out of the header.
+        if len(names) == body.used_width - 1 and body.starts_with_row_labels():
             return ["", *names]
         return None
 
-    def _starts_with_row_labels(self) -> bool:
-        """R and pandas may leave the column of row names out of the header."""
-        labels = [row.cells[0].strip() for row in self._body]
-        if all(row.kinds[0] is not Kind.NUMBER for row in self._body):
-            return True
-        return all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+
+def _counts_from(start: int, cells: list[str]) -> bool:
+    return bool(cells) and cells == [str(start + place) for place in range(len(cells))]

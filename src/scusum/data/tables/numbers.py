@@ -48,6 +48,8 @@ class NumberReader:
         if unsure.any():
             rows, indices, texts = _gather(cells, places, unsure)
             values[rows, indices], stray[rows, indices] = self._parse(texts)
+        if self.decimal == "," and not written:
+            self._reread_thousands(cells, places, values, unsure)
         if len(self._missing_numbers):
             values[np.isin(values, self._missing_numbers.to_numpy())] = np.nan
         return values, stray
@@ -68,14 +70,22 @@ class NumberReader:
             text[rows, indices] = ~fits.to_numpy() & ~missing
         return numbers.sum(axis=0), text.sum(axis=0)
 
+    def _reread_thousands(self, cells: Cells, places: Sequence[int], values: Array, unsure: Array) -> None:
+        """Among texts such as "2.112,2", a "2.570" is text too, though it passed for a stored number."""
+        respelled = (unsure & ~np.isnan(values)).any(axis=0)
+        doubtful = ~unsure & respelled
+        if doubtful.any():
+            rows, indices, texts = _gather(cells, places, doubtful)
+            reread, stray = self._parse(texts)
+            fits = ~np.isin(indices, indices[stray])  # a column with a "2.57" does hold stored numbers
+            values[rows[fits], indices[fits]] = reread[fits]
+
     def _parse(self, texts: pl.Series) -> tuple[Array, Array]:
         decimal = self.decimal or "."
         missing = texts.is_in(self.missing).to_numpy()
-        simple = (
-            texts
-            if decimal == "."
-            else texts.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
-        )
+        simple = texts
+        if decimal == ",":  # a point must fail this first, quick reading
+            simple = texts.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
         values = simple.cast(pl.Float64, strict=False).to_numpy(writable=True)
         values[missing] = np.nan
         rare = np.isnan(values) & ~missing

@@ -1,6 +1,7 @@
 """From JSON lines, each an object or an array, to blocks of cells."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -11,11 +12,15 @@ import polars as pl
 from scusum.data.limits import check_width
 from scusum.data.notes import Notes, quoted
 from scusum.data.tables.cells import TextCells
-from scusum.data.tables.heading import distinct
+from scusum.data.tables.column_names import distinct
 from scusum.data.tables.spellings import Kind, kind_of
+from scusum.data.trajectory import Array
 from scusum.errors import InputError
 
+QUICK_LINES = 50  # fewer are parsed sooner one by one
 _MAX_DEPTH = 20
+_QUICK_KEYS = 300
+_SIMPLE_VALUE = r'(?:-?[0-9][-+.0-9eE]*|null|NaN|"[^",\\]*")'
 _MOST_CELLS = 50_000_000  # in one block
 # Numbers stay as they were written, and go the same way as those of any other table.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -43,6 +48,11 @@ class RecordParser:
         self._next_number = 1
 
     def feed(self, lines: list[str], final: bool) -> TextCells | None:
+        if self._names is not None and (flat := self._quick(lines, self._names)) is not None:
+            self._next_number += len(lines)
+            return self._cells(
+                flat, np.arange(self._next_number - len(lines), self._next_number), self._names
+            )
         numbers, records = self._decode(lines)
         if records and self._names is None:
             self._begin(records, numbers)
@@ -50,7 +60,7 @@ class RecordParser:
             return None
         if len(records) * len(self._names) > _MOST_CELLS:
             raise InputError(
-                f"{self._notes.source}: its lines share few of their {len(self._names):,} keys; it is no table"
+                f"{self._notes.source}: is no table: its lines have {len(self._names):,} different keys"
             )
         flat = self._regular(records, self._names)
         if flat is None:
@@ -59,13 +69,32 @@ class RecordParser:
                 for record, number in zip(records, numbers, strict=True)
             ]
             flat = pl.Series(list(chain.from_iterable(rows)), dtype=pl.String)
-        blank = np.zeros(len(records), bool)
-        return TextCells(self._names, self._named, np.array(numbers), "line", blank, flat, None)
+        return self._cells(flat, np.array(numbers), self._names)
 
     def keys_in(self, lines: list[str]) -> Iterator[str]:
         for number, record in zip(*self._decode(lines), strict=True):
             if isinstance(record, dict):
                 yield from (key for key, _ in self._leaves(record, number))
+
+    def _cells(self, flat: pl.Series, numbers: Array, names: list[str]) -> TextCells:
+        return TextCells(names, self._named, numbers, "line", np.zeros(len(numbers), bool), flat, None)
+
+    def _quick(self, lines: list[str], names: list[str]) -> pl.Series | None:
+        """The cells of many lines that all have the known keys and simple values, cut apart at the commas."""
+        if len(lines) < QUICK_LINES or len(names) > _QUICK_KEYS:
+            return None
+        if not all(re.fullmatch(r"[\w ./%°()-]{1,100}", key) for key in self._keys):
+            return None
+        keys = [f'"{pl.escape_regex(key)}": ?' for key in self._keys] or [""] * len(names)
+        fields = ", ?".join(key + _SIMPLE_VALUE for key in keys)
+        texts = pl.Series(lines, dtype=pl.String)
+        if not texts.str.contains(rf"^\{{{fields}\}}$" if self._objects else rf"^\[{fields}\]$").all():
+            return None
+        flat = texts.str.strip_chars("{}[]").str.split(",").explode()
+        if self._objects:
+            flat = flat.str.splitn(":", 2).struct.field("field_1")
+        flat = flat.str.strip_chars_start(" ")
+        return flat.set(flat == "null", None).str.strip_chars('"')
 
     def _decode(self, lines: list[str]) -> tuple[list[int], list[Any]]:
         numbers, records = [], []
@@ -80,7 +109,7 @@ class RecordParser:
             except (ValueError, RecursionError) as error:
                 reason = error.msg if isinstance(error, json.JSONDecodeError) else str(error)
                 raise self._error(
-                    number, f"is not valid JSON ({reason}); write one object or array on each line"
+                    number, f"is no whole JSON value ({reason}); write one frame on each line"
                 ) from error
             numbers.append(number)
             records.append(record if isinstance(record, dict | list) else [record])

@@ -7,7 +7,7 @@ from scusum.data.notes import Notes, quoted
 from scusum.data.request import Request
 from scusum.data.selection import Names, is_column_number
 from scusum.data.tables.bookkeeping import Bookkeeping
-from scusum.data.tables.cells import Cells
+from scusum.data.tables.cells import Cells, as_text
 from scusum.data.tables.labels import read_labels
 from scusum.data.tables.numbers import NumberReader
 from scusum.errors import InputError
@@ -58,24 +58,26 @@ class RoleFinder:
         taken = {roles.label, roles.group, *roles.time, *names.ignored(self._request)}
         free = [place for place in range(len(cells.names)) if place not in taken]
         chosen = names.chosen(self._request)
-        wanted = [names.find(name) for name in self._request.wanted or []] if cells.named else []
-        forced = {place for place in chosen or wanted if place is not None} - taken
+        forced = set(chosen or self._wanted_places()) - taken
+        wanted = self._request.wanted or []
+        # When every wanted name is there, the other columns need not even be sound.
+        complete = len(forced) == len(wanted) and not all(map(is_column_number, wanted))
 
-        numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not forced)
+        numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not complete)
         groups = None if roles.group is None else read_labels(cells, roles.group, self._notes.source)
         books = Bookkeeping(cells, groups, self._numbers)
         if options.time is None:
             books.find_dates([place for place in text if chosen or place not in forced], empty)
         books.examine([place for place in numeric if place not in forced], find_time=options.time is None)
-        if not forced:
-            self._fit_width(books, numeric, empty)
+        if wanted and not forced and not cells.named:
+            self._fit_width(books, numeric, empty, len(wanted))
         roles.time = roles.time or books.time
         roles.counted = bool(books.counters)
         aside = {*roles.time, *books.counters, *books.clocks}
 
         if chosen is not None:
             roles.channels = [place for place in chosen if place in forced and place not in aside]
-        elif wanted and len(forced) == len(wanted):
+        elif complete:
             roles.channels = sorted(forced)
             unused = [place for place in numeric if place not in forced and place not in aside]
             self._tell(unused, "left out {}, which the detector does not use")
@@ -85,17 +87,22 @@ class RoleFinder:
             roles.unproven = [] if self._blocks else sorted(kept.intersection(empty) - forced)
             books.tell(self._notes)
             self._tell([p for p in text if p not in kept and p not in aside], "left out the text in {}")
-            vacant = [
-                p for p in empty if p not in kept and p not in aside and (not cells.named or cells.names[p])
-            ]
-            inner = [p for p in vacant if cells.named or p < max(roles.channels, default=0)]
-            self._tell(inner, "left out {}, with no values")
+            self._tell(sorted(self._inner(empty, numeric) - kept - aside), "left out {}, with no values")
         if not roles.channels:
             raise InputError(
                 f"{self._notes.source}: no column of numbers is left among {quoted(cells.names, 20)}; "
                 "check columns= and ignore=, or for a text file delimiter=, decimal= and header="
             )
         return roles
+
+    def _wanted_places(self) -> list[int]:
+        wanted = list(self._request.wanted or [])
+        places = [self._names.find(name) for name in wanted]
+        # Numbers from 0 on say only how wide the training data was. Any others were chosen, and are columns.
+        from_zero = wanted == [str(place) for place in range(len(wanted))]
+        if not self._cells.named and (from_zero or None in places):
+            return []
+        return [place for place in places if place is not None]
 
     def _sort_by_content(self, places: list[int], look_ahead: bool) -> tuple[list[int], list[int], list[int]]:
         """The columns that hold mostly numbers, mostly text, and nothing."""
@@ -116,43 +123,36 @@ class RoleFinder:
                     break
         return sorted(numeric), sorted(text), empty
 
-    def _fit_width(self, books: Bookkeeping, numeric: list[int], empty: list[int]) -> None:
-        """Where channels are matched by position, let their number decide between a guess and a channel."""
-        wanted = self._request.wanted
-        if wanted is None or self._request.options.columns is not None:
-            return
-        guessed = [place for place in numeric if place in {*books.time, *books.counters, *books.clocks}]
-        width = len(numeric) - len(guessed) + len(self._inner(empty, numeric))
-        if width == len(wanted):
-            return
-        names = self._cells.names
-        if width + len(guessed) == len(wanted) and not self._cells.named:
+    def _fit_width(self, books: Bookkeeping, numeric: list[int], empty: list[int], wanted: int) -> None:
+        """Where channels are matched by position, their number decides between a guess and a channel."""
+        guessed = [place for place in (*books.time, *books.counters) if place in numeric]
+        width = len(numeric) + len(self._inner(empty, numeric))
+        if width <= wanted:
             books.release(guessed)
-        elif not self._cells.named:
-            books.release([p for p in guessed if names[p] in wanted and width > len(wanted)])
-            if width == len(wanted) + 1 and not guessed and names[0] not in wanted:
-                books.accept_young_counter()
+        elif width == wanted + 1 and not guessed and numeric[:1] == [0]:
+            books.accept_young_counter()
 
     def _inner(self, empty: list[int], numeric: list[int]) -> set[int]:
-        """Empty columns that hold a channel's place, unlike those that stray separators leave at the edges."""
+        """Empty columns that hold a channel's place, unlike those that stray separators leave."""
         if self._cells.named:
             return {place for place in empty if self._cells.names[place]}
-        return {place for place in empty if numeric and numeric[0] < place < numeric[-1]}
+        # A column that spells out "NaN" is no stray separator.
+        between = range(numeric[0], numeric[-1]) if numeric else range(0)
+        return {
+            p for p in empty if p in between or as_text(self._cells.column(p)).str.strip_chars().ne("").any()
+        }
 
     def _empty_channels(self, empty: list[int], numeric: list[int], aside: set[int]) -> set[int]:
         """The empty columns that stay, as channels of NaN."""
-        wanted = self._request.wanted
-        inner = self._inner(empty, numeric)
-        if wanted is None:
-            return set() if self._blocks else inner
-        if self._cells.named and not all(map(is_column_number, wanted)):
-            return set() if any(self._names.find(name) is not None for name in wanted) else inner
+        wanted, inner = self._request.wanted, self._inner(empty, numeric)
+        if not wanted:
+            return set() if self._blocks else inner  # in a live stream the values may yet come
         short = len(wanted) - len(inner.union(numeric) - aside)
         if self._cells.named:
-            return inner if short >= 0 else set()
+            by_position = all(self._names.find(name) is None for name in wanted)
+            return inner if by_position and short >= 0 else set()
         edges = [place for place in empty if place not in inner]
-        numbered = {place for place in edges if self._cells.names[place] in wanted}
-        return inner | (set() if not short else numbered or set(edges[: max(short, 0)]))
+        return inner.union(edges[: max(short, 0)])
 
     def _tell(self, places: list[int], text: str) -> None:
         if places:

@@ -9,8 +9,9 @@ import polars as pl
 from scusum.data.limits import check_width
 from scusum.data.notes import Notes
 from scusum.data.request import WHITESPACE, Request
+from scusum.data.tables.body import Row
 from scusum.data.tables.cells import TextCells
-from scusum.data.tables.heading import HEAD_ROWS, Heading, HeadingFinder, Row
+from scusum.data.tables.heading import HEAD_ROWS, Heading, HeadingFinder
 from scusum.data.tables.spellings import Kind
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
@@ -41,7 +42,8 @@ def squared(
 
     def misfit(row: int, remedy: str) -> InputError:
         return InputError(
-            f"{notes.source}, {unit} {numbers[row]}: has {lengths[row]} fields, where the table has {width}; {remedy}"
+            f"{notes.source}, {unit} {numbers[row]}: has {lengths[row]} fields, "
+            f"where the table has {width}; {remedy}"
         )
 
     starts = np.cumsum(lengths) - lengths
@@ -80,7 +82,7 @@ def row_blocks(
     # A workbook does not store the empty cells at the end of a row.
     padded = [Row(row.number, row.cells + [""] * (width - len(row.cells)), row.comment) for row in head]
     heading = HeadingFinder(padded, request, notes.source, unit).find()
-    heading.tell(notes, unit)
+    heading.accept(notes)
     body = (row for row in chain(head, rows) if row.number >= heading.first and not row.comment)
     while block := list(islice(body, max(BLOCK_CELLS // width, 20))):
         yield _block(block, heading, delimiter, notes, unit)
@@ -103,8 +105,8 @@ def _transposed(rows: Iterable[Row], notes: Notes, delimiter: str | None, unit: 
     for row in table if delimiter is not None else []:
         if len(row.cells) != longest:
             raise InputError(
-                f"{notes.source}, {unit} {row.number}: has {len(row.cells)} fields, where others have {longest}; "
-                "with transpose=true each row is a channel, and needs a field for every frame"
+                f"{notes.source}, {unit} {row.number}: has {len(row.cells)} fields, where others have "
+                f"{longest}; with transpose=true each row is a channel, and needs a field for every frame"
             )
     columns = zip_longest(*(row.cells for row in table), fillvalue="")
     return [Row(number, list(cells)) for number, cells in enumerate(columns, 1)]

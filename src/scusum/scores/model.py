@@ -54,6 +54,7 @@ class Model:
     scaling: Scaling
     profile: Profile
     precision: Array  # the mean precision of scaled frames
+    landmarks: Array  # some training frames, which mark where the regime goes
     period: float | None = None
     held_out: list[HeldOut] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -130,6 +131,7 @@ class Model:
             "scaling": asdict(self.scaling),
             "profile": asdict(self.profile),
             "precision": self.precision,
+            "landmarks": self.landmarks,
             "period": self.period,
             "held_out": [{"runs": part.runs, "model": part.model and part.model.to_dict()} for part in self.held_out],
             "provenance": self.provenance,
@@ -155,6 +157,7 @@ class Model:
             scaling=Scaling(**arrays("scaling")),
             profile=Profile(**arrays("profile")),
             precision=content["precision"].numpy(),
+            landmarks=content["landmarks"].numpy(),
             period=content["period"],
             held_out=[
                 HeldOut([run.numpy() for run in part["runs"]], part["model"] and cls.from_dict(part["model"]))

@@ -16,8 +16,7 @@ class Profile:
     mean: Array
     deviation: Array  # tiny, never zero, for a constant channel
     constant: Array
-    low: Array  # the level all but never leaves [low, high]
-    high: Array
+    step: Array  # the root mean square of y − x
     jump: Array  # a step larger than this is a jump
     median: Array
     wild_level: Array  # training leaves out pairs further than this from the median
@@ -38,14 +37,12 @@ class Profile:
         y, step = y[tame], step[tame]
         constant = np.ptp(y, axis=0) <= 8 * np.spacing(np.abs(median))
         deviation = np.where(constant, 1e-6 * np.maximum(np.abs(median), 1), y.std(axis=0))
-        low, high = np.quantile(y, [0.001, 0.999], axis=0)
         jump = 3 * np.maximum(np.quantile(step, 0.999, axis=0), np.where(constant, deviation, usual_step))
         return cls(
             mean=np.where(constant, median, y.mean(axis=0)),
             deviation=deviation,
             constant=constant,
-            low=low - 0.5 * deviation,
-            high=high + 0.5 * deviation,
+            step=np.maximum(np.sqrt((step**2).mean(axis=0)), np.where(constant, 1, 1e-9) * deviation),
             jump=jump,
             median=median,
             wild_level=factor * usual_level,

@@ -31,6 +31,7 @@ from scusum.training.trainer import build_trainer, hushed
 log = logging.getLogger("scusum")
 
 MOST_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint
+LANDMARKS = 512
 _PRECISION_PAIRS = 4096
 
 
@@ -145,6 +146,9 @@ class _Export:
         self.architecture, self.scaling, self.profile = recipe.model, data.scaling, data.profile
         every = -(-len(data.training_sample.y) // _PRECISION_PAIRS)
         self.sample = Sample(*(part[::every].clone() for part in data.training_sample))
+        y = data.training_sample.y.numpy()
+        count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
+        self.landmarks = y[np.linspace(0, len(y) - 1, count).astype(int)] * data.scaling.scale + data.scaling.centre
         self.kept = _kept(data.validation.runs)
         self.sizes = {"training_pairs": len(data.training), "validation_pairs": len(data.validation)}
         self.provenance = {
@@ -171,6 +175,7 @@ class _Export:
             scaling=self.scaling,
             profile=self.profile,
             precision=precision.double().numpy(),
+            landmarks=self.landmarks,
             period=self.period,
             held_out=[HeldOut(self.kept)],
             provenance=self.provenance,

@@ -14,6 +14,8 @@ MAX_LOG_SCALE = 2.0
 LEAST_PULL = 0.02  # the score must point inwards however far out the residual is
 _SIGNIFICANT = 2.0  # standard errors by which a fit must beat having none
 
+Fit = tuple[Tensor, Tensor]
+
 
 def sigmoid_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
     """z/√(1 + z²): bounded, smooth, and cheaper than tanh."""
@@ -39,13 +41,16 @@ class RampRegression:
         self.mean = features.mean(dim=0)
         self.centred = features - self.mean
         self.gram = self.centred.T @ self.centred / len(features)
+        self.values, self.vectors = torch.linalg.eigh(self.gram)
 
-    def solve(self, targets: Tensor, penalty: float) -> tuple[Tensor, Tensor]:
-        """Weights and intercept."""
+    def solver(self, targets: Tensor) -> Callable[[float], Fit]:
+        """Weights and intercept, as a function of the penalty."""
+        rotated = self.vectors.T @ (self.centred.T @ targets) / len(targets)
+        return lambda penalty: self._shrunk(self.vectors @ (rotated / (self.values + penalty)[:, None]), targets)
+
+    def _shrunk(self, weights: Tensor, targets: Tensor) -> Fit:
         n, size = self.centred.shape
         inputs = size // self.knots
-        regular = self.gram + penalty * torch.eye(size, dtype=targets.dtype)
-        weights = torch.linalg.solve(regular, self.centred.T @ targets / n)
         # James–Stein shrinkage of each input's curve, by how far its variance exceeds that of pure noise.
         blocks = self.gram.reshape(inputs, self.knots, inputs, self.knots).diagonal(dim1=0, dim2=2)
         curves = weights.reshape(inputs, self.knots, -1)
@@ -56,40 +61,37 @@ class RampRegression:
         return weights, targets.mean(dim=0) - self.mean @ weights
 
 
-def best_fit(
-    fit: Callable[[float], tuple[Tensor, Tensor]], losses: Callable[[Tensor, Tensor], Tensor]
-) -> tuple[Tensor, Tensor]:
+def best_fit(fit: Callable[[float], Fit], losses: Callable[[Tensor, Tensor], Tensor]) -> Fit:
     """The fit whose penalty is best on validation data, or zeros when none clearly helps."""
     best = min((fit(penalty) for penalty in PENALTIES), key=lambda found: float(losses(*found).mean()))
     zeros = torch.zeros_like(best[0]), torch.zeros_like(best[1])
     return best if clear_gain(losses(*best), losses(*zeros)) else zeros
 
 
-def fit_means(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
+def fit_means(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> Fit:
     """Curves for the mean of r. `ramps` and `held` are the validation features and residuals."""
 
     def losses(weights: Tensor, intercept: Tensor) -> Tensor:
         return torch.log1p((held - ramps @ weights - intercept).square() / 10).sum(dim=1)
 
-    return best_fit(lambda penalty: regression.solve(r, penalty), losses)
+    return best_fit(regression.solver(r), losses)
 
 
-def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
+def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> Fit:
     """Curves for log(1/scale), by Fisher scoring on |r|, which heavy tails upset less than r²."""
     typical = r.abs().mean(dim=0).clamp(min=1e-9)
 
-    def fit(penalty: float) -> tuple[Tensor, Tensor]:
-        log_s = torch.zeros_like(r)
-        for _ in range(3):
-            target = log_s + 1 - (r.abs() / typical * log_s.exp()).clamp(max=6)
-            weights, intercept = regression.solve(target, penalty)
-            log_s = bounded(regression.centred @ weights + target.mean(dim=0))
-        return weights, intercept
+    def step(log_s: Tensor) -> Callable[[float], Fit]:
+        return regression.solver(log_s + 1 - (r.abs() / typical * log_s.exp()).clamp(max=6))
 
     def losses(weights: Tensor, intercept: Tensor) -> Tensor:
         log_s = bounded(ramps @ weights + intercept)
         return (held.abs() / typical * log_s.exp() - log_s).sum(dim=1)
 
+    fit = step(torch.zeros_like(r))
+    for _ in range(2):
+        weights, intercept = best_fit(fit, losses)
+        fit = step(bounded(regression.centred @ weights + regression.mean @ weights + intercept))
     return best_fit(fit, losses)
 
 
@@ -104,16 +106,17 @@ def fit_shapes(u: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
     """
 
     def basis(at: Tensor) -> tuple[Tensor, Tensor]:
-        slopes = at.new_tensor(SLOPES)
-        value, slope = sigmoid_and_slope((at[..., None] - at.new_tensor(CENTRES)) * slopes)
-        line = at[..., None]
-        return torch.cat([value, -line], dim=-1), torch.cat([slope * slopes, -torch.ones_like(line)], dim=-1)
+        """Values and slopes, of shape (d, K + 1, n)."""
+        slopes, line = at.new_tensor(SLOPES)[:, None], at.T.contiguous()[:, None]
+        value, slope = sigmoid_and_slope((line - at.new_tensor(CENTRES)[:, None]) * slopes)
+        return torch.cat([value, -line], dim=1), torch.cat([slope * slopes, -torch.ones_like(line)], dim=1)
 
+    u, held = u.float(), held.float()
     value, slope = basis(u)
-    gram = torch.einsum("ndk,ndl->dkl", value, value) / len(u)
-    gradient = (slope - value * u[..., None]).mean(dim=0)
+    gram = (value @ value.mT).double() / len(u)
+    gradient = slope.mean(dim=2) + gram[:, :, -1]
     held_value, held_slope = basis(held)
-    identity = torch.eye(gram.shape[-1], dtype=u.dtype)
+    identity = torch.eye(gram.shape[-1], dtype=gram.dtype)
 
     def fit(penalty: float) -> tuple[Tensor, Tensor]:
         regular = gram + 0.1 * penalty * identity
@@ -122,7 +125,7 @@ def fit_shapes(u: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
         return torch.linalg.solve(regular[:, :-1, :-1], -rest).T, extra
 
     def losses(weights: Tensor, extra: Tensor) -> Tensor:
-        both = torch.cat([weights, extra[None]]).T
-        return (0.5 * ((held_value * both).sum(dim=-1) - held) ** 2 + (held_slope * both).sum(dim=-1)).sum(dim=1)
+        both = torch.cat([weights, extra[None]]).T[:, None].float()
+        return (0.5 * (both @ held_value - held.T[:, None]) ** 2 + both @ held_slope).sum(dim=(0, 1))
 
     return best_fit(fit, losses)

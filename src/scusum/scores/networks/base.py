@@ -41,6 +41,7 @@ class ScoreNetwork(nn.Module, ABC):
     """
 
     has_density = False
+    knows_precision = False  # whether `terms` gives the precision at x
     scoring_dtype = torch.float64
     scoring_rows = 1024
     step: Tensor

@@ -25,6 +25,7 @@ class Network(WhitenedNetwork):
     Hyvärinen term of every direction v costs two matrix products, whatever d is.
     """
 
+    knows_precision = True
     lowest: Tensor
     highest: Tensor
     ramp_gain: Tensor

@@ -10,6 +10,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
 
 class Network(ScoreNetwork):
     has_density = True
+    knows_precision = True
     information: Tensor
 
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None, kernel: str, regime: str) -> None:

@@ -1,0 +1,56 @@
+"""Long pre-change sequences, made from short held-out ones without losing their dependence."""
+
+import math
+
+import numpy as np
+
+from scusum.data.trajectory import Array
+
+LONGEST_BLOCK = 200
+_BLOCKS_PER_MEMORY = 8
+_SMOOTHING = 0.3
+
+
+def memory(series: Array) -> float:
+    """The integrated autocorrelation time, from the lags that stand out from chance."""
+    centred = np.clip(series, *np.quantile(series, [0.002, 0.998]))
+    centred = centred - centred.mean()
+    spectrum = np.fft.rfft(centred, 2 * len(centred))
+    covariance = np.fft.irfft(spectrum * spectrum.conj())[: len(centred) // 4 + 1]
+    if covariance[0] <= 0:
+        return 1.0
+    correlation = covariance[1:] / covariance[0]
+    # Sums of neighbouring lags stay positive longer than single ones (Geyer's initial sequence).
+    twos = correlation[: len(correlation) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    faded = np.flatnonzero(twos < 3 / math.sqrt(len(series)))
+    return 1 + 2 * float(twos[: faded[0] if len(faded) else None].sum())
+
+
+def block_length(series: Array) -> int:
+    """1 for independent values. Positive values get a look of their own, as they alone raise alarms."""
+    longest = max(memory(series), memory(np.maximum(series, 0)))
+    return max(min(round(_BLOCKS_PER_MEMORY * (longest - 1)), LONGEST_BLOCK, len(series) // 5), 1)
+
+
+def block_indices(size: int, block: int, length: int, rng: np.random.Generator) -> Array:
+    """A circular block bootstrap's indices into `size` values, of shape (blocks, block)."""
+    starts = rng.integers(size, size=(math.ceil(length / block), 1))
+    return (starts + np.arange(block)) % size
+
+
+def resample(series: Array, block: int, length: int, arl: float, rng: np.random.Generator) -> Array:
+    """About `length` values, in blocks of the series.
+
+    Long blocks can only repeat the worst stretch that was seen, while new data will bring a worse one. So
+    when the series is no longer than `arl`, each block is shifted by a little of the variation between
+    blocks that dependence causes: a smoothed bootstrap.
+    """
+    blocks = series[block_indices(len(series), block, length, rng)]
+    if block > 1:
+        tamed = np.clip(series, *np.quantile(series, [0.02, 0.98]))
+        means = np.convolve(tamed, np.ones(block) / block, "valid")
+        middle, upper = np.quantile(means, [0.5, 0.9])
+        excess = max(((upper - middle) / 1.28) ** 2 - tamed.var() / block, 0)
+        shortage = min(arl / len(series), 1)
+        blocks = blocks + _SMOOTHING * math.sqrt(excess * shortage) * rng.standard_normal((len(blocks), 1))
+    return blocks.ravel()

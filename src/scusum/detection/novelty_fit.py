@@ -1,0 +1,119 @@
+"""Calibrates the alternatives of a detector that has no post-change data, all to one run length."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from scusum.data.trajectory import Array
+from scusum.detection import alternatives
+from scusum.detection.alternatives import ALTERNATIVES, BURST, LEVEL, SPIKE, STUCK
+from scusum.detection.bootstrap import block_indices, block_length
+from scusum.detection.calibration import Calibration, borne_out
+from scusum.detection.held_out import held_out_pairs
+from scusum.detection.novelty import Baseline, Novelty
+from scusum.detection.options import FitOptions
+from scusum.detection.run_length import run_length, threshold
+from scusum.detection.screen import Screen, Screened
+from scusum.detection.view import View
+
+B = 10.0  # the common threshold; each alternative's increments are scaled to it
+_FIXED_TILT = 2.5  # deviations of the pooled features
+_MOST_STEPS, _MOST_WORK = 400_000, 1.5e9
+_NEVER = 2**62
+
+
+def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> tuple[Novelty, dict[str, Any]]:
+    parts = [(y, x, fold.innovations(y, x)) for fold, y, x in held_out_pairs(view, screen)]
+    y, x, innovations = (np.concatenate(part) for part in zip(*parts, strict=True))
+    ratio = screen.order + 2.0  # b/M: one wild frame spoils order + 1 pairs
+    watch = Novelty(view, _baseline(view, y, x, innovations), B, B / ratio)
+
+    def evidence(rows: Array) -> Array:
+        state, slabs = watch.new_state(), np.array_split(rows, math.ceil(len(rows) * y.shape[1] / 1e6))
+        pairs = (Screened(y[slab], x[slab], np.zeros(len(slab), np.int8), None) for slab in slabs)
+        return np.concatenate([watch.evidence_from(innovations[slab], p, state) for slab, p in zip(slabs, pairs, strict=True)])
+
+    direct = evidence(np.arange(len(y)))
+    offsets = _offsets(direct)
+    direct -= offsets
+    # The alternatives learn as they go, so it is the pairs that are resampled, and not the increments.
+    block = max(block_length(direct[:, BURST]), _innovation_block(innovations))
+    work = y.shape[1] * (min(y.shape[1], alternatives.MOST_COUPLED) * 3 + 40)
+    steps = int(np.clip(_MOST_WORK / work, 20_000, _MOST_STEPS))
+    resampled = evidence(block_indices(len(y), block, steps, np.random.default_rng(seed)).ravel()) - offsets
+
+    thresholds, rates = np.full(len(ALTERNATIVES), ratio - 0.5), np.zeros((len(ALTERNATIVES), 3))
+    for k, alternative in enumerate(ALTERNATIVES[:STUCK]):
+        arl = options.arl / alternative.share
+        calibration = Calibration(direct[:, k], direct[:0, k], arl, screen.order + 1, seed)
+        sequence = calibration.sequence(20) if k >= BURST else np.ascontiguousarray(resampled[:, k])
+        b = _threshold(sequence, direct[:, k], arl, ratio)
+        thresholds[k], rates[k, 0] = b, 1 / run_length(sequence, b, b / ratio)
+        rates[k, 1:] = rates[k, 0] * _doubt(len(y), arl, b, sequence, ratio)
+    watch = watch.with_baseline(offsets=offsets, gains=B / thresholds)
+    estimate, low, high = (1 / rate if rate else math.inf for rate in rates.sum(axis=0))
+    figures = {"arl_estimate": estimate, "arl_interval": [low, high], "calibration_pairs": len(y)}
+    shares = {alternative.name: alternative.share for alternative in ALTERNATIVES}
+    return watch, figures | {"block": block, "alternatives": shares}
+
+
+def _baseline(view: View, y: Array, x: Array, innovations: Array) -> Baseline:
+    d, profile = y.shape[1], view.profile
+    tamed = np.clip(innovations, *np.quantile(innovations, [0.001, 0.999], axis=0))
+    centre, spread = tamed.mean(axis=0), np.where(profile.constant, 1.0, np.maximum(tamed.std(axis=0), 0.1))
+    u = (innovations - centre) / spread
+    v = np.clip(u, -alternatives.LARGEST, alternatives.LARGEST)
+    before = np.clip((x[:, -d:] - profile.mean) / profile.deviation, -3, 3)
+    features = np.abs(v), np.cos(alternatives.FREQUENCY * v), np.exp(-(before**2))
+    moments = np.array([(f.mean(axis=0), np.maximum(f.std(axis=0), 0.2)) for f in features])
+    level = np.abs((y - profile.mean) / profile.deviation).max(axis=1)
+    pooled = [np.minimum(f, np.quantile(f, 0.995)) for f in ((v**2).mean(axis=1), np.abs(u).max(axis=1), level)]
+    # A repeat twice as long as the longest seen is as rare again as that one was.
+    runs = _longest_runs(y == x[:, -d:])
+    longest = np.where(profile.constant | (runs > len(y) / 10), _NEVER, 3 * runs + 2)
+    count = len(ALTERNATIVES)
+    pooled_moments = np.array([(f.mean(), max(f.std(), 1e-3)) for f in pooled])
+    return Baseline(centre, spread, moments, pooled_moments, longest, np.zeros(count), np.ones(count))
+
+
+def _longest_runs(flags: Array) -> Array:
+    totals = np.cumsum(flags, axis=0)
+    return (totals - np.maximum.accumulate(np.where(flags, 0, totals), axis=0)).max(axis=0)
+
+
+def _innovation_block(innovations: Array) -> int:
+    """Long enough for the more persistent of the channels' innovations."""
+    sample = innovations[:20_000, :: math.ceil(innovations.shape[1] / 64)]
+    return int(np.quantile([block_length(column) for column in sample.T], 0.9))
+
+
+def _offsets(direct: Array) -> Array:
+    """What makes each drift negative. The tilts need one only where the model misses some dependence."""
+    tamed = np.clip(direct, *np.quantile(direct, [0.002, 0.998], axis=0))
+    drift = tamed.mean(axis=0)
+    offsets = np.where(drift > -0.01 * tamed.std(axis=0), np.maximum(drift, 0) + 0.5 * tamed.std(axis=0), 0.0)
+    offsets[[BURST, SPIKE]] = _FIXED_TILT / 2
+    # The level moves slowly, so its evidence cannot be added up: only what lies beyond the usual counts.
+    offsets[LEVEL], offsets[STUCK] = np.quantile(direct[:, LEVEL], 0.995), 0.0
+    return offsets
+
+
+def _threshold(sequence: Array, direct: Array, arl: float, ratio: float) -> float:
+    """b with M = b/ratio, by iteration from the untruncated rule."""
+    least = 0.25 * float(direct.std()) or 1.0
+    b = max(threshold(sequence, None, arl), least)
+    for _ in range(4):
+        b = max(borne_out(direct, threshold(sequence, b / ratio, arl), b / ratio, arl), least)
+    return b
+
+
+def _doubt(pairs: int, arl: float, b: float, sequence: Array, ratio: float) -> Array:
+    """Factors on a false-alarm rate for the ends of a 90% interval.
+
+    The data fixes the exponent of the run length to about 1/√(the number of independent looks), taken as
+    the times that the statistic would pass a quarter of b.
+    """
+    looks = max(pairs / run_length(sequence, b / 4, b / ratio), 1)
+    factor = math.exp(min(1.645 * math.log(max(arl, 3)) / math.sqrt(4 * looks), 20))
+    return np.array([factor, 1 / factor])

@@ -1,0 +1,17 @@
+defaults:
+  - output
+  - reading
+  - _self_
+
+detector: null  # a detector.pt
+input: null  # a file, a folder, a glob, a list of those, or - for standard input
+after_alarm: track  # or restart, or stop
+b: null  # a threshold, in place of the detector's own
+M: auto  # a truncation level in place of the detector's own, or null for the untruncated rule
+state: null  # a file that lets the next run carry on where this one stops
+save_every: 1.0  # seconds between saves of the state
+pre: null  # with label: the label of the regime before the change
+motion: null  # motion files are read as they were for the detector
+device: cpu  # a torch device
+plot: true
+trace: true  # write trace.csv, which has a row for each frame

@@ -1,0 +1,30 @@
+# @package _global_
+# The paper's 186-512-512-512-512-93 network on positions.
+#
+# Its exact surrogate takes hours on a CPU, so this preset departs from the paper: it trains by denoising,
+# for fewer epochs at a higher rate, and validates less often and on less data. The paper's own training is
+#   objective=surrogate optimizer.lr=5e-5 trainer.max_epochs=300
+defaults:
+  - /experiment/parts/paper
+  - /experiment/parts/cmu
+  - override /model: mlp
+  - override /objective: denoising
+  - _self_
+
+title: The paper's network on CMU motion capture
+description: >-
+  A 4×512 SiLU network on raw root-relative positions, with the plain Hyvärinen score. The data is from
+  mocap.cs.cmu.edu, created with funding from NSF EIA-0196217; the BVH files are Bruce Hahne's conversion.
+motion: positions
+b: 3.5e7
+M: 1e6
+model:
+  width: 512
+  depth: 4
+data:
+  folds: 20
+optimizer:
+  lr: 5e-4
+trainer:
+  max_epochs: 30
+  check_val_every_n_epoch: 10

@@ -1,0 +1,2 @@
+out: null  # the folder to write in; null is a new one under outputs/
+overwrite: false  # write into an out that is not empty

@@ -1,0 +1,3 @@
+order: 1  # condition on this many frames
+seed: 0
+progress: true  # show a progress bar

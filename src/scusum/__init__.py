@@ -15,7 +15,18 @@ if TYPE_CHECKING:
     from scusum.detection.monitor import Monitor
     from scusum.scores.model import Model
 
-__all__ = ["Alarm", "Detector", "InputError", "Model", "Monitor", "Trajectory", "fit", "load", "read", "train"]
+__all__ = [
+    "Alarm",
+    "Detector",
+    "InputError",
+    "Model",
+    "Monitor",
+    "Trajectory",
+    "fit",
+    "load",
+    "read",
+    "train",
+]
 
 # Imported on first use, so that `scusum --help` needs no torch and detection needs no Lightning.
 _HOMES = {

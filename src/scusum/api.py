@@ -77,7 +77,9 @@ def fit(
 
         return learn(trajectories, recipe, Job(name, progress=progress))
 
-    return fit_sources(load_sources(pre, post, reading), learn_regime, options, recipe.seed, reading, calibration)
+    return fit_sources(
+        load_sources(pre, post, reading), learn_regime, options, recipe.seed, reading, calibration
+    )
 
 
 def _recipe(settings: Mapping[str, Any], seed: int, kinds: Iterable[type]) -> Recipe:

@@ -11,7 +11,12 @@ class InputError(ValueError):
 
 
 def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or not least <= float(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or value % 1 != 0
+        or not least <= float(value) <= most
+    ):
         reach = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
         raise InputError(f"{name}={value!r} must be a whole number {reach}.")
     return math.trunc(value)

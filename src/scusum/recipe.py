@@ -7,7 +7,13 @@ from typing import Any
 
 from scusum.errors import InputError, require_choice, require_positive, require_whole
 
-GROUPS = {"model": "default", "objective": "surrogate", "data": "default", "optimizer": "default", "trainer": "default"}
+GROUPS = {
+    "model": "default",
+    "objective": "surrogate",
+    "data": "default",
+    "optimizer": "default",
+    "trainer": "default",
+}
 MOST_ORDER = 256
 
 
@@ -41,7 +47,8 @@ class Recipe:
             raise InputError(f"optimizer.average={average} must be below 1.")
         if self.optimizer["patience"] is not None:
             require_whole("optimizer.patience", self.optimizer["patience"], 1)
-        require_whole("trainer.max_epochs", self.trainer["max_epochs"], 0)
+        if self.trainer["max_epochs"] != "auto":
+            require_whole("trainer.max_epochs", self.trainer["max_epochs"], 0)
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Recipe":

@@ -3,6 +3,7 @@
 Most are tilts of the law of the innovation u. For features f of (u, x) with zero mean and unit variance
 before the change, the alternative shifts their mean by θ, and the increment is s = θᵀf − ½‖θ‖². θ is a
 running mean of earlier features, shrunk towards zero, so the drift before the change is never positive.
+For features uᵢ·zⱼ, with z known before uᵢ, the tilt shifts uᵢ by μᵢ = Σⱼ θᵢⱼzⱼ, and s = μᵀu − ½‖μ‖².
 """
 
 import math
@@ -36,7 +37,11 @@ ALTERNATIVES = (
     Alternative("level", 0.04),  # the largest distance of a channel from its mean
     Alternative("stuck", 0.0),  # a channel has kept its value for far longer than it ever did
 )
-SHIFT, NOISE, SHAPE, MEMORY, DYNAMICS, NONLINEAR, CORRELATION, BURST, SPIKE, LEVEL, STUCK = 0, 2, *range(4, 13)
+SHIFT, NOISE, SHAPE, MEMORY, DYNAMICS, NONLINEAR, CORRELATION, BURST, SPIKE, LEVEL, STUCK = (
+    0,
+    2,
+    *range(4, 13),
+)
 RATES = np.array([alternative.rate for alternative in ALTERNATIVES])
 
 MOST_COUPLED = 64  # with more channels, each is coupled to its own past alone
@@ -67,16 +72,25 @@ def increments(
     s = np.zeros((count, len(RATES)))
     own, state, coupled = np.zeros((MEMORY + 1, d)), np.zeros((3, d)), coupling_means.shape[2]
 
-    def tilt(means: Array, features: Array, factor: float, rate: float) -> float:
-        total, precision = 0.0, (2 - rate) / rate
+    def shrunk(mean: float, rate: float) -> float:
+        # Most features do not change, so a mean is trusted only as far as it stands out from chance.
+        evidence = mean * mean * ((2 - rate) / rate)
+        return min(max(mean * (0.1 + 0.9 * evidence / (evidence + 7.0)), -3.0), 3.0)
+
+    def tilt(means: Array, features: Array, rate: float) -> float:
+        total = 0.0
         for k in range(len(means)):
-            mean, f = means[k], factor * features[k]
-            # Most features do not change, so a mean is trusted only as far as it stands out from chance.
-            evidence = mean * mean * precision
-            theta = min(max(mean * (0.1 + 0.9 * evidence / (evidence + 7.0)), -3.0), 3.0)
+            theta, f = shrunk(means[k], rate), features[k]
             total += theta * (f - 0.5 * theta) if f != 0.0 else 0.0
-            means[k] = mean + rate * (f - mean)
+            means[k] += rate * (f - means[k])
         return total
+
+    def regress(means: Array, known: Array, value: float, rate: float) -> float:
+        mu = 0.0
+        for k in range(len(means)):
+            mu += shrunk(means[k], rate) * known[k]
+            means[k] += rate * (value * known[k] - means[k])
+        return mu * (value - 0.5 * mu)
 
     for n in range(count):
         if status[n] > PARTIAL:
@@ -104,14 +118,20 @@ def increments(
             repeats[i] = repeats[i] + 1 if tied[n, i] else 0
             stuck |= repeats[i] > longest_repeat[i]
         for kind in range(MEMORY + 1):
-            s[n, kind] = tilt(channel_means[kind], own[kind], 1.0, RATES[kind])
+            s[n, kind] = tilt(channel_means[kind], own[kind], RATES[kind])
         for i in range(d):
+            if not usable[n, i]:
+                continue
             first = 0 if coupled == d else i
             for kind in range(2):
                 features = state[kind, first : first + coupled]
-                s[n, DYNAMICS + kind] += tilt(coupling_means[kind, i], features, state[2, i], RATES[DYNAMICS + kind])
+                s[n, DYNAMICS + kind] += regress(
+                    coupling_means[kind, i], features, state[2, i], RATES[DYNAMICS + kind]
+                )
             if coupled == d:
-                s[n, CORRELATION] += tilt(coupling_means[2, i, :i], state[2, :i], state[2, i], RATES[CORRELATION])
+                s[n, CORRELATION] += regress(
+                    coupling_means[2, i, :i], state[2, :i], state[2, i], RATES[CORRELATION]
+                )
         s[n, BURST] = (energy / present - pooled[0, 0]) / pooled[0, 1] * math.sqrt(present / d)
         s[n, SPIKE] = (spike - pooled[1, 0]) / pooled[1, 1]
         s[n, LEVEL] = (min(level, 1e6) - pooled[2, 0]) / pooled[2, 1]

@@ -63,7 +63,9 @@ class Calibration:
         sequence = self.sequence(ROUGH)
         if M != "auto":
             return self.limits(self._threshold(sequence, M, False), M, longest)
-        tried = [self.limits(self._threshold(sequence, level, True), level, longest) for level in self._levels()]
+        tried = [
+            self.limits(self._threshold(sequence, level, True), level, longest) for level in self._levels()
+        ]
         patience = self.patience(tried)
         least = min(limits.cost(patience) for limits in tried)
         # Of rules that are as quick, the one with the lowest M leans least on single frames.
@@ -78,7 +80,9 @@ class Calibration:
 
     def _levels(self) -> Array:
         """From a small part of a typical increment up to the largest that are common after the change."""
-        typical = [float(np.median(np.abs(s))) or float(np.abs(s).mean()) or 1.0 for s in (self.pre, self.post)]
+        typical = [
+            float(np.median(np.abs(s))) or float(np.abs(s).mean()) or 1.0 for s in (self.pre, self.post)
+        ]
         low = min(typical) / 5
         high = max(float(np.quantile(np.abs(self.post), 0.999)), 8 * low)
         return np.geomspace(low, min(high, 4_000 * low), 14)

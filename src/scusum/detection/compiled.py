@@ -20,7 +20,10 @@ class compiled:
     def native(self) -> Callable[..., Any]:
         import numba
 
-        options: Any = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"} if self._fastmath else False}
+        options: Any = {
+            "error_model": "numpy",
+            "fastmath": {"reassoc", "contract", "nsz"} if self._fastmath else False,
+        }
         try:
             return numba.njit(cache=True, **options)(self.python)
         except RuntimeError:  # nowhere to write the cache

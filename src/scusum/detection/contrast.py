@@ -32,7 +32,12 @@ class Contrast:
     """
 
     def __init__(self, first: View, second: View, statistic: str, directions: Array, weighted: bool) -> None:
-        self.sides, self.statistic, self.directions, self.weighted = (first, second), statistic, directions, weighted
+        self.sides, self.statistic, self.directions, self.weighted = (
+            (first, second),
+            statistic,
+            directions,
+            weighted,
+        )
         self.carried = [side.directions(directions) for side in self.sides]
         self._rows = min(side.model.network.scoring_rows for side in self.sides)
 
@@ -55,6 +60,8 @@ class Contrast:
 
     def _single_increment(self, y: Array, x: Array) -> float:
         first, second = self._singles[0](y, x), self._singles[1](y, x)
+        if self.statistic == "likelihood":
+            return (second[single.LOG_DENSITY] - first[single.LOG_DENSITY]).sum()
         terms = first[single.HYVARINEN] - second[single.HYVARINEN]
         if self.weighted:
             terms /= first[single.PRECISION] + second[single.PRECISION]
@@ -62,17 +69,18 @@ class Contrast:
 
     def increments(self, y: Array, x: Array) -> Array:
         """(n,), from pairs in the data's units."""
-        if self.statistic == "likelihood":
-            first, second = (side.model.log_likelihood(*side.own(y, x)) for side in self.sides)
-            return second - first
         if len(y) <= single.MOST_PAIRS and self._singles:
             return np.array([self._single_increment(y[n], x[n]) for n in range(len(y))])
+        if self.statistic == "likelihood":
+            return self.terms(y, x).sum(axis=1)
         if self.weighted:
             return self._weighted_terms(y, x, summed=True)
         return self._score(0, y, x) - self._score(1, y, x)
 
     def terms(self, y: Array, x: Array) -> Array:
-        """(n, d): the Hyvärinen increment's share for each direction, and so for each channel."""
+        """(n, d): the increment's share for each direction, and so for each channel."""
+        if self.statistic == "likelihood":
+            return self.sides[1].log_density_terms(y, x) - self.sides[0].log_density_terms(y, x)
         return self._weighted_terms(y, x, summed=False).reshape(y.shape)
 
     def _score(self, which: int, y: Array, x: Array) -> Array:
@@ -83,7 +91,9 @@ class Contrast:
     def _weighted_terms(self, y: Array, x: Array, summed: bool) -> Array:
         networks = [side.model.network for side in self.sides]
         parts: list[Tensor] = []
-        for samples in zip(*(side.model.samples(*side.own(y, x), self._rows) for side in self.sides), strict=True):
+        for samples in zip(
+            *(side.model.samples(*side.own(y, x), self._rows) for side in self.sides), strict=True
+        ):
             first, second = (
                 network.terms(network.whiten(*sample), sample.x, carried)
                 for network, sample, carried in zip(networks, samples, self.carried, strict=True)

@@ -81,7 +81,9 @@ class Detector:
             return self
         level = self.M if isinstance(M, str) else M and float(M)
         # The calibration's figures do not hold for other limits.
-        return replace(self, watch=self.watch.with_limits(self.b if b is None else float(b), level), metrics={})
+        return replace(
+            self, watch=self.watch.with_limits(self.b if b is None else float(b), level), metrics={}
+        )
 
     def to(self, device: str) -> "Detector":
         """A copy that scores on this torch device."""
@@ -125,7 +127,9 @@ class Detector:
     def detect(self, frames: Any, after_alarm: str = "track") -> list[Alarm]:
         """The alarms in an array, DataFrame, trajectory or file. Each of several is a stream of its own."""
         return [
-            alarm for one in self.streams(frames) for alarm in self.monitor(after_alarm, one.source).advance(one)[0]
+            alarm
+            for one in self.streams(frames)
+            for alarm in self.monitor(after_alarm, one.source).advance(one)[0]
         ]
 
     def monitor(self, after_alarm: str = "track", source: str | None = None) -> Monitor:
@@ -154,11 +158,15 @@ class Detector:
         models = [Model.from_dict(saved) for saved in content["models"]]
         for model in models:
             model.network.to(device)
-        views = [View(model, columns.tolist()) for model, columns in zip(models, content["columns"], strict=True)]
+        views = [
+            View(model, columns.tolist()) for model, columns in zip(models, content["columns"], strict=True)
+        ]
         watch: Watch
         if content["kind"] == "regimes":
             watch = Regimes.from_dict(content["watch"], list(content["names"]), views)
         else:
             watch = Novelty.from_dict(content["watch"], views[0])
-        screen = Screen(**{name: value if name == "order" else value.numpy() for name, value in content["screen"].items()})
+        screen = Screen(
+            **{name: value if name == "order" else value.numpy() for name, value in content["screen"].items()}
+        )
         return cls(watch, screen, content["identity"], content["metrics"], content["motion"])

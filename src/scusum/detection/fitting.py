@@ -37,20 +37,30 @@ def check_regime_names(names: Sequence[Any]) -> None:
     """The names of the post-change regimes."""
     for name in names:
         if not isinstance(name, str) or not name or name in RESERVED_NAMES:
-            raise InputError(f"{name!r} cannot name a post-change regime. Use any text but 'pre' and 'unknown'.")
+            raise InputError(
+                f"{name!r} cannot name a post-change regime. Use any text but 'pre' and 'unknown'."
+            )
     if len(names) >= MOST_REGIMES:
-        raise InputError(f"{len(names) + 1} regimes are more than the limit of {MOST_REGIMES}. Merge some of them.")
+        raise InputError(
+            f"{len(names) + 1} regimes are more than the limit of {MOST_REGIMES}. Merge some of them."
+        )
 
 
 def fit_detector(
-    pre: Model, post: Mapping[str, Model], options: FitOptions, seed: int, calibration: Sequence[Trajectory] = ()
+    pre: Model,
+    post: Mapping[str, Model],
+    options: FitOptions,
+    seed: int,
+    calibration: Sequence[Trajectory] = (),
 ) -> Detector:
     """`calibration` is pre-change data to use in place of what `pre` kept from validation."""
     options.check()
     check_regime_names(list(post))
     if calibration:
         aligned = [align(one, pre.channels, pre.named, "regime 'pre'") for one in calibration]
-        runs = [np.asarray(run, np.float64) for one in aligned for part in unbroken(one) for run in complete(part)]
+        runs = [
+            np.asarray(run, np.float64) for one in aligned for part in unbroken(one) for run in complete(part)
+        ]
         pre = replace(pre, held_out=[HeldOut(runs)])
     names = ["pre", *post]
     views = _views(pre, post, options)
@@ -73,7 +83,8 @@ def uncalibrated(pre: Model, post: Model, options: FitOptions) -> Detector:
     """The plain increments of two models, for a sweep. Its own b and M mean nothing."""
     views = _views(pre, {"post": post}, options)
     known = all(view.model.network.knows_precision for view in views)
-    contrast = Contrast.of(views[0], views[1], options.statistic, options.metric, known and options.metric != "plain")
+    statistic = "hyvarinen" if options.statistic == "auto" else options.statistic
+    contrast = Contrast.of(views[0], views[1], statistic, options.metric, known and options.metric != "plain")
     watch = Regimes(["pre", "post"], views, [contrast], dict.fromkeys([(0, 1), (1, 0)], Rule(1.0, None)))
     return Detector(watch, Screen.of(views, options.skip_jumps), _identity(watch.names, views, watch))
 
@@ -81,12 +92,15 @@ def uncalibrated(pre: Model, post: Model, options: FitOptions) -> Detector:
 def _views(pre: Model, post: Mapping[str, Model], options: FitOptions) -> list[View]:
     for name, model in {"pre": pre, **post}.items():
         check_period(model.period, pre.period, f"Regime {name!r}", "regime 'pre'")
-        if options.statistic == "likelihood" and not (post and model.network.has_density):
+        if options.statistic == "likelihood" and not (post and model.network.has_density_terms):
             raise InputError(
                 "statistic=likelihood needs a density before and after the change. "
-                "Give post, and train with model=linear or model=truth."
+                "Give post, and train with model=default, linear or truth."
             )
-    return [View(pre, range(len(pre.channels))), *(View.like(model, name, pre) for name, model in post.items())]
+    return [
+        View(pre, range(len(pre.channels))),
+        *(View.like(model, name, pre) for name, model in post.items()),
+    ]
 
 
 def _check_held_out(names: list[str], views: list[View], options: FitOptions) -> None:
@@ -117,7 +131,9 @@ def _fit_regimes(
 
 
 def _identity(names: list[str], views: list[View], watch: Watch) -> str:
-    models = [(view.model.network.state_dict(), asdict(view.model.scaling), view.model.channels) for view in views]
+    models = [
+        (view.model.network.state_dict(), asdict(view.model.scaling), view.model.channels) for view in views
+    ]
     return archive.digest([names, models, watch.to_dict()])
 
 
@@ -137,7 +153,7 @@ def _metrics(tests: list[dict[str, Any]], options: FitOptions) -> dict[str, Any]
         "arl_interval": [together([test["arl_interval"][end] for test in leaving]) for end in (0, 1)],
         "expected_delay": float(np.mean(delays)) if delays else None,
         "calibration_pairs": leaving[0]["calibration_pairs"],
-        "statistic": options.statistic,
+        "statistic": leaving[0].get("statistic", "alternatives"),
         "metric": options.metric,
         "warnings": _warnings(tests, options),
         "tests": tests,
@@ -157,7 +173,11 @@ def _warnings(tests: list[dict[str, Any]], options: FitOptions) -> list[str]:
     for test in (test for test in tests if "drift_errors" in test):
         before, after, errors = test["drift_before"], test["drift_after"], test["drift_errors"]
         if before > -2 * errors[0] or after < 2 * errors[1]:
-            flaw = "have the wrong sign" if before >= 0 or after <= 0 else "are too close to zero to trust their sign"
+            flaw = (
+                "have the wrong sign"
+                if before >= 0 or after <= 0
+                else "are too close to zero to trust their sign"
+            )
             confused.setdefault(
                 frozenset((test["from"], test["to"])),
                 f"Regimes {test['from']!r} and {test['to']!r} cannot be told apart: the held-out drifts {flaw} "

@@ -27,7 +27,15 @@ def scan_grid(streams: Sequence[Array], b: Sequence[float] | Array, M: Sequence[
         clock = 0
         for stream in streams:
             s = np.ascontiguousarray(stream, np.float64)
-            _scan(s, thresholds[ascending], np.inf if level is None else float(level), clock, count, last, squares)
+            _scan(
+                s,
+                thresholds[ascending],
+                np.inf if level is None else float(level),
+                clock,
+                count,
+                last,
+                squares,
+            )
             clock += len(s)
         found[:, row, ascending] = count, last, squares
     return Intervals(found[0].astype(np.int64), found[1], found[2])

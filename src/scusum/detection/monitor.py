@@ -76,16 +76,22 @@ class Monitor:
             self._keep(self._frames, self._status)
         self._frames[self._end] = values
         self._end += 1
-        pairs, gone = self._screen.apply(self._frames[self._end - self._order - 1 : self._end], _NO_BREAK, self._state)
+        pairs, gone = self._screen.apply(
+            self._frames[self._end - self._order - 1 : self._end], _NO_BREAK, self._state
+        )
         self._status[self._end - 1] = pairs.status[0]
         if gone:
             self._report_absence(pairs.status, values[None], 1)
         evidence = self._watch.evidence(pairs, self._state)
-        crossing = self._watch.scan(evidence, pairs.status, self.index, self._mode, self._state, self._one_row)
+        crossing = self._watch.scan(
+            evidence, pairs.status, self.index, self._mode, self._state, self._one_row
+        )
         self.index += 1
         if crossing.row < 0:
             return None
-        return self._alarm(crossing, self.index - 1, self._frames[: self._end], self._status[: self._end], time)
+        return self._alarm(
+            crossing, self.index - 1, self._frames[: self._end], self._status[: self._end], time
+        )
 
     def extend(self, frames: Any) -> list[Alarm]:
         """Take the next frames of the stream: an (n, d) array, a DataFrame, a trajectory or a file."""
@@ -114,13 +120,17 @@ class Monitor:
         evidence = self._watch.evidence(pairs, self._state)
         alarms, done = [], 0
         while done < len(new) and not self.stopped:
-            crossing = self._watch.scan(evidence[done:], pairs.status[done:], start + done, self._mode, self._state, trace[done:])
+            crossing = self._watch.scan(
+                evidence[done:], pairs.status[done:], start + done, self._mode, self._state, trace[done:]
+            )
             if crossing.row < 0:
                 done = len(new)
                 break
             done += crossing.row + 1
             moment = None if time is None else time[done - 1]
-            alarms.append(self._alarm(crossing, start + done - 1, frames[: kept + done], status[: kept + done], moment))
+            alarms.append(
+                self._alarm(crossing, start + done - 1, frames[: kept + done], status[: kept + done], moment)
+            )
         if done < len(new):  # the stream ended at an alarm, so the frames after it must not be counted
             gone = self._screen.apply(frames[kept - self._order : kept + done], breaks[:done], before)[1]
             self._state |= {name: before[name] for name in self._screen.new_state()}
@@ -138,14 +148,20 @@ class Monitor:
         self.stopped = self._mode == STOP
         count = min(index - crossing.change_index + 1, self._kept - self._order)
         block, status = frames[-count - self._order :], status[-count:].copy()
-        if (status == screen.WHOLE).all() and (np.abs(block - self._screen.centre) <= self._screen.reach).all():
+        if (status == screen.WHOLE).all() and (
+            np.abs(block - self._screen.centre) <= self._screen.reach
+        ).all():
             y, x = windows(block, self._order)
             usable: Any = np.ones(y.shape, bool)
         else:
             y, x, _, usable = self._screen.mend(block, status)
         ranking = ranked(self._watch.blame(y, x, usable, crossing, self._state))
         channels, views = self.detector.channels, self._watch.views
-        moves = level_moves(y, x, usable, views[crossing.left].profile, ranking) if crossing.left < len(views) else {}
+        moves = (
+            level_moves(y, x, usable, views[crossing.left].profile, ranking)
+            if crossing.left < len(views)
+            else {}
+        )
         return Alarm(
             index=int(index),
             change_index=int(crossing.change_index),
@@ -162,21 +178,36 @@ class Monitor:
         channels = self.detector.channels
         if type(frame) is not np.ndarray and hasattr(frame, "keys") and getattr(frame, "ndim", 1) == 1:
             keys = list(frame.keys())
-            if not self.detector.named and len(keys) == len(channels) and set(map(str, keys)) != set(channels):
+            if (
+                not self.detector.named
+                and len(keys) == len(channels)
+                and set(map(str, keys)) != set(channels)
+            ):
                 self._places = keys, list(range(len(keys)))
             elif keys != self._places[0]:
-                self._places = keys, channel_order([str(key) for key in keys], channels, "The frame", "the detector")
+                self._places = (
+                    keys,
+                    channel_order([str(key) for key in keys], channels, "The frame", "the detector"),
+                )
             frame = [frame[keys[place]] for place in self._places[1]]
         try:
             values = np.asarray(frame, np.float64)
         except (TypeError, ValueError) as error:
-            raise InputError(f"A frame must be {len(channels)} numbers, with NaN for a missing one: {error}") from error
+            raise InputError(
+                f"A frame must be {len(channels)} numbers, with NaN for a missing one: {error}"
+            ) from error
         if values.shape == (len(channels),):
             return values
         if values.shape == self.detector.shape or (values.ndim == 0 and len(channels) == 1):
             return values.reshape(-1)
-        remedy = "Pass a batch to Monitor.extend or Detector.detect." if values.ndim > 1 else "Give one for each channel."
-        raise InputError(f"Monitor.update takes one frame of {len(channels)} values, but got shape {values.shape}. {remedy}")
+        remedy = (
+            "Pass a batch to Monitor.extend or Detector.detect."
+            if values.ndim > 1
+            else "Give one for each channel."
+        )
+        raise InputError(
+            f"Monitor.update takes one frame of {len(channels)} values, but got shape {values.shape}. {remedy}"
+        )
 
     def _report_absence(self, status: Array, new: Array, count: int) -> None:
         absent = self._state["absent"]
@@ -212,7 +243,11 @@ class Monitor:
         recent = slice(self._end - self._kept, self._end)
         arrays = self._state | {"frames": self._frames[recent], "status": self._status[recent]}
         content = {"detector": self.detector.identity, "after_alarm": self.after_alarm, "source": self.source}
-        content |= {"index": self.index, "stopped": self.stopped, "arrays": {k: v.tolist() for k, v in arrays.items()}}
+        content |= {
+            "index": self.index,
+            "stopped": self.stopped,
+            "arrays": {k: v.tolist() for k, v in arrays.items()},
+        }
         return archive.stamped(archive.STATE, content)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
@@ -220,13 +255,24 @@ class Monitor:
         archive.check(state, "The state", archive.STATE)
         with archive.unpacking("The state"):
             if state["detector"] != self.detector.identity:
-                raise InputError("belongs to another detector. Use that detector, or start without the state.")
+                raise InputError(
+                    "belongs to another detector. Use that detector, or start without the state."
+                )
             if state["after_alarm"] != self.after_alarm:
-                raise InputError(f"was saved with after_alarm={state['after_alarm']}. Carry on with the same.")
+                raise InputError(
+                    f"was saved with after_alarm={state['after_alarm']}. Carry on with the same."
+                )
             like = self._state | {"frames": self._frames[: self._kept], "status": self._status[: self._kept]}
-            arrays = {name: np.array(state["arrays"][name], old.dtype).reshape(old.shape) for name, old in like.items()}
+            arrays = {
+                name: np.array(state["arrays"][name], old.dtype).reshape(old.shape)
+                for name, old in like.items()
+            }
             if not 0 <= arrays["regime"][0] < len(self._watch.names):
                 raise ValueError("no such regime")
-            self.index, self.stopped, self.source = int(state["index"]), bool(state["stopped"]), self.source or state["source"]
+            self.index, self.stopped, self.source = (
+                int(state["index"]),
+                bool(state["stopped"]),
+                self.source or state["source"],
+            )
         self._keep(arrays.pop("frames"), arrays.pop("status"))
         self._state = arrays

@@ -28,7 +28,9 @@ class Baseline:
     moments: Array
     pooled: Array
     longest_repeat: Array
-    offsets: Array  # each alternative's increment is (s − offset)·gain, so that one b and one M serve them all
+    offsets: (
+        Array  # each alternative's increment is (s − offset)·gain, so that one b and one M serve them all
+    )
     gains: Array
 
 
@@ -85,7 +87,9 @@ class Novelty(Watch):
         )  # fmt: skip
         return (s - base.offsets) * base.gains
 
-    def scan(self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array) -> Crossing:
+    def scan(
+        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
+    ) -> Crossing:
         b, M = self._limits
         found = _scan(
             evidence, status, index, mode == TRACK, b, M or math.inf, trace,
@@ -112,8 +116,16 @@ class Novelty(Watch):
         if cause == alternatives.LEVEL:
             return mean(np.abs(level))
         if cause in (alternatives.DYNAMICS, alternatives.NONLINEAR):
-            features = before if cause == alternatives.DYNAMICS else np.exp(-(before**2)) - self.baseline.moments[alternatives.BUMP, 0]
-            return (((u * usable).T @ features) ** 2).max(axis=1) if len(count) <= alternatives.MOST_COUPLED else mean(u * features) ** 2
+            features = (
+                before
+                if cause == alternatives.DYNAMICS
+                else np.exp(-(before**2)) - self.baseline.moments[alternatives.BUMP, 0]
+            )
+            return (
+                (((u * usable).T @ features) ** 2).max(axis=1)
+                if len(count) <= alternatives.MOST_COUPLED
+                else mean(u * features) ** 2
+            )
         if cause == alternatives.CORRELATION:
             return np.abs((u * usable).T @ (u * usable) * (1 - np.eye(len(count)))).max(axis=1)
         if cause == alternatives.MEMORY:
@@ -122,9 +134,15 @@ class Novelty(Watch):
             centre, spread = self.baseline.moments[alternatives.WAVE]
             return np.abs(mean(np.cos(alternatives.FREQUENCY * u) - centre)) / spread
         # Twice the log-likelihood ratio of a new mean and of a new variance, which a stuck channel tops.
-        variance = np.where(usable.any(axis=0) & ~self.views[0].profile.constant, np.maximum(mean(u**2), 0.05), 1 + mean(u**2))
+        variance = np.where(
+            usable.any(axis=0) & ~self.views[0].profile.constant, np.maximum(mean(u**2), 0.05), 1 + mean(u**2)
+        )
         stuck = tied[-1] & usable[-1] & (mean(tied) >= 0.5) & (self.baseline.longest_repeat < 1e9)
-        overdue = stuck & (cause == alternatives.STUCK) & (_trailing(tied) > np.minimum(self.baseline.longest_repeat, len(y) - 1))
+        overdue = (
+            stuck
+            & (cause == alternatives.STUCK)
+            & (_trailing(tied) > np.minimum(self.baseline.longest_repeat, len(y) - 1))
+        )
         return variance - 1 - np.log(variance) + mean(u) ** 2 + 1e6 * overdue / self.baseline.longest_repeat
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from scusum.detection.calibration import Calibration, borne_out
 from scusum.detection.held_out import held_out_pairs
 from scusum.detection.novelty import Baseline, Novelty
 from scusum.detection.options import FitOptions
-from scusum.detection.run_length import run_length, threshold
+from scusum.detection.run_length import false_alarms, run_length, threshold
 from scusum.detection.screen import Screen, Screened
 from scusum.detection.view import View
 
@@ -30,30 +30,43 @@ def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> t
     watch = Novelty(view, _baseline(view, y, x, innovations), B, B / ratio)
 
     def evidence(rows: Array) -> Array:
-        state, slabs = watch.new_state(), np.array_split(rows, math.ceil(len(rows) * y.shape[1] / 1e6))
-        pairs = (Screened(y[slab], x[slab], np.zeros(len(slab), np.int8), None) for slab in slabs)
-        return np.concatenate([watch.evidence_from(innovations[slab], p, state) for slab, p in zip(slabs, pairs, strict=True)])
+        """Of these innovations, met by the held-out frames in their own order, round and round."""
+        state, found = watch.new_state(), []
+        for slab in np.array_split(np.arange(len(rows)), math.ceil(len(rows) * y.shape[1] / 1e6)):
+            pairs = Screened(y[slab % len(y)], x[slab % len(y)], np.zeros(len(slab), np.int8), None)
+            found.append(watch.evidence_from(innovations[rows[slab]], pairs, state))
+        return np.concatenate(found)
 
     direct = evidence(np.arange(len(y)))
     offsets = _offsets(direct)
     direct -= offsets
-    # The alternatives learn as they go, so it is the pairs that are resampled, and not the increments.
+    # The alternatives learn as they go, so it is the innovations that are resampled, and not the increments.
     block = max(block_length(direct[:, BURST]), _innovation_block(innovations))
     work = y.shape[1] * (min(y.shape[1], alternatives.MOST_COUPLED) * 3 + 40)
     steps = int(np.clip(_MOST_WORK / work, 20_000, _MOST_STEPS))
     resampled = evidence(block_indices(len(y), block, steps, np.random.default_rng(seed)).ravel()) - offsets
 
-    thresholds, rates = np.full(len(ALTERNATIVES), ratio - 0.5), np.zeros((len(ALTERNATIVES), 3))
+    thresholds, rates = np.full(len(ALTERNATIVES), ratio - 0.5), np.zeros(STUCK)
+    doubts = np.zeros(STUCK)
     for k, alternative in enumerate(ALTERNATIVES[:STUCK]):
         arl = options.arl / alternative.share
         calibration = Calibration(direct[:, k], direct[:0, k], arl, screen.order + 1, seed)
         sequence = calibration.sequence(20) if k >= BURST else np.ascontiguousarray(resampled[:, k])
         b = _threshold(sequence, direct[:, k], arl, ratio)
-        thresholds[k], rates[k, 0] = b, 1 / run_length(sequence, b, b / ratio)
-        rates[k, 1:] = rates[k, 0] * _doubt(len(y), arl, b, sequence, ratio)
+        thresholds[k], rates[k] = b, max(1 / run_length(sequence, b, b / ratio), 1e-3 / arl)
+        doubts[k] = _doubt(len(y), arl, b, sequence, ratio)
     watch = watch.with_baseline(offsets=offsets, gains=B / thresholds)
-    estimate, low, high = (1 / rate if rate else math.inf for rate in rates.sum(axis=0))
-    figures = {"arl_estimate": estimate, "arl_interval": [low, high], "calibration_pairs": len(y)}
+    estimate = 1 / float(rates.sum())
+    errors = doubts * np.random.default_rng(seed).standard_normal((2_000, STUCK))
+    low, high = np.quantile(1 / (np.exp(errors) @ rates), [0.05, 0.95]).tolist()
+    # However little the data fixes the tails, it rules out a rate that it would have shown.
+    seen = sum(false_alarms(direct[:, k], b, b / ratio) for k, b in enumerate(thresholds[:STUCK]))
+    low = max(low, len(y) / (seen + 2 * math.sqrt(seen) + 3))
+    figures = {
+        "arl_estimate": estimate,
+        "arl_interval": [min(low, estimate), max(high, estimate)],
+        "calibration_pairs": len(y),
+    }
     shares = {alternative.name: alternative.share for alternative in ALTERNATIVES}
     return watch, figures | {"block": block, "alternatives": shares}
 
@@ -68,7 +81,9 @@ def _baseline(view: View, y: Array, x: Array, innovations: Array) -> Baseline:
     features = np.abs(v), np.cos(alternatives.FREQUENCY * v), np.exp(-(before**2))
     moments = np.array([(f.mean(axis=0), np.maximum(f.std(axis=0), 0.2)) for f in features])
     level = np.abs((y - profile.mean) / profile.deviation).max(axis=1)
-    pooled = [np.minimum(f, np.quantile(f, 0.995)) for f in ((v**2).mean(axis=1), np.abs(u).max(axis=1), level)]
+    pooled = [
+        np.minimum(f, np.quantile(f, 0.995)) for f in ((v**2).mean(axis=1), np.abs(u).max(axis=1), level)
+    ]
     # A repeat twice as long as the longest seen is as rare again as that one was.
     runs = _longest_runs(y == x[:, -d:])
     longest = np.where(profile.constant | (runs > len(y) / 10), _NEVER, 3 * runs + 2)
@@ -95,7 +110,7 @@ def _offsets(direct: Array) -> Array:
     offsets = np.where(drift > -0.01 * tamed.std(axis=0), np.maximum(drift, 0) + 0.5 * tamed.std(axis=0), 0.0)
     offsets[[BURST, SPIKE]] = _FIXED_TILT / 2
     # The level moves slowly, so its evidence cannot be added up: only what lies beyond the usual counts.
-    offsets[LEVEL], offsets[STUCK] = np.quantile(direct[:, LEVEL], 0.995), 0.0
+    offsets[LEVEL], offsets[STUCK] = np.quantile(direct[:, LEVEL], 0.999), 0.0
     return offsets
 
 
@@ -108,12 +123,11 @@ def _threshold(sequence: Array, direct: Array, arl: float, ratio: float) -> floa
     return b
 
 
-def _doubt(pairs: int, arl: float, b: float, sequence: Array, ratio: float) -> Array:
-    """Factors on a false-alarm rate for the ends of a 90% interval.
+def _doubt(pairs: int, arl: float, b: float, sequence: Array, ratio: float) -> float:
+    """The standard error of the logarithm of one alternative's run length.
 
     The data fixes the exponent of the run length to about 1/√(the number of independent looks), taken as
     the times that the statistic would pass a quarter of b.
     """
     looks = max(pairs / run_length(sequence, b / 4, b / ratio), 1)
-    factor = math.exp(min(1.645 * math.log(max(arl, 3)) / math.sqrt(4 * looks), 20))
-    return np.array([factor, 1 / factor])
+    return min(math.log(max(arl, 3)) / math.sqrt(4 * looks), 2)

@@ -6,7 +6,7 @@ from typing import Any
 from scusum.errors import InputError, require_choice, require_positive
 
 METRICS = ("unit_free", "plain")
-STATISTICS = ("hyvarinen", "likelihood")
+STATISTICS = ("auto", "hyvarinen", "likelihood")
 AFTER_ALARM = ("track", "restart", "stop")
 MOST_ARL = 1e15
 
@@ -16,7 +16,7 @@ class FitOptions:
     arl: float = 10_000  # mean number of frames between false alarms
     b: Any = None  # the threshold; null calibrates it to arl
     M: Any = "auto"  # the truncation level; null is the untruncated rule
-    statistic: str = "hyvarinen"  # or likelihood, for models with a density
+    statistic: str = "auto"  # hyvarinen or likelihood; auto is hyvarinen unless the other is clearly quicker
     metric: str = "unit_free"  # or plain, the paper's
     level: bool = True  # count the level itself as evidence, where that shortens the held-out delay
     skip_jumps: bool = True  # do not score a lone step far larger than any in training

@@ -42,19 +42,31 @@ class Regimes(Watch):
     """
 
     def __init__(
-        self, names: list[str], views: list[View], contrasts: list[Contrast], rules: Mapping[tuple[int, int], Rule]
+        self,
+        names: list[str],
+        views: list[View],
+        contrasts: list[Contrast],
+        rules: Mapping[tuple[int, int], Rule],
     ) -> None:
         self.names, self.views, self.contrasts, self.rules = names, views, contrasts, dict(rules)
         self.couples = list(combinations(range(len(names)), 2))
         self.nearness = [
-            Nearness(views[i], views[j]) if rules[i, j].weight or rules[j, i].weight else None for i, j in self.couples
+            Nearness(views[i], views[j]) if rules[i, j].weight or rules[j, i].weight else None
+            for i, j in self.couples
         ]
         self._column = np.zeros((len(names), len(names)), np.int64)
         for column, (i, j) in enumerate(self.couples):
             self._column[i, j] = self._column[j, i] = column
         self._table = np.ones((len(names), len(names), 6))
         for key, rule in rules.items():
-            self._table[key] = rule.b, rule.M or math.inf, rule.weight, max(rule.floor, -1e3), rule.offset, rule.patience
+            self._table[key] = (
+                rule.b,
+                rule.M or math.inf,
+                rule.weight,
+                max(rule.floor, -1e3),
+                rule.offset,
+                rule.patience,
+            )
 
     @property
     def limits(self) -> tuple[float, float | None]:
@@ -67,7 +79,9 @@ class Regimes(Watch):
             ratio = rule.M / first.M if rule.M and first.M else rule.b / first.b
             return replace(rule, b=b * (rule.b / first.b), M=M and M * ratio)
 
-        return Regimes(self.names, self.views, self.contrasts, {key: moved(rule) for key, rule in self.rules.items()})
+        return Regimes(
+            self.names, self.views, self.contrasts, {key: moved(rule) for key, rule in self.rules.items()}
+        )
 
     def new_state(self) -> State:
         count = len(self.names)
@@ -97,7 +111,9 @@ class Regimes(Watch):
         s[status == PARTIAL] += min(rule.offset, 0) - _PARTIAL_LEAK * rule.b
         return np.where(status > PARTIAL, 0.0, s)
 
-    def scan(self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array) -> Crossing:
+    def scan(
+        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
+    ) -> Crossing:
         found = _scan.for_work(5 * len(status) * len(self.names) ** 2)(
             evidence, status, index, mode == TRACK, self._column, self._table, trace,
             state["regime"], state["statistics"], state["starts"], state["waited"], state["settled"],
@@ -109,7 +125,9 @@ class Regimes(Watch):
         terms = self.contrasts[self._column[left, entered]].terms(y, x) * (1 if left < entered else -1)
         if self.rules[left, entered].weight:
             old, new = self.views[left].profile, self.views[entered].profile
-            terms = terms + ((y - old.mean) ** 2 - (y - new.mean) ** 2) / (old.deviation**2 + new.deviation**2)
+            terms = terms + ((y - old.mean) ** 2 - (y - new.mean) ** 2) / (
+                old.deviation**2 + new.deviation**2
+            )
         return (terms * usable).sum(axis=0)
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,8 +139,13 @@ class Regimes(Watch):
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], names: list[str], views: list[View]) -> "Regimes":
         couples = combinations(views, 2)
-        contrasts = [Contrast.from_dict(saved, *couple) for saved, couple in zip(content["contrasts"], couples, strict=True)]
-        return cls(names, views, contrasts, {(r["from"], r["to"]): Rule(**r["rule"]) for r in content["rules"]})
+        contrasts = [
+            Contrast.from_dict(saved, *couple)
+            for saved, couple in zip(content["contrasts"], couples, strict=True)
+        ]
+        return cls(
+            names, views, contrasts, {(r["from"], r["to"]): Rule(**r["rule"]) for r in content["rules"]}
+        )
 
 
 @compiled
@@ -152,7 +175,9 @@ def _scan(
                     if k == now and not settled[j]:
                         settled[j] = nearness <= 0
                         nearness = min(nearness, 0.0)
-                    s = sign * evidence[n, column[k, j], 0] + table[k, j, _WEIGHT] * max(nearness, table[k, j, _FLOOR])
+                    s = sign * evidence[n, column[k, j], 0] + table[k, j, _WEIGHT] * max(
+                        nearness, table[k, j, _FLOOR]
+                    )
                     s -= table[k, j, _OFFSET]
                     if status[n] == PARTIAL:
                         s += min(table[k, j, _OFFSET], 0.0) - _PARTIAL_LEAK * table[k, j, _B]

@@ -20,7 +20,7 @@ from scusum.detection.view import View
 _ONE_SIDED_WEIGHTS = (1.0, 5.0)
 _WEIGHTS = (0.0, 0.5, 1.5, 5.0, 15.0)  # of ℓ, in units that make its contrast equal to that of ΔS
 _OFFSET_QUANTILES = (0.9, 0.97, 0.99, 0.997)
-_WORTH_IT = {"one-sided": 0.9, "two-sided": 0.7}  # of the delay without
+_WORTH_IT = {"one-sided": 0.9, "two-sided": 0.7, "likelihood": 0.9}  # of the delay without
 _FORM = Rule(b=1.0, M=None)
 
 
@@ -32,6 +32,11 @@ class Evidence(NamedTuple):
 
     def __neg__(self) -> "Evidence":
         return Evidence(-self.difference, -self.nearness)
+
+
+class Kind(NamedTuple):
+    statistic: str
+    weighted: bool
 
 
 class Choice(NamedTuple):
@@ -53,39 +58,63 @@ class CoupleFit:
 
     def run(self) -> tuple[Contrast, list[Rule], list[dict[str, Any]]]:
         """The contrast, and the rule and figures of the test in each direction."""
-        tried = []
-        for weighted in self._weightings():
-            one, two = self._evidence(self.first, self.second, weighted), self._evidence(self.second, self.first, weighted)
-            tried.append((weighted, [self._choose(one, -two), self._choose(two, -one)]))
-        patience = Calibration.patience([choice.limits for _, choices in tried for choice in choices])
-        weighted, choices = min(tried, key=lambda found: sum(choice.limits.cost(patience) for choice in found[1]))
-        rules, figures = zip(*map(self._finish, choices), strict=True)
-        contrast = Contrast.of(self.first, self.second, self.options.statistic, self.options.metric, weighted)
-        return contrast, list(rules), list(figures)
+        tried = {}
+        for kind in self._kinds():
+            one, two = (
+                self._evidence(self.first, self.second, kind),
+                self._evidence(self.second, self.first, kind),
+            )
+            tried[kind] = [self._choose(one, -two), self._choose(two, -one)]
+        patience = Calibration.patience([choice.limits for choices in tried.values() for choice in choices])
 
-    def _weightings(self) -> list[bool]:
-        known = all(view.model.network.knows_precision for view in (self.first, self.second))
-        adjustable = known and (self.options.statistic, self.options.metric) == ("hyvarinen", "unit_free")
-        return [True] if adjustable and self.options.b is not None else [False, True] if adjustable else [False]
+        def cost(kind: Kind) -> float:
+            delay = sum(choice.limits.cost(patience) for choice in tried[kind])
+            return delay / (_WORTH_IT["likelihood"] if kind.statistic == "likelihood" else 1)
+
+        kind = min(tried, key=cost)
+        rules, figures = zip(*map(self._finish, tried[kind]), strict=True)
+        contrast = Contrast.of(self.first, self.second, kind.statistic, self.options.metric, kind.weighted)
+        return contrast, list(rules), [found | kind._asdict() for found in figures]
+
+    def _kinds(self) -> list[Kind]:
+        networks, statistic = (
+            [view.model.network for view in (self.first, self.second)],
+            self.options.statistic,
+        )
+        if statistic == "likelihood":
+            return [Kind("likelihood", False)]
+        if self.options.metric == "plain":
+            return [Kind("hyvarinen", False)]
+        weighable = all(network.knows_precision for network in networks)
+        if self.options.b is not None or self.options.M not in ("auto", None):
+            # Given limits are in the units of one statistic: the one that a sweep shows.
+            return [Kind("hyvarinen", weighable)]
+        kinds = [Kind("hyvarinen", weighted) for weighted in sorted({False, weighable})]
+        dense = statistic == "auto" and all(network.has_density_terms for network in networks)
+        return [*kinds, Kind("likelihood", False)] if dense else kinds
 
     @property
     def _searching(self) -> bool:
         return self.options.level and self.options.b is None and self.options.M == "auto"
 
-    def _evidence(self, own: View, other: View, weighted: bool) -> Evidence:
+    def _evidence(self, own: View, other: View, kind: Kind) -> Evidence:
         differences, nearness = [np.zeros(0)], [np.zeros(0)]
         for fold, y, x in held_out_pairs(own, self.screen):
-            contrast = Contrast.of(fold, other, self.options.statistic, self.options.metric, weighted)
+            contrast = Contrast.of(fold, other, kind.statistic, self.options.metric, kind.weighted)
             differences.append(contrast.increments(y, x))
             nearness.append(Nearness(fold, other)(y) if self._searching else np.zeros(len(y)))
         return Evidence(np.concatenate(differences), np.concatenate(nearness))
 
     def _try(self, form: Rule, pre: Evidence, post: Evidence, longest: int = LONGEST_DELAY) -> Choice:
-        calibration = Calibration(form.increments(*pre), form.increments(*post), self.arl, self.screen.order + 1, self.seed)
+        calibration = Calibration(
+            form.increments(*pre), form.increments(*post), self.arl, self.screen.order + 1, self.seed
+        )
         b, M = self.options.b, self.options.M
         if b is None:
             return Choice(form, calibration.choose(M, longest), calibration)
-        return Choice(form, calibration.limits(b, b / (self.screen.order + 2) if M == "auto" else M), calibration)
+        return Choice(
+            form, calibration.limits(b, b / (self.screen.order + 2) if M == "auto" else M), calibration
+        )
 
     def _choose(self, pre: Evidence, post: Evidence) -> Choice:
         """ΔS alone, unless the level or an offset clearly shortens the delay.
@@ -107,12 +136,16 @@ class CoupleFit:
 
     @staticmethod
     def _forms(pre: Evidence, post: Evidence) -> dict[str, list[Rule]]:
-        contrast, apart = (float(np.median(after) - np.median(before)) for before, after in zip(pre, post, strict=True))
+        contrast, apart = (
+            float(np.median(after) - np.median(before)) for before, after in zip(pre, post, strict=True)
+        )
         # A level that the regimes share says nothing, however the sample happens to fall.
         telling = apart > 0.5 * pre.nearness.std()
         unit = max(contrast, 0.5 * float(np.median(np.abs(pre.difference)))) / apart if telling else 0.0
         floor = max(float(np.quantile(pre.nearness, 0.995)), 0.0)
-        one_sided = [replace(_FORM, weight=w * unit, floor=floor, offset=w * unit * floor) for w in _ONE_SIDED_WEIGHTS]
+        one_sided = [
+            replace(_FORM, weight=w * unit, floor=floor, offset=w * unit * floor) for w in _ONE_SIDED_WEIGHTS
+        ]
         two_sided = []
         for weight in sorted({w * unit for w in _WEIGHTS}) if contrast > 0 or telling else []:
             form = replace(_FORM, weight=weight)

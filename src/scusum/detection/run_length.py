@@ -30,7 +30,9 @@ def lowest_threshold(sequence: Array, M: float | None, alarms: float) -> float:
 
 def _growth(sequence: Array, M: float | None) -> tuple[float, float, float]:
     """The longest run length that the sequence can show, its b, and the rise in b for each factor e."""
-    near, far = (lowest_threshold(sequence, M, alarms) for alarms in (_FIT_SPAN * _ENOUGH_ALARMS, _ENOUGH_ALARMS))
+    near, far = (
+        lowest_threshold(sequence, M, alarms) for alarms in (_FIT_SPAN * _ENOUGH_ALARMS, _ENOUGH_ALARMS)
+    )
     return len(sequence) / _ENOUGH_ALARMS, far, (far - near) / math.log(_FIT_SPAN)
 
 

@@ -76,7 +76,9 @@ class Screen:
     def mend(self, block: Array, status: Array) -> Screened:
         d = block.shape[1]
         finite = np.isfinite(block)
-        tamed = np.where(finite, np.clip(block, self.centre - self.reach, self.centre + self.reach), self.centre)
+        tamed = np.where(
+            finite, np.clip(block, self.centre - self.reach, self.centre + self.reach), self.centre
+        )
         y, x = (np.array(part) for part in windows(tamed, self.order))
         usable = np.repeat((status == WHOLE)[:, None], d, axis=1)
         rows = np.flatnonzero(status == PARTIAL)
@@ -110,7 +112,9 @@ def _influence(view: View, centre: Array) -> Array:
     noise = np.maximum(np.median(np.abs(intact), axis=0), 0.1 * np.median(np.abs(intact)))
     influence = np.eye(d, dtype=bool)
     for channel, absent in enumerate(np.eye(d, dtype=bool)):
-        moved = view.innovations(np.where(absent, centre, y), np.where(np.tile(absent, order), centre[channel], x))
+        moved = view.innovations(
+            np.where(absent, centre, y), np.where(np.tile(absent, order), centre[channel], x)
+        )
         influence[channel] |= np.median(np.abs(moved - intact), axis=0) > _MATERIAL * noise
     return influence
 

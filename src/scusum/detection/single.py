@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scusum.detection.view import View
 
 MOST_PAIRS = 4  # with more, a batch through torch is quicker
-INNOVATION, HYVARINEN, PRECISION = range(3)
+INNOVATION, HYVARINEN, PRECISION, LOG_DENSITY = range(4)
 
 
 def supports(view: "View") -> bool:
@@ -22,7 +22,7 @@ def supports(view: "View") -> bool:
 
 
 class SinglePair:
-    """Gives (3, d): the innovations, and the terms along `carried` with their precisions."""
+    """Gives (4, d): the innovations, the terms along `carried` with their precisions, and the log-density terms."""
 
     def __init__(self, view: "View", carried: Tensor | None = None) -> None:
         net, scaling = view.model.network, view.model.scaling
@@ -36,11 +36,14 @@ class SinglePair:
         if carried is not None:
             parts += [
                 net.shape_slopes, net.shape_shifts, net.shape_weights * net.live, (net.log_pull * net.live).exp(),
-                net.information, net.inward.bias, net.inward.weight * net.live, net.outward.weight * net.live[:, None],
+                net.information, net.log_constants.numpy() - np.log(scaling.scale), net.student,
+                net.inward.bias, net.inward.weight * net.live, net.outward.weight * net.live[:, None],
                 carried.T, net.bends(carried).T,
             ]  # fmt: skip
         # One flat array, since numba checks the type of every argument at every call.
-        self.weights = np.concatenate([np.ravel(part if isinstance(part, np.ndarray) else part.numpy()) for part in parts])
+        self.weights = np.concatenate(
+            [np.ravel(part if isinstance(part, np.ndarray) else part.numpy()) for part in parts]
+        )
         sizes = [net.order, net.knots, len(net.shape_weights), *(layer.out_features for layer in layers)]
         self.sizes, self.columns = np.array(sizes, np.int64), view.columns
 
@@ -89,7 +92,7 @@ def _forward(weights: Array, sizes: Array, columns: Array, raw_y: Array, raw_x: 
             for k in range(len(h)):
                 h[k] /= 1 + np.exp(min(-h[k], 700.0))
 
-    out, s = np.zeros((3, d)), np.empty(d)
+    out, s = np.zeros((4, d)), np.empty(d)
     for i in range(d):
         e[i] -= (curves[i] + h[i]) * live[i]
         log_s = curves[d + i] + h[d + i]
@@ -98,16 +101,30 @@ def _forward(weights: Array, sizes: Array, columns: Array, raw_y: Array, raw_x: 
     if cursor[0] == len(weights):
         return out
 
-    slopes, shifts, heights, pull, information = take(shapes), take(shapes), take(shapes * d), take(d), take(d)
-    psi, bend, precision = np.empty(d), np.empty(d), np.empty(d)
+    slopes, shifts, heights, pull, information = (
+        take(shapes),
+        take(shapes),
+        take(shapes * d),
+        take(d),
+        take(d),
+    )
+    constants, student, psi, bend, precision = take(d), take(2), np.empty(d), np.empty(d), np.empty(d)
+    radial = 0.0
+    if student[0] > 0:
+        total = max((live * (s * e) ** 2).sum(), 1e-30)
+        radial = -(student[0] + live.sum()) / 2 * np.log1p(total / student[1]) / total
     for i in range(d):
         u = s[i] * e[i]
-        g, g_slope = -pull[i] * u, -pull[i]
+        energy, g, g_slope = -0.5 * pull[i] * u * u, -pull[i] * u, -pull[i]
         for k in range(shapes):
             z = u * slopes[k] + shifts[k]
             root = 1 / np.sqrt(1 + z * z)
+            energy += heights[k * d + i] / (root * slopes[k])
             g += heights[k * d + i] * z * root
             g_slope += heights[k * d + i] * slopes[k] * root * root * root
+        if radial != 0.0 and live[i] > 0:
+            energy = radial * u * u
+        out[LOG_DENSITY, columns[i]] = energy + np.log(s[i]) + constants[i]
         psi[i], bend[i], precision[i] = s[i] * g, s[i] * s[i] * g_slope, s[i] * s[i] * information[i]
     hidden = add_product(take(len(h) - 2 * d) + h[2 * d :], e)
     root_of = 1 / np.sqrt(1 + hidden * hidden)

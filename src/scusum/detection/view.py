@@ -54,6 +54,10 @@ class View:
             return np.zeros_like(y)
         return self.evaluate(self.model.network.innovation, y, x)[:, self.places]
 
+    def log_density_terms(self, y: Array, x: Array) -> Array:
+        terms = self.evaluate(self.model.network.log_density_terms, y, x).reshape(y.shape)
+        return (terms - np.log(self.model.scaling.scale))[:, self.places]
+
     def precision(self) -> Array:
         """The mean precision F in the data's units: (d, d), or (d,) for a diagonal."""
         precision, scale = self.model.precision, self.model.scaling.scale

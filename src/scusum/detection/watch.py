@@ -42,7 +42,9 @@ class Watch(ABC):
         """A row for each pair."""
 
     @abstractmethod
-    def scan(self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array) -> Crossing:
+    def scan(
+        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
+    ) -> Crossing:
         """Run up to the first crossing. `index` is the first row's frame.
 
         Each row of `trace` gets the leading test's increment, statistic and threshold.

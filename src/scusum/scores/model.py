@@ -75,7 +75,9 @@ class Model:
     def hyvarinen(self, y: ArrayLike, x: ArrayLike) -> Array:
         """The paper's S_H = ½‖ψ‖² + div_y ψ, of shape (n,)."""
         network, plain = self.network, self.directions(np.ones(len(self.channels)))
-        return self.evaluate(lambda y, x: network.hyvarinen(network.whiten(y, x), x, plain), *self._checked(y, x))
+        return self.evaluate(
+            lambda y, x: network.hyvarinen(network.whiten(y, x), x, plain), *self._checked(y, x)
+        )
 
     def log_likelihood(self, y: ArrayLike, x: ArrayLike) -> Array:
         """log p(y|x), of shape (n,), for a model that has a density."""
@@ -84,7 +86,11 @@ class Model:
                 f"model={self.architecture['name']} learns a score and has no likelihood. "
                 "Use model=linear or model=truth, or statistic=hyvarinen."
             )
-        return self.evaluate(self.network.log_likelihood, *self._checked(y, x)) - np.log(self.scaling.scale).sum()
+        network = self.network
+        terms = self.evaluate(
+            lambda y, x: network.log_density_terms(network.whiten(y, x), x), *self._checked(y, x)
+        )
+        return (terms.reshape(-1, network.dim) - np.log(self.scaling.scale)).sum(axis=1)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         archive.write(path, self.to_dict())
@@ -98,7 +104,9 @@ class Model:
         """Scaled pairs, in batches small enough to stay in the processor's cache."""
         like, rows = self.network.step, rows or self.network.scoring_rows
         for start in range(0, len(y), rows):
-            yield self.scaling.apply(y[start : start + rows], x[start : start + rows], like.dtype, like.device)
+            yield self.scaling.apply(
+                y[start : start + rows], x[start : start + rows], like.dtype, like.device
+            )
 
     def evaluate(self, function: Callable[[Tensor, Tensor], Tensor], y: Array, x: Array) -> Array:
         with torch.no_grad():
@@ -133,7 +141,9 @@ class Model:
             "precision": self.precision,
             "landmarks": self.landmarks,
             "period": self.period,
-            "held_out": [{"runs": part.runs, "model": part.model and part.model.to_dict()} for part in self.held_out],
+            "held_out": [
+                {"runs": part.runs, "model": part.model and part.model.to_dict()} for part in self.held_out
+            ],
             "provenance": self.provenance,
             "metrics": self.metrics,
             "history": self.history,
@@ -147,7 +157,9 @@ class Model:
 
         shape = tuple(content["shape"]) if content["shape"] else None
         with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random numbers
-            network = build_network(content["architecture"], len(content["channels"]), content["order"], shape)
+            network = build_network(
+                content["architecture"], len(content["channels"]), content["order"], shape
+            )
         network.to(network.scoring_dtype).requires_grad_(False).load_state_dict(content["weights"])
         return cls(
             network=network,

@@ -43,7 +43,9 @@ class Checkpoints(Callback):
             self.export(module.best, module.history).save(self.folder / "best.ckpt")
             self.saved_epoch = module.best_row["epoch"]
 
-    def on_save_checkpoint(self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]) -> None:
+    def on_save_checkpoint(
+        self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
+    ) -> None:
         assert isinstance(module, ScoreModule)
         if trainer.is_global_zero:
             checkpoint.update(self.export(module.averaged, module.history).to_dict())
@@ -59,7 +61,13 @@ class EpochProgress(Callback):
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.is_global_zero:
             name = TextColumn("{task.description}", markup=False)
-            columns = name, BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.fields[loss]}")
+            columns = (
+                name,
+                BarColumn(20),
+                MofNCompleteColumn(),
+                TimeElapsedColumn(),
+                TextColumn("{task.fields[loss]}"),
+            )
             self.bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
             self.task = self.bar.add_task(self.title, total=trainer.max_epochs, loss="")
             self.bar.start()

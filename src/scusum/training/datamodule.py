@@ -45,7 +45,9 @@ def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe) ->
     first = trajectories[0]
     source = (first.source or "The data") + (f" and {len(trajectories) - 1} more" if trajectories[1:] else "")
     frames = sum(map(len, trajectories))
-    missing = sum((~np.isfinite(one.frames)).sum(axis=0) for one in trajectories) + np.zeros(len(first.channels))
+    missing = sum((~np.isfinite(one.frames)).sum(axis=0) for one in trajectories) + np.zeros(
+        len(first.channels)
+    )
     message = (
         f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={recipe.order}, and "
         f"training needs at least {LEAST_PAIRS}, with 4 in each of the {recipe.data['folds']} folds."
@@ -72,7 +74,9 @@ class PairsDataModule(LightningDataModule):
     ) -> None:
         super().__init__()
         self.recipe, self.kernel = recipe, kernel
-        self.training = Pairs((run for k, fold in enumerate(folds) if k != held for run in fold), recipe.order)
+        self.training = Pairs(
+            (run for k, fold in enumerate(folds) if k != held for run in fold), recipe.order
+        )
         self.validation = Pairs(folds[held], recipe.order)
         self.width = (recipe.order + 1) * self.training.runs[0].shape[1]
         most = min(max(_MOST_VALUES // self.width, 2_000), recipe.data["epoch_pairs"])
@@ -129,14 +133,20 @@ class PairsDataModule(LightningDataModule):
     def val_dataloader(self) -> "_Batches":
         rank, processes = self._share()
         y, x = self.validation_sample
-        smoothed = self.network.smooth(self.validation_sample, torch.Generator().manual_seed(self.recipe.seed))
+        smoothed = self.network.smooth(
+            self.validation_sample, torch.Generator().manual_seed(self.recipe.seed)
+        )
         truth = None
         if self.kernel is not None:
-            frames = [part.numpy() * self.scaling.scale + self.scaling.centre for part in (y, x[:, -y.shape[1] :])]
+            frames = [
+                part.numpy() * self.scaling.scale + self.scaling.centre for part in (y, x[:, -y.shape[1] :])
+            ]
             truth = torch.from_numpy(self.kernel.score(*frames))
         batches = []
         for rows in torch.arange(len(y))[rank::processes].split(4 * self.network.scoring_rows):
-            noisy, clean = (Sample(s.y[rows].float(), s.x[rows].float()) for s in (smoothed, self.validation_sample))
+            noisy, clean = (
+                Sample(s.y[rows].float(), s.x[rows].float()) for s in (smoothed, self.validation_sample)
+            )
             batches.append(ValidationBatch(noisy, clean, None if truth is None else truth[rows]))
         return _Batches(batches)
 

@@ -16,6 +16,7 @@ from lightning.pytorch.loggers import Logger
 
 from scusum.data.channels import align, unify
 from scusum.data.kernels.base import Kernel
+from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
 from scusum.recipe import Recipe
@@ -33,6 +34,7 @@ log = logging.getLogger("scusum")
 MOST_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint
 LANDMARKS = 512
 _PRECISION_PAIRS = 4096
+_WORK = 60_000_000  # pairs × inputs over all epochs and folds: about half a minute on one core
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,24 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
     job = job or Job()
     trajectories = unify(trajectories)
     if job.init is not None:
-        trajectories = [align(one, job.init.channels, job.init.named, "the checkpoint") for one in trajectories]
+        trajectories = [
+            align(one, job.init.channels, job.init.named, "the checkpoint") for one in trajectories
+        ]
         recipe = replace(recipe, model=job.init.architecture, order=job.init.order)
     folds = split(trajectories, recipe)
+    pairs = sum(len(Pairs(fold, recipe.order)) for fold in folds)
+    cross_fitted = pairs < recipe.data["cross_fit_below"]
+    if recipe.trainer["max_epochs"] == "auto":
+        visits = min(pairs, recipe.data["epoch_pairs"]) * (len(folds) if cross_fitted else 1)
+        epochs = _WORK // (visits * (len(trajectories[0].channels) * recipe.order + 4))
+        recipe = replace(recipe, trainer=recipe.trainer | {"max_epochs": min(max(epochs, 10), 60)})
     with hushed(), torch.random.fork_rng(devices=[]):
         model = _train_fold(trajectories, folds, 0, recipe, job)
-        pairs = model.metrics["training_pairs"] + model.metrics["validation_pairs"]
-        if pairs < recipe.data["cross_fit_below"]:
+        if cross_fitted:
             for held in range(1, len(folds)):
-                side_job = Job(f"{job.name} fold {held + 1}/{len(folds)}".strip(), progress=job.progress, init=job.init)
+                side_job = Job(
+                    f"{job.name} fold {held + 1}/{len(folds)}".strip(), progress=job.progress, init=job.init
+                )
                 other = _train_fold(trajectories, folds, held, recipe, side_job)
                 model.held_out.append(HeldOut(other.held_out[0].runs, other.without_held_out()))
     if job.out is not None:
@@ -74,7 +85,9 @@ def _train_fold(
     trajectories: Sequence[Trajectory], folds: list[list[Array]], held: int, recipe: Recipe, job: Job
 ) -> Model:
     first = trajectories[0]
-    data = PairsDataModule(folds, held, recipe, first.shape, job.init.scaling if job.init else None, job.kernel)
+    data = PairsDataModule(
+        folds, held, recipe, first.shape, job.init.scaling if job.init else None, job.kernel
+    )
     if held == 0:
         _review(data, first)
     torch.manual_seed(recipe.seed)
@@ -83,7 +96,8 @@ def _train_fold(
         with torch.no_grad():
             network.double().start(data.training_sample, data.validation_sample)
     else:
-        network = copy.deepcopy(job.init.network)
+        network = build_network(recipe.model, len(first.channels), recipe.order, job.init.network.shape)
+        network.load_state_dict(job.init.network.state_dict())
     data.network = network.float().requires_grad_(True)
     export = _Export(trajectories, data, recipe, job.init)
     if not any(True for _ in network.parameters()):
@@ -91,7 +105,9 @@ def _train_fold(
     if job.resume is not None:
         _check_resumable(job.resume, export.provenance)
 
-    module = ScoreModule(network, recipe, torch.from_numpy(data.scaling.scale), f"{job.name}/" if job.name else "")
+    module = ScoreModule(
+        network, recipe, torch.from_numpy(data.scaling.scale), f"{job.name}/" if job.name else ""
+    )
     callbacks: list[Callback] = [Checkpoints(job.out, export)] if job.out else []
     if job.progress:
         callbacks.append(EpochProgress(f"training {job.name}".strip()))
@@ -125,14 +141,20 @@ def _review(data: PairsDataModule, first: Trajectory) -> None:
 def _check_resumable(path: Path, provenance: dict[str, Any]) -> None:
     content = archive.read(path, archive.CHECKPOINT)
     if "optimizer_states" not in content:
-        raise InputError(f"{path}: holds no training state. Resume from last.ckpt, or fine-tune with init={path}.")
+        raise InputError(
+            f"{path}: holds no training state. Resume from last.ckpt, or fine-tune with init={path}."
+        )
     earlier = content["provenance"]
     if earlier["data_digest"] != provenance["data_digest"]:
-        raise InputError(f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=.")
+        raise InputError(
+            f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=."
+        )
     for group in ("model", "objective", "data", "optimizer"):
         for name, value in earlier["recipe"][group].items():
             if name != "patience" and provenance["recipe"][group].get(name) != value:
-                raise InputError(f"{path}: was trained with {group}.{name}={value}. Resume with the same setting.")
+                raise InputError(
+                    f"{path}: was trained with {group}.{name}={value}. Resume with the same setting."
+                )
 
 
 class _Export:
@@ -148,7 +170,9 @@ class _Export:
         self.sample = Sample(*(part[::every].clone() for part in data.training_sample))
         y = data.training_sample.y.numpy()
         count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
-        self.landmarks = y[np.linspace(0, len(y) - 1, count).astype(int)] * data.scaling.scale + data.scaling.centre
+        self.landmarks = (
+            y[np.linspace(0, len(y) - 1, count).astype(int)] * data.scaling.scale + data.scaling.centre
+        )
         self.kept = _kept(data.validation.runs)
         self.sizes = {"training_pairs": len(data.training), "validation_pairs": len(data.validation)}
         self.provenance = {
@@ -162,7 +186,9 @@ class _Export:
 
     def __call__(self, network: ScoreNetwork, history: list[dict[str, float]]) -> Model:
         network = copy.deepcopy(network).to("cpu", network.scoring_dtype).requires_grad_(False).eval()
-        precision = network.precision(Sample(*(part.to(network.scoring_dtype) for part in self.sample)))
+        sample = Sample(*(part.to(network.scoring_dtype) for part in self.sample))
+        network.finish(sample)
+        precision = network.precision(sample)
         metrics: dict[str, Any] = dict(self.sizes)
         if history:
             best = dict(min(history, key=lambda row: row["val_loss"]))

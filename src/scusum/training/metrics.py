@@ -38,7 +38,9 @@ class ScoreError(Metric):
 
     def update(self, score: Tensor, truth: Tensor) -> None:
         truth = truth.double()
-        self.sums += torch.stack([(score - truth).square().sum(), truth.square().sum(), truth.new_tensor(truth.numel())])
+        self.sums += torch.stack(
+            [(score - truth).square().sum(), truth.square().sum(), truth.new_tensor(truth.numel())]
+        )
 
     def compute(self) -> dict[str, Tensor]:
         error, size, count = self.sums

@@ -42,7 +42,9 @@ class ScoreModule(LightningModule):
 
     @property
     def best_row(self) -> dict[str, float]:
-        return min(self.history, key=lambda row: row["val_loss"] if math.isfinite(row["val_loss"]) else math.inf)
+        return min(
+            self.history, key=lambda row: row["val_loss"] if math.isfinite(row["val_loss"]) else math.inf
+        )
 
     @property
     def diverged(self) -> bool:
@@ -60,10 +62,15 @@ class ScoreModule(LightningModule):
         # Decay would undo the closed-form start of the parameters that a network holds itself.
         own = {id(parameter) for parameter in self.network.parameters(recurse=False)}
         groups = [
-            {"params": [p for p in self.network.parameters() if (id(p) in own) == kept], "weight_decay": decay}
+            {
+                "params": [p for p in self.network.parameters() if (id(p) in own) == kept],
+                "weight_decay": decay,
+            }
             for kept, decay in ((False, settings["weight_decay"]), (True, 0.0))
         ]
-        return torch.optim.AdamW([group for group in groups if group["params"]], lr=settings["lr"], fused=True)
+        return torch.optim.AdamW(
+            [group for group in groups if group["params"]], lr=settings["lr"], fused=True
+        )
 
     def on_train_start(self) -> None:
         self._followers, self._leaders = list(self.averaged.parameters()), list(self.network.parameters())
@@ -75,7 +82,9 @@ class ScoreModule(LightningModule):
         torch.manual_seed(hash((self.recipe.seed, self.current_epoch, self.global_rank)) % 2**63)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
-        return batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
+        return (
+            batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
+        )
 
     def training_step(self, batch: Sample, index: int) -> Tensor:
         loss = self.objective(self.network, self.network.whiten(*batch), batch.x)
@@ -108,6 +117,8 @@ class ScoreModule(LightningModule):
         if self.best_row is row:
             self.best.load_state_dict(self.averaged.state_dict())
         for logger in self.loggers:
-            logger.log_metrics({self.prefix + name: value for name, value in row.items()}, step=int(row["epoch"]))
+            logger.log_metrics(
+                {self.prefix + name: value for name, value in row.items()}, step=int(row["epoch"])
+            )
         if self.diverged or self.stalled:
             self.trainer.should_stop = True

@@ -41,7 +41,9 @@ def hushed() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def build_trainer(settings: Mapping[str, Any], callbacks: list[Callback], loggers: Sequence[Logger]) -> Trainer:
+def build_trainer(
+    settings: Mapping[str, Any], callbacks: list[Callback], loggers: Sequence[Logger]
+) -> Trainer:
     own = {"callbacks", "logger", "plugins", *_FIXED}
     for name in settings:
         if name in own:
@@ -52,6 +54,8 @@ def build_trainer(settings: Mapping[str, Any], callbacks: list[Callback], logger
     if arguments.get("strategy") == "ddp":
         arguments["strategy"] = "ddp_spawn"  # see conf/trainer/ddp.yaml
     try:
-        return Trainer(**arguments, callbacks=callbacks, logger=list(loggers) or False, plugins=[SafeCheckpointIO()])
+        return Trainer(
+            **arguments, callbacks=callbacks, logger=list(loggers) or False, plugins=[SafeCheckpointIO()]
+        )
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise InputError(f"The trainer settings do not work on this machine: {error}") from error

@@ -25,10 +25,14 @@ class Kernel(ABC):
     def scale(self, x: Array) -> Array | float:
         """σ(x)."""
 
+    def log_density_terms(self, y: Array, x: Array) -> Array:
+        """log p(yᵢ|x) for each coordinate."""
+        sigma = self.scale(x)
+        return self.noise.log_density((y - self.mean(x)) / sigma) - np.log(sigma)
+
     def log_likelihood(self, y: Array, x: Array) -> Array:
         """log p(y|x), of shape (...)."""
-        sigma = self.scale(x)
-        return np.sum(self.noise.log_density((y - self.mean(x)) / sigma) - np.log(sigma), axis=-1)
+        return self.log_density_terms(y, x).sum(axis=-1)
 
     def derivatives(self, y: Array, x: Array) -> tuple[Array, Array]:
         """∇_y log p(y|x), and the diagonal of its Jacobian, which has no other entries."""

@@ -46,7 +46,9 @@ class RampRegression:
     def solver(self, targets: Tensor) -> Callable[[float], Fit]:
         """Weights and intercept, as a function of the penalty."""
         rotated = self.vectors.T @ (self.centred.T @ targets) / len(targets)
-        return lambda penalty: self._shrunk(self.vectors @ (rotated / (self.values + penalty)[:, None]), targets)
+        return lambda penalty: self._shrunk(
+            self.vectors @ (rotated / (self.values + penalty)[:, None]), targets
+        )
 
     def _shrunk(self, weights: Tensor, targets: Tensor) -> Fit:
         n, size = self.centred.shape

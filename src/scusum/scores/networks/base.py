@@ -40,7 +40,8 @@ class ScoreNetwork(nn.Module, ABC):
     knows a closed form. With G = CCᵀ, the Hyvärinen score ½ψᵀGψ + tr(G ∂ψ/∂r) is the sum of `terms`.
     """
 
-    has_density = False
+    has_density = False  # whether the score is exactly that of `log_density_terms`
+    has_density_terms = False  # whether there are any; they may leave out a part of the network
     knows_precision = False  # whether `terms` gives the precision at x
     scoring_dtype = torch.float64
     scoring_rows = 1024
@@ -59,6 +60,9 @@ class ScoreNetwork(nn.Module, ABC):
         """Set whatever comes from the data in closed form, before the first gradient step."""
         step = (training.y - training.x[:, -self.dim :]).std(dim=0)
         self.step.copy_(step.clamp(min=max(0.1 * float(step.mean()), 1e-12)))
+
+    def finish(self, training: Sample) -> None:
+        """Set whatever comes from the trained network in closed form."""
 
     def smooth(self, sample: Sample, generator: torch.Generator) -> Sample:
         """The sample with whatever noise it needs to have a density."""
@@ -93,6 +97,6 @@ class ScoreNetwork(nn.Module, ABC):
         second = psi.T @ psi / len(psi)
         return second + torch.diag(1e-6 * second.diag() + 1e-30)
 
-    def log_likelihood(self, y: Tensor, x: Tensor) -> Tensor:
-        """log p(y|x), for the networks that set `has_density`."""
+    def log_density_terms(self, r: Tensor, x: Tensor) -> Tensor:
+        """(n, d), whose sum over the channels is the logarithm of a normalised density of y given x."""
         raise NotImplementedError

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from scusum.scores.networks import additive
+from scusum.scores.networks import additive, elliptical
 from scusum.scores.networks.additive import bounded, sigmoid_and_slope
 from scusum.scores.networks.base import Sample, Terms, along
 from scusum.scores.networks.two_layer import context_network, zeroed
@@ -11,6 +11,7 @@ from scusum.scores.networks.whitened import WhitenedNetwork
 
 MOST_RAMPS = 1024  # wide data gets fewer knots, which keeps the start a matter of seconds
 _START_VALUES = 12_000_000
+_CLEARLY_LIKELIER = 0.02  # nats for each pair
 
 
 class Network(WhitenedNetwork):
@@ -23,9 +24,12 @@ class Network(WhitenedNetwork):
     network of any depth. gᵢ is the score of noise coordinate i. The curves and g are fitted in closed form;
     gradient steps refine g and learn the context network and the hidden layer, both from zero. The exact
     Hyvärinen term of every direction v costs two matrix products, whatever d is.
+
+    Without its hidden layer ψ is the score of a product of one-dimensional densities, which can be normalised.
+    That is the network's density, unless a multivariate Student law of s ⊙ e fits the data clearly better.
     """
 
-    knows_precision = True
+    knows_precision = has_density_terms = True
     lowest: Tensor
     highest: Tensor
     ramp_gain: Tensor
@@ -35,9 +39,18 @@ class Network(WhitenedNetwork):
     information: Tensor
     shape_slopes: Tensor
     shape_shifts: Tensor
+    log_constants: Tensor
+    student: Tensor
 
     def __init__(
-        self, dim: int, order: int, shape: tuple[int, ...] | None, width: int, depth: int, units: int, knots: int
+        self,
+        dim: int,
+        order: int,
+        shape: tuple[int, ...] | None,
+        width: int,
+        depth: int,
+        units: int,
+        knots: int,
     ) -> None:
         super().__init__(dim, order, shape)
         inputs = order * dim
@@ -57,6 +70,8 @@ class Network(WhitenedNetwork):
             "curves": torch.zeros(inputs * self.knots, 2 * dim),
             "curve_bias": torch.zeros(2 * dim),
             "information": torch.ones(dim),  # E[g²]
+            "log_constants": torch.zeros(dim),  # normalise the density
+            "student": torch.zeros(2),  # its ν and spread; zeros for the product
             "shape_slopes": slopes,
             "shape_shifts": -slopes * torch.tensor(additive.CENTRES)[:, None, None],
         }.items():
@@ -111,7 +126,9 @@ class Network(WhitenedNetwork):
         """g(u) and g′(u)."""
         value, slope = sigmoid_and_slope(torch.addcmul(self.shape_shifts, u, self.shape_slopes))
         weights, pull = (self.shape_weights * self.live)[:, None], (self.log_pull * self.live).exp()
-        return (value * weights).sum(dim=0) - pull * u, (slope * (weights * self.shape_slopes)).sum(dim=0) - pull
+        return (value * weights).sum(dim=0) - pull * u, (slope * (weights * self.shape_slopes)).sum(
+            dim=0
+        ) - pull
 
     def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """ψ, s², g′ and σ′."""
@@ -133,7 +150,36 @@ class Network(WhitenedNetwork):
         squares = None if directions is None else directions**2
         curvature = torch.addmm(along(p * g_slope, squares), hidden_slope, self.bends(directions))
         projected = along(psi, directions)
-        return Terms(torch.addcmul(curvature, projected, projected, value=0.5), along(p * self.information, squares))
+        return Terms(
+            torch.addcmul(curvature, projected, projected, value=0.5), along(p * self.information, squares)
+        )
+
+    def _energy(self, u: Tensor) -> Tensor:
+        """An integral of g."""
+        z = torch.addcmul(self.shape_shifts, u, self.shape_slopes)
+        weights, pull = (self.shape_weights * self.live)[:, None], (self.log_pull * self.live).exp()
+        return ((z * z + 1).sqrt() * (weights / self.shape_slopes)).sum(dim=0) - 0.5 * pull * u * u
+
+    def finish(self, training: Sample) -> None:
+        t = torch.linspace(-8, 8, 801).to(self.step)[:, None]
+        widths = (t[1] - t[0]) * t.cosh()  # of steps in u = sinh t
+        constants = -(self._energy(t.sinh()) + widths.log()).logsumexp(dim=0)
+        y, x = self.smooth(training, torch.Generator().manual_seed(0))
+        u, live = self.innovation(self.whiten(y, x), x), self.live > 0
+        likelihood, nu, spread = elliptical.fit(u[:, live])
+        self.student.zero_()
+        if likelihood > float((self._energy(u) + constants)[:, live].sum(dim=1).mean()) + _CLEARLY_LIKELIER:
+            self.student.copy_(torch.tensor([nu, spread]))
+            constants[live] = elliptical.constant(nu, spread, int(live.sum())) / int(live.sum())
+        self.log_constants.copy_(constants + self.log_volumes())
+
+    def log_density_terms(self, r: Tensor, x: Tensor) -> Tensor:
+        e, s, _ = self._conditions(r, x)
+        u, (nu, spread) = s * e, self.student.tolist()
+        if not nu:
+            return self._energy(u) + s.log() + self.log_constants
+        energy = elliptical.energy(u * u * self.live, nu, spread, float(self.live.sum()))
+        return energy - 0.5 * u * u * (1 - self.live) + s.log() + self.log_constants
 
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         e, s, _ = self._conditions(r, x)

@@ -12,7 +12,7 @@ from scusum.scores.networks.whitened import WhitenedNetwork
 class Network(WhitenedNetwork):
     """ψ = −p ⊙ (r − m(x)), with m linear and p constant. Both start at the ridge regression's answer."""
 
-    has_density = True
+    has_density = has_density_terms = True
 
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None) -> None:
         super().__init__(dim, order, shape)
@@ -37,7 +37,7 @@ class Network(WhitenedNetwork):
     def precision(self, sample: Sample) -> Tensor:
         return (self.whitener * self._p()) @ self.whitener.T
 
-    def log_likelihood(self, y: Tensor, x: Tensor) -> Tensor:
-        squares = self.innovation(self.whiten(y, x), x).square()
-        volume = torch.linalg.slogdet(self.whitener)[1] + 0.5 * self._p().log().sum()
-        return volume - 0.5 * (squares + math.log(2 * math.pi)).sum(dim=1)
+    def log_density_terms(self, r: Tensor, x: Tensor) -> Tensor:
+        return self.log_volumes() + 0.5 * (
+            self._p().log() - self.innovation(r, x).square() - math.log(2 * math.pi)
+        )

@@ -9,7 +9,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
 
 
 class Network(ScoreNetwork):
-    has_density = True
+    has_density = has_density_terms = True
     knows_precision = True
     information: Tensor
 
@@ -45,6 +45,6 @@ class Network(ScoreNetwork):
     def precision(self, sample: Sample) -> Tensor:
         return self._derivatives(*sample)[2].mean(dim=0) * self.information
 
-    def log_likelihood(self, y: Tensor, x: Tensor) -> Tensor:
-        values = self.kernel.log_likelihood(y.cpu().numpy(), x[:, -self.dim :].cpu().numpy())
-        return torch.from_numpy(values).to(y)
+    def log_density_terms(self, r: Tensor, x: Tensor) -> Tensor:
+        values = self.kernel.log_density_terms(r.cpu().numpy(), x[:, -self.dim :].cpu().numpy())
+        return torch.from_numpy(values).to(r)

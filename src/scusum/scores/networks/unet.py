@@ -37,9 +37,13 @@ class Network(ScoreNetwork):
         if shape is None or len(shape) != 3:
             raise InputError("model=unet needs images or fields: a .npy file of shape (n, C, H, W).")
         if min(shape[1:]) < 2 ** (depth + 1):
-            raise InputError(f"model.depth={depth} halves frames of {shape[1]}×{shape[2]} too often. Lower it.")
+            raise InputError(
+                f"model.depth={depth} halves frames of {shape[1]}×{shape[2]} too often. Lower it."
+            )
         if padding not in ("zeros", "circular", "replicate", "reflect"):
-            raise InputError(f"model.padding={padding} is unknown. Choose zeros, circular, replicate or reflect.")
+            raise InputError(
+                f"model.padding={padding} is unknown. Choose zeros, circular, replicate or reflect."
+            )
         if probes < 1:
             raise InputError(f"model.probes={probes} must be at least 1.")
         self.image, self.probes, self.probe_seed = shape, probes, probe_seed
@@ -63,7 +67,9 @@ class Network(ScoreNetwork):
         return planes.repeat_interleave(self.dim // self.image[0])
 
     def start(self, training: Sample, validation: Sample) -> None:
-        self.spread.copy_(self._by_plane((training.y - training.x[:, -self.dim :]) ** 2).sqrt().clamp(min=1e-6))
+        self.spread.copy_(
+            self._by_plane((training.y - training.x[:, -self.dim :]) ** 2).sqrt().clamp(min=1e-6)
+        )
 
     def whiten(self, y: Tensor, x: Tensor) -> Tensor:
         return (y - x[:, -self.dim :]) / self.spread

@@ -94,6 +94,11 @@ class WhitenedNetwork(ScoreNetwork):
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         return r
 
+    def log_volumes(self) -> Tensor:
+        """log det W, shared out among the channels in a way that follows a change of units."""
+        own = self.whitener.diag().log()
+        return own + (torch.linalg.slogdet(self.whitener)[1] - own.sum()) / self.dim
+
 
 def inverse_root(matrix: Tensor) -> Tensor:
     """W with WᵀSW = I that follows a change of units, and whose column i stays close to axis i."""

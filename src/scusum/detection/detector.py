@@ -42,7 +42,8 @@ class Detector:
     motion: str = ReadOptions.motion  # how motion files were read for training
 
     def __repr__(self) -> str:
-        return f"Detector(regimes={self.regimes}, {len(self.channels)} channels, b={self.b:.4g}, M={self.M and round(self.M, 4)})"
+        limits = f"b={self.b:.4g}, M={self.M and format(self.M, '.4g')}"
+        return f"Detector(regimes={self.regimes}, {len(self.channels)} channels, {limits})"
 
     @property
     def b(self) -> float:

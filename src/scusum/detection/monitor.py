@@ -220,7 +220,8 @@ class Monitor:
             else "Monitoring goes on with the other channels"
         )
         log.warning(
-            f"{self.source or 'The stream'}: by frame {self.index + count - 1}, {', '.join(map(repr, names[:8])) or 'a channel'} "
+            f"{self.source or 'The stream'}: by frame {self.index + count - 1}, "
+            f"{', '.join(map(repr, names[:8])) or 'a channel'} "
             f"had no value for {screen.LONG_ABSENCE} frames or more in a row. {outcome}."
         )
 
@@ -242,7 +243,11 @@ class Monitor:
         """All that is needed to carry on, as plain numbers, strings and lists."""
         recent = slice(self._end - self._kept, self._end)
         arrays = self._state | {"frames": self._frames[recent], "status": self._status[recent]}
-        content = {"detector": self.detector.identity, "after_alarm": self.after_alarm, "source": self.source}
+        content: dict[str, Any] = {
+            "detector": self.detector.identity,
+            "after_alarm": self.after_alarm,
+            "source": self.source,
+        }
         content |= {
             "index": self.index,
             "stopped": self.stopped,

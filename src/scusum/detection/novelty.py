@@ -11,6 +11,7 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection import alternatives, single
 from scusum.detection.compiled import compiled
+from scusum.detection.novelty_blame import Recent, shares
 from scusum.detection.screen import PARTIAL, Screened, State
 from scusum.detection.view import View
 from scusum.detection.watch import RESTART, TRACK, Crossing, Watch
@@ -58,6 +59,7 @@ class Novelty(Watch):
             "starts": np.zeros(count, np.int64),
             "crossed": np.zeros(count, np.int64),
             "cause": np.zeros(1, np.int64),
+            "shares": np.zeros(len(self.baseline.centre)),
         }
 
     @cached_property
@@ -83,7 +85,8 @@ class Novelty(Watch):
         usable = np.ones(pairs.y.shape, bool) if pairs.usable is None else pairs.usable
         s = alternatives.increments(
             *self._standardised(innovations, pairs.y, pairs.x), usable, pairs.status, base.moments, base.pooled,
-            base.longest_repeat, state["channel_means"], state["coupling_means"], state["last_innovation"], state["repeats"],
+            base.longest_repeat, state["channel_means"], state["coupling_means"], state["last_innovation"],
+            state["repeats"],
         )  # fmt: skip
         return (s - base.offsets) * base.gains
 
@@ -104,46 +107,14 @@ class Novelty(Watch):
         return trace[:, 0]
 
     def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
-        u, before, level, tied = self._standardised(self.views[0].innovations(y, x), y, x)
-        count = np.maximum(usable.sum(axis=0), 1)
-
-        def mean(values: Array) -> Array:
-            return (values * usable).sum(axis=0) / count
-
-        cause = int(state["cause"][0])
-        if crossing.entered == 0:
-            return np.abs(state["channel_means"][[alternatives.SHIFT, alternatives.NOISE]]).sum(axis=0)
-        if cause == alternatives.LEVEL:
-            return mean(np.abs(level))
-        if cause in (alternatives.DYNAMICS, alternatives.NONLINEAR):
-            features = (
-                before
-                if cause == alternatives.DYNAMICS
-                else np.exp(-(before**2)) - self.baseline.moments[alternatives.BUMP, 0]
+        if crossing.entered:  # a return names the channels of the change that it ends
+            view, base = self.views[0], self.baseline
+            recent = Recent(*self._standardised(view.innovations(y, x), y, x), usable)
+            cause = int(state["cause"][0])
+            state["shares"][:] = shares(
+                cause, recent, base.moments, base.longest_repeat, view.profile.constant
             )
-            return (
-                (((u * usable).T @ features) ** 2).max(axis=1)
-                if len(count) <= alternatives.MOST_COUPLED
-                else mean(u * features) ** 2
-            )
-        if cause == alternatives.CORRELATION:
-            return np.abs((u * usable).T @ (u * usable) * (1 - np.eye(len(count)))).max(axis=1)
-        if cause == alternatives.MEMORY:
-            return np.abs((u[1:] * u[:-1] * usable[1:] * usable[:-1]).sum(axis=0))
-        if cause == alternatives.SHAPE:
-            centre, spread = self.baseline.moments[alternatives.WAVE]
-            return np.abs(mean(np.cos(alternatives.FREQUENCY * u) - centre)) / spread
-        # Twice the log-likelihood ratio of a new mean and of a new variance, which a stuck channel tops.
-        variance = np.where(
-            usable.any(axis=0) & ~self.views[0].profile.constant, np.maximum(mean(u**2), 0.05), 1 + mean(u**2)
-        )
-        stuck = tied[-1] & usable[-1] & (mean(tied) >= 0.5) & (self.baseline.longest_repeat < 1e9)
-        overdue = (
-            stuck
-            & (cause == alternatives.STUCK)
-            & (_trailing(tied) > np.minimum(self.baseline.longest_repeat, len(y) - 1))
-        )
-        return variance - 1 - np.log(variance) + mean(u) ** 2 + 1e6 * overdue / self.baseline.longest_repeat
+        return state["shares"]
 
     def to_dict(self) -> dict[str, Any]:
         return {"baseline": asdict(self.baseline), "b": self._limits[0], "M": self._limits[1]}
@@ -152,11 +123,6 @@ class Novelty(Watch):
     def from_dict(cls, content: Mapping[str, Any], view: View) -> "Novelty":
         baseline = Baseline(**{name: value.numpy() for name, value in content["baseline"].items()})
         return cls(view, baseline, content["b"], content["M"])
-
-
-def _trailing(flags: Array) -> Array:
-    """How many rows at the end are true, for each column."""
-    return np.cumprod(flags[::-1], axis=0).sum(axis=0)
 
 
 @compiled

@@ -1,6 +1,6 @@
 """The default network on one pair at a time. Through torch, the calls would cost far more than the sums."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from torch import Tensor, nn
@@ -28,7 +28,7 @@ class SinglePair:
         net, scaling = view.model.network, view.model.scaling
         assert isinstance(net, default.Network)
         layers = [layer for layer in net.context if isinstance(layer, nn.Linear)]
-        parts = [
+        parts: list[Any] = [
             scaling.centre, scaling.scale, net.live, net.intercept, net.slope.T, net.whitener.T,
             net.lowest, net.highest, net.ramp_gain, net.ramp_shift, net.curve_bias, net.curves.T,
             *(part for layer in layers for part in (layer.bias, layer.weight)),

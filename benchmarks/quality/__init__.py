@@ -1,0 +1,1 @@
+"""Detection delay at a given run length: scusum against its baselines and its peers."""

@@ -12,7 +12,7 @@ description: >-
   the paper's own b and M.
 kernel: paper
 frames: 50000
-trace_frames: 300
+trace_frames: 200
 change: 120
 b: 1.5e5
 M: null

@@ -7,6 +7,7 @@ description: >-
 data_help: |
   The Braatz group publishes the Tennessee Eastman files. Put d00.dat and d00_te.dat (normal operation), and
   any of d01_te.dat to d21_te.dat (the faults), into tep/.
+after_alarm: restart  # so that a false alarm before row 160 does not hide the fault
 regimes:
   normal:
     train:

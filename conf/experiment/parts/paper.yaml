@@ -1,5 +1,6 @@
 # @package _global_
 # The paper to the letter: raw pairs, plain AdamW, the plain score, and a stream that ends at its first alarm.
+statistic: hyvarinen
 metric: plain
 level: false
 skip_jumps: false

@@ -20,7 +20,7 @@ class Concentration:
 
     @classmethod
     def of(cls, factor: float, steps: int | None, share: float | None) -> "Concentration":
-        """From Doeblin's l (`steps`) and λ (`share`) if they are given, as 2(l + 1)/λ, and else from the factor."""
+        """2(l + 1)/λ if Doeblin's l (`steps`) and λ (`share`) are given, and else the factor."""
         if steps is None and share is None:
             return cls(require_positive("mu.factor", factor), guaranteed=False)
         if steps is None or share is None:

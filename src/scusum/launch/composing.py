@@ -9,7 +9,9 @@ from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -52,8 +54,17 @@ def launch(command: str, words: list[str]) -> int:
         line.drop("out", "hydra.sweep.dir")
     overrides = line.overrides()
 
+    mistakes: list[InputError] = []
+
     def task(config: DictConfig) -> Any:
-        return run_job(command, name, config)
+        try:
+            return run_job(command, name, config)
+        except InputError as error:
+            if HydraConfig.get().mode == RunMode.MULTIRUN:
+                raise
+            mistakes.append(
+                error
+            )  # Hydra would head it with the job's overrides, which helps only among many
 
     for entry in SHARED:
         ConfigStore.instance().store(name=entry, node=shared_defaults(entry))
@@ -72,6 +83,8 @@ def launch(command: str, words: list[str]) -> int:
             if not _raised_by_hydra(error):
                 raise
             raise InputError(_explained(command, error)) from error
+    if mistakes:
+        raise mistakes[0]
     return 0
 
 

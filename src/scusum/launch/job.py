@@ -53,7 +53,7 @@ def known_settings(config: str) -> list[str]:
 
 def unknown_setting(command: str, name: str, known: Iterable[str]) -> str:
     if name.startswith("trainer."):
-        return f"{name} is not among the trainer's settings. To add an argument of lightning.Trainer, write +{name}=."
+        return f"{name} is not set yet. To add an argument of lightning.Trainer, write +{name}=VALUE."
     close = "" if "." in name else suggestion(name, known)
     remedy = close or f"'scusum {command} --cfg job' lists the settings."
     return f"scusum {command} has no setting {name!r}. {remedy}"
@@ -72,7 +72,7 @@ def run_job(command: str, launch: str, config: DictConfig) -> float | None:
             Path(hydra.runtime.output_dir) if out is None else located(str(out), launch) / str(hydra.job.num)
         )
     else:
-        home = located(out and str(out), launch)
+        home = located(str(out) if out else None, launch)
     resume = path_setting(settings, "resume") if "resume" in settings else None
     carrying_on = resume is not None and os.path.realpath(resume.parent) == os.path.realpath(home)
     settings["out"] = str(home)

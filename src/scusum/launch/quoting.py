@@ -89,7 +89,9 @@ def _text(text: str, is_path: bool) -> str:
     if is_path and text.startswith("~") and os.path.lexists(text):
         text = os.path.abspath(text)
     # A path that does not exist as typed may be an interpolation, such as ${oc.env:HOME}/data.
-    return _quoted(text) if is_path and not exists(text) else literal(text)
+    folder = os.path.dirname(text)
+    as_typed = not is_path or exists(text) or ("${" in folder and exists(folder))
+    return literal(text) if as_typed else _quoted(text)
 
 
 def _quoted(text: str) -> str:
@@ -97,7 +99,7 @@ def _quoted(text: str) -> str:
 
 
 def _pieces(text: str) -> list[str]:
-    """Split at the commas that are outside quotes and brackets, and outside the name of a file that exists."""
+    """Split at the commas that are outside quotes, brackets and the names of files that exist."""
     pieces, depth, quote, start = [], 0, "", 0
     for at, sign in enumerate(text):
         if quote:

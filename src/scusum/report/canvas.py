@@ -20,6 +20,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "grid.color": "#ebebeb",
@@ -39,7 +40,7 @@ def canvas(path: Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def text(name: str, most: int = 90) -> str:
-    """A user's name for something, which matplotlib will not take for mathematics, cut short if it is long."""
+    """A name that matplotlib will not take for mathematics, cut short if it is long."""
     name = re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", name)
     return (name if len(name) <= most else "…" + name[1 - most :]).replace("$", r"\$")
 

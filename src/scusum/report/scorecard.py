@@ -41,7 +41,7 @@ class Scorecard:
     _pending: Change | None = None
 
     def add(self, start: int, labels: Array, alarms: Sequence[Alarm]) -> None:
-        """The labels of the frames from `start` on, and their alarms. An empty label continues the one before."""
+        """Labels from frame `start` on, and their alarms. An empty label continues the one before."""
         edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()] if len(labels) else []
         events: list[tuple[int, Any]] = [(start + edge, str(labels[edge])) for edge in edges if labels[edge]]
         # The sort is stable, so a change comes before an alarm at the same frame.

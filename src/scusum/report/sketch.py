@@ -15,7 +15,7 @@ MOST_MARKED_ALARMS = 200
 BLAMED_CHANNELS = 4
 _MARGIN = 100  # frames shown on either side of a change
 _RECENT_VALUES = 1 << 14
-INDEX, LOWEST, HIGHEST, STATISTIC, THRESHOLD = range(5)
+INDEX, LOWEST, HIGHEST, SHARE = range(4)  # SHARE is the statistic over its threshold
 
 
 @dataclass
@@ -29,13 +29,14 @@ class Excerpt:
 
 
 class Sketch:
-    """The trace as the extremes of equal bins, which grow as the stream does, and an excerpt at its first alarm."""
+    """The trace as the extremes of bins that grow with the stream, and an excerpt at its first alarm."""
 
-    def __init__(self, channels: Sequence[str]) -> None:
-        self.channels = channels
+    def __init__(self, channels: Sequence[str], tracking: bool) -> None:
+        self.channels, self.tracking = channels, tracking
         self.width = 1  # frames in a bin
         self.alarms: list[Alarm] = []
         self.alarm_count = 0
+        self.thresholds: set[float] = set()  # more than one if several tests took the lead
         self.excerpt: Excerpt | None = None
         self._parts: list[Array] = []
         self._rows = 0
@@ -48,9 +49,9 @@ class Sketch:
         if not count:
             return
         index = trace.start + np.arange(count)
-        self._parts.append(
-            np.column_stack([index, trace.increment, trace.increment, trace.statistic, trace.threshold])
-        )
+        share = trace.statistic / trace.threshold
+        self._parts.append(np.column_stack([index, trace.increment, trace.increment, share]))
+        self.thresholds |= {trace.threshold.min(), trace.threshold.max()}
         self._rows += count
         if self._rows > 2 * MOST_BINS or len(self._parts) > 64:
             self.envelope()
@@ -59,8 +60,8 @@ class Sketch:
         self._follow(trace.start, alarms, frames[:count])
 
     def envelope(self) -> Array:
-        """A row for each bin, with the columns INDEX to THRESHOLD."""
-        rows = np.concatenate(self._parts) if self._parts else np.zeros((0, 5))
+        """A row for each bin, with the columns INDEX to SHARE."""
+        rows = np.concatenate(self._parts) if self._parts else np.zeros((0, 4))
         if len(rows):
             offsets = rows[:, INDEX] - rows[0, INDEX]
             while offsets[-1] // self.width >= MOST_BINS:

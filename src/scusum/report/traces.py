@@ -33,20 +33,24 @@ def plot_trace(path: Path, title: str, sketch: Sketch, changes: Sequence[int] = 
 
 def _draw_trace(panel: SubFigure, title: str, sketch: Sketch, changes: Sequence[int]) -> None:
     top, bottom = panel.subplots(2, 1, sharex=True)
-    index, lowest, highest, statistic, threshold = sketch.envelope().T
+    index, lowest, highest, share = sketch.envelope().T
     if sketch.width == 1:
         top.plot(index, lowest, color=colour(0), linewidth=0.8)
     else:
         top.fill_between(index, lowest, highest, color=colour(0), linewidth=0.4, step="post")
     top.axhline(0, color="black", linewidth=0.6)
     _tame(top, np.concatenate([lowest, highest]))
-    top.set(ylabel="increment", title=text(title))
-    bottom.plot(index, statistic, color=colour(0), label="statistic")
-    bottom.plot(index, threshold, color="black", linewidth=0.9, linestyle="-.", label="threshold")
+    top.set(ylabel="increment", title=text(title, 60))
+    if sketch.tracking and sketch.alarms:
+        top.set_title("after an alarm: the test for the next change", loc="right", fontsize=8, color="grey")
+    # The tests of one detector can have thresholds that are orders of magnitude apart.
+    b, name = (
+        (max(sketch.thresholds), "statistic") if len(sketch.thresholds) == 1 else (1, "statistic / threshold")
+    )
+    bottom.plot(index, b * share, color=colour(0), label="statistic")
+    bottom.axhline(b, color="black", linewidth=0.9, linestyle="-.", label="threshold")
     binned = f" (extremes of each {sketch.width:,})" if sketch.width > 1 else ""
-    bottom.set(ylabel="statistic", xlabel=f"frame{binned}")
-    if len(index):
-        bottom.set_ylim(0, 1.3 * min(max(statistic.max(), threshold.max()), 3 * threshold.max()))
+    bottom.set(ylabel=name, xlabel=f"frame{binned}", ylim=(0, 1.3 * b * min(share.max(initial=1), 3)))
     few = sketch.alarm_count <= _MOST_NAMED_ALARMS
     shown = "alarm" if sketch.alarm_count == len(sketch.alarms) else f"first {len(sketch.alarms)} alarms"
     for axes in (top, bottom):
@@ -58,7 +62,6 @@ def _draw_trace(panel: SubFigure, title: str, sketch: Sketch, changes: Sequence[
             place = (alarm.index, 0.98 - 0.1 * (number % 2))
             style: dict[str, Any] = {"va": "top", "color": colour(1), "fontsize": 8, "annotation_clip": False}
             bottom.annotate(f" {text(alarm.regime, 16)}", place, xycoords=("data", "axes fraction"), **style)
-    bottom.margins(x=0.01)
     panel.legend(*bottom.get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 

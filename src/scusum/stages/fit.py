@@ -1,6 +1,5 @@
 """`scusum fit`: a calibrated detector."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -12,7 +11,7 @@ from scusum.data.notes import note, quoted
 from scusum.data.options import ReadOptions
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
-from scusum.detection.options import FitOptions
+from scusum.detection.options import MOST_ARL, FitOptions
 from scusum.errors import InputError
 from scusum.recipe import Recipe
 from scusum.report.files import FileNames, write_json
@@ -70,22 +69,22 @@ def run(context: Context) -> float:
 
 
 def frames_text(frames: float) -> str:
-    return "unbounded" if not math.isfinite(frames) else f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
+    if not frames <= MOST_ARL:  # the digits of so far an extrapolation mean nothing
+        return f"over {MOST_ARL:.0e}"
+    return f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
 
 
 def calibration_text(metrics: Mapping[str, Any]) -> str:
     low, high = map(frames_text, metrics["arl_interval"])
     truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
     asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
-    delay = metrics["expected_delay"]
+    estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
+    expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
     return (
-        f"Threshold b = {metrics['b']:.4g}, {truncation}, from {metrics['calibration_pairs']:,} held-out pairs.\n"
-        f"Frames between false alarms: {frames_text(metrics['arl_estimate'])} (interval {low} to {high}{asked}).\n"
-        + (
-            "Expected delay: depends on the change, as there is no post."
-            if delay is None
-            else f"Expected delay: {delay:.1f} frames."
-        )
+        f"Threshold b = {metrics['b']:.4g}, {truncation}, "
+        f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
+        f"Frames between false alarms: {estimate} (interval {low} to {high}{asked}).\n"
+        f"Expected delay: {expected}."
     )
 
 

@@ -41,7 +41,8 @@ log = logging.getLogger("scusum")
 _SHARES_OF_B = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.25, 1.5])  # the default sweep
 _TERMS = (
     "Frames count from 0. A delay is the number of post-change frames up to and including the alarm. "
-    "A false alarm names a regime that the stream is not in."
+    "A false alarm names a regime that the stream is not in. A return to the first regime has no delay (-) "
+    "when the detector takes the stream to be in it already."
 )
 
 
@@ -94,7 +95,7 @@ class _Experiment:
         section.tables.append(results_table(outcomes))
         if tolerance := max(case.tolerance for case in scenario.cases):
             section.paragraphs.append(
-                f"Where changes were marked by others, an alarm up to {tolerance} frames early counts as finding one."
+                f"Where changes are only roughly marked, an alarm up to {tolerance} frames early counts."
             )
         self.summary += ["", scenario.title, *section.paragraphs, section.tables[0].as_text()]
         for outcome in (outcome for outcome in outcomes[MAIN] if outcome.case.plotted):
@@ -156,7 +157,7 @@ class _Experiment:
         self.alarms += [asdict(alarm) | tags for outcome in found for alarm in outcome.alarms]
 
     def _sweep(self, scenario: Scenario, detector: Detector, section: Section) -> None:
-        """On test data, and only to report: nothing is chosen by it. It needs one known regime after the change."""
+        """On test data, so nothing is chosen by it. It needs one known regime after the change."""
         settings, scorer, regimes = self.settings, Scorer(detector), [scenario.pre, *scenario.post]
         if settings["kernel"] is not None:
             log.info("Sweeping b and M on fresh simulated data")

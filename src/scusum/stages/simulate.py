@@ -45,9 +45,7 @@ def run(context: Context) -> None:
         change = settings["change"] = require_whole("frames", settings["frames"], 2) // 2
     trajectory = simulated(kernel, regime, settings["frames"], settings["seed"], "training", change)
     write_trajectory(context.out, trajectory)
-    print(
-        f"{len(trajectory):,} frames of {len(trajectory.channels):,} channels: {context.home / 'trajectory.csv'}"
-    )
+    print(f"{len(trajectory):,} frames: {context.home / 'trajectory.csv'}")
     if trajectory.shape:
         print(f"As images: {context.home / 'trajectory.npy'}")
     if change is not None:

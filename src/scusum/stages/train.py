@@ -86,7 +86,9 @@ def described(model: Model) -> str:
     metrics: Mapping[str, Any] = model.metrics
     text = f"Trained on {metrics['training_pairs']:,} pairs, validated on {metrics['validation_pairs']:,}."
     if "best_epoch" in metrics:
-        text += f" Best validation loss {metrics['val_loss']:.5g}, at epoch {metrics['best_epoch']:.0f} of {metrics['epochs']:.0f}."
+        text += " Best validation loss {val_loss:.5g}, at epoch {best_epoch:.0f} of {epochs:.0f}.".format(
+            **metrics
+        )
     if "rel_error" in metrics:
-        text += f" MSE {metrics['mse']:.3g}, VarScale {metrics['var_scale']:.4g}, RelError {metrics['rel_error']:.2%}."
+        text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
     return text

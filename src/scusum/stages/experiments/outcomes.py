@@ -9,8 +9,10 @@ import torch
 
 from scusum.data.kernels import kernel_pair
 from scusum.data.pairs import windows
+from scusum.data.trajectory import Trajectory
 from scusum.detection.alarm import Alarm
 from scusum.detection.detector import Detector
+from scusum.detection.monitor import Trace
 from scusum.report.scorecard import Scorecard, totals
 from scusum.report.sketch import Sketch
 from scusum.report.tables import Table
@@ -20,6 +22,7 @@ from scusum.stages.simulate import simulated
 from scusum.training.metrics import ScoreError
 
 _ERROR_VALUES = 500_000
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,11 @@ class Outcome:
 
 def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) -> Outcome:
     stream = detector.aligned(case.trajectory)
-    monitor, sketch = detector.monitor(after_alarm, stream.source), Sketch(detector.channels)
+    monitor = detector.monitor(after_alarm, stream.source)
     alarms, trace = monitor.advance(stream)
+    if monitor.stopped and len(scenario.post) == 1:
+        trace = _whole_trace(detector, stream)
+    sketch = Sketch(detector.channels, tracking=after_alarm == "track")
     sketch.add(trace, alarms, stream.frames)
     labels, marked = np.full(len(stream), scenario.pre, object), {}
     for frame, regime in case.changes:
@@ -51,6 +57,14 @@ def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) 
         | card.figures()
     )
     return Outcome(case, alarms, sketch, figures)
+
+
+def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
+    """As the paper draws it: the statistic goes on past the alarm that ended the stream."""
+    s, M = detector.increments(stream), detector.M or np.inf
+    s = np.concatenate([np.zeros(len(stream) - len(s)), s])
+    sums = np.cumsum(np.clip(s, -M, M))
+    return Trace(0, s, sums - np.minimum.accumulate(np.minimum(sums, 0)), np.full(len(s), detector.b))
 
 
 def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -94,9 +108,11 @@ def alarms_table(outcomes: Sequence[Outcome]) -> Table:
             ),
         ]
         for outcome in outcomes
-        for alarm in outcome.sketch.alarms
+        for alarm in outcome.alarms[:_MOST_LISTED]
     ]
-    return Table(["stream", "frame", "estimated change", "regime", "channels most responsible"], rows)
+    cut = any(len(outcome.alarms) > _MOST_LISTED for outcome in outcomes)
+    note = f"The first {_MOST_LISTED} of each stream; alarms.jsonl has them all." if cut else ""
+    return Table(["stream", "frame", "estimated change", "regime", "channels most responsible"], rows, note)
 
 
 def score_error(model: Model, kernel: str, regime: str, seed: int) -> dict[str, float]:

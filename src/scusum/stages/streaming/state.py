@@ -1,4 +1,4 @@
-"""The file that lets `detect` carry on where it was: a monitor's state for each stream, and the rows taken."""
+"""The file that lets `detect` carry on: a monitor's state for each stream, and the rows taken."""
 
 import logging
 import math
@@ -81,7 +81,7 @@ class StateFile:
 
     def rows_to_skip(self, file: Path | None, chunks: Iterable[Trajectory]) -> int:
         """The rows that were taken from this very file before, if it still begins with them."""
-        earlier, self.place = self.place, Place(file and str(file.resolve()))
+        earlier, self.place = self.place, Place(str(file.resolve()) if file else None)
         if file is None or earlier.file != self.place.file or not earlier.rows:
             return 0
         seen = Place(earlier.file)
@@ -91,7 +91,7 @@ class StateFile:
                 break
         if seen != earlier:
             log.warning(
-                f"{file}: no longer begins with the {earlier.rows:,} rows seen before, so all its rows count as new."
+                f"{file}: no longer begins with the {earlier.rows:,} rows seen before, so all count as new."
             )
             return 0
         log.info(f"{file}: skipping the {earlier.rows:,} rows seen before.")

@@ -90,19 +90,19 @@ class Watcher:
     def _open(self, name: str, chunk: Trajectory) -> Stream:
         if len(self._current) >= MOST_GROUPS:
             raise InputError(
-                f"{chunk.source}: has more than {MOST_GROUPS:,} groups, the limit. Is group= the right column?"
+                f"{chunk.source}: has more than {MOST_GROUPS:,} groups, the limit. Check group=."
             )
         grouped = chunk.groups is not None
         title = "standard input" if chunk.source == "-" else str(chunk.source)
         monitor = self.detector.monitor(self.after_alarm, name if grouped else chunk.source)
         if self.state:
             self.state.restore(name, monitor)
-        sketch = Sketch(self.detector.channels) if self.plotting else None
+        sketch = Sketch(self.detector.channels, self.after_alarm == "track") if self.plotting else None
         self._current[name] = Stream(f"{title}: {name}" if grouped else title, monitor, sketch)
         self.streams.append(self._current[name])
         if monitor.stopped:
             log.warning(
-                f"{self.streams[-1].title}: was stopped by an earlier alarm, and is not watched. Use a new state."
+                f"{self.streams[-1].title}: ended at an earlier alarm. To watch it again, use a new state."
             )
         return self._current[name]
 

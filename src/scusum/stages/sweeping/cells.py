@@ -57,7 +57,7 @@ def measure(grid: Grid, pre: Sequence[Array], post: Sequence[Array]) -> list[dic
     for stream in post:
         # One by one: the unfinished end of a stream is no part of the first delay in the next.
         found = scan_grid([stream], grid.b, grid.M)
-        after += found
+        after += np.array(found)
         silent += found.count == 0
         unheeded += (found.count == 0) * len(stream)
     rows = []

@@ -1,6 +1,8 @@
+import functools
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 os.environ["WANDB_MODE"] = "offline"
@@ -13,3 +15,43 @@ def public_data():
     if not folder or not Path(folder, "cmu").is_dir():
         pytest.skip("set SCUSUM_DATA to the folder that holds cmu/ and tep/")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def frames():
+    """frames(kernel, regime, count, seed, change) is a fresh copy of a simulated trajectory."""
+    from scusum.data.kernels import simulate
+
+    cached = functools.cache(simulate)
+    return lambda kernel, regime, count, seed=0, change=None: cached(
+        kernel, regime, count, seed, change
+    ).frames.copy()
+
+
+@pytest.fixture(scope="session")
+def models(frames):
+    """models(kernel) is the pair of default models, each trained on 50,000 pairs."""
+    import scusum
+
+    return functools.cache(
+        lambda kernel: [scusum.train(frames(kernel, regime, 50_001)) for regime in ("pre", "post")]
+    )
+
+
+@pytest.fixture(scope="session")
+def autoregression():
+    """Independent AR(1) channels of unit variance."""
+    from scipy.signal import lfilter
+
+    def simulate(count, seed, d=5, memory=0.8, noise=1.0):
+        shocks = np.random.default_rng(seed).standard_normal((count + 200, d)) * np.sqrt(1 - memory**2)
+        shocks[200:] *= noise
+        return lfilter([1], [1, -memory], shocks, axis=0)[200:]
+
+    return simulate
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Settings that stop at the closed-form start."""
+    return {"trainer": {"max_epochs": 0}}

@@ -21,11 +21,13 @@ B = 10.0  # the common threshold; each alternative's increments are scaled to it
 _FIXED_TILT = 2.5  # deviations of the pooled features
 _MOST_STEPS, _MOST_WORK = 400_000, 1.5e9
 _NEVER = 2**62
+_LEAST_MEMORIES = 1.5  # of a running mean, in the longest held-out fold
 
 
 def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> tuple[Novelty, dict[str, Any]]:
     parts = [(y, x, fold.innovations(y, x)) for fold, y, x in held_out_pairs(view, screen)]
     y, x, innovations = (np.concatenate(part) for part in zip(*parts, strict=True))
+    longest_fold = max(len(part[0]) for part in parts)
     ratio = screen.order + 2.0  # b/M: one wild frame spoils order + 1 pairs
     watch = Novelty(view, _baseline(view, y, x, innovations), B, B / ratio)
 
@@ -49,6 +51,9 @@ def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> t
     thresholds, rates = np.full(len(ALTERNATIVES), ratio - 0.5), np.zeros(STUCK)
     doubts = np.zeros(STUCK)
     for k, alternative in enumerate(ALTERNATIVES[:STUCK]):
+        if 0 < alternative.rate * longest_fold < _LEAST_MEMORIES:
+            thresholds[k] = math.inf  # it would learn errors of the model that no fold is long enough to show
+            continue
         arl = options.arl / alternative.share
         calibration = Calibration(direct[:, k], direct[:0, k], arl, screen.order + 1, seed)
         sequence = calibration.sequence(20) if k >= BURST else np.ascontiguousarray(resampled[:, k])

@@ -113,6 +113,8 @@ class ScoreModule(LightningModule):
         self._losses = []
         for metric in (self.training_loss, self.validation_loss, self.error):
             metric.reset()
+        if self.trainer.sanity_checking and self.history:  # a resumed run has its epoch 0
+            return
         self.history.append(row)
         if self.best_row is row:
             self.best.load_state_dict(self.averaged.state_dict())

@@ -9,7 +9,7 @@ description: >-
   A 32×32 field drifts to the right, and after the change downwards. A U-Net learns each regime's score by
   denoising, and its divergence is a seeded stochastic estimate.
 kernel: field
-frames: 6000
+frames: 5000
 trace_frames: 200
 arl: 1000
 model:
@@ -18,7 +18,7 @@ data:
   batch_size: 32
   cross_fit_below: 0
 trainer:
-  max_epochs: 8
+  max_epochs: 3
 sweep:
-  pre_frames: 10000
-  post_frames: 2000
+  pre_frames: 5000
+  post_frames: 1000

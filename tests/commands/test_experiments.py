@@ -60,7 +60,7 @@ def test_field_small(cli):
         "sweep.pre_frames=101",
         "sweep.post_frames=101",
     ]
-    cli("run", "experiment=field", "arl=50", "out=o", *sizes, *BRIEF)
+    cli("run", "experiment=field", "b=3", "M=1", "out=o", *sizes, *BRIEF)
     assert scusum.load("o/detector.pt").shape == (1, 32, 32)
     assert set(os.listdir("o")) >= OUTPUTS | {"trajectory.npy"}
 
@@ -114,7 +114,16 @@ def test_paper_mocap_small(cli, few_trials):
         for name in ("running_to_basketball", "basketball_to_jumping", "running_to_jumping")
     ]
     cli(
-        "run", "experiment=paper_mocap", few_trials, "model.width=8", "data.folds=3", "out=o", *others, *BRIEF
+        "run",
+        "experiment=paper_mocap",
+        few_trials,
+        "model.width=8",
+        "b=3.5e7",
+        "M=1e6",
+        "data.folds=3",
+        "out=o",
+        *others,
+        *BRIEF,
     )
     detector = scusum.load("o/detector.pt")
     assert (len(detector.channels), detector.motion, detector.b) == (93, "positions", 3.5e7)

@@ -91,5 +91,6 @@ def _draw_blame(panel: SubFigure, excerpt: Excerpt, changes: Sequence[int]) -> N
             _mark(axes, [frame for frame in frames if index[0] <= frame <= index[-1]], "", style)
         moved = f" ({alarm.levels[name]})" if name in alarm.levels else ""
         axes.set_title(text(f"channel {name}" if name.isdigit() else name, 22) + moved, fontsize=9)
-        axes.locator_params(axis="x", nbins=3)
+        axes.set_xticks([index[0], alarm.index] if alarm.index - index[0] > len(index) / 3 else [alarm.index])
+        axes.ticklabel_format(axis="x", style="plain", useOffset=False)
         axes.tick_params(labelsize=8)

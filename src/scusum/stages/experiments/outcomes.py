@@ -37,7 +37,7 @@ def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) 
     stream = detector.aligned(case.trajectory)
     monitor = detector.monitor(after_alarm, stream.source)
     alarms, trace = monitor.advance(stream)
-    if monitor.stopped and len(scenario.post) == 1:
+    if case.plotted and monitor.stopped and len(scenario.post) == 1:
         trace = _whole_trace(detector, stream)
     sketch = Sketch(detector.channels, tracking=after_alarm == "track")
     sketch.add(trace, alarms, stream.frames)

@@ -12,7 +12,8 @@ from .figures import Cell, mean_and_error, summarise
 from .scenario import CHANGE, Scenario
 
 # Fewer than scusum's rows get, since the peers take one frame at a time.
-_ARLS, _RUNS, _TUNING_RUNS = 100, 250, 50
+_ARLS, _RUNS = 100, 250
+_TUNING_ARLS, _TUNING_RUNS = 200, 50
 
 
 def measure_peer(row: str, scenario: Scenario) -> Cell:
@@ -23,7 +24,7 @@ def measure_peer(row: str, scenario: Scenario) -> Cell:
             data_file,
             change=CHANGE,
             training=scenario.training["pre"],
-            tuning=scenario.stream("tuning", "pre", frames),
+            tuning=scenario.stream("tuning", "pre", _TUNING_ARLS * scenario.arl),
             tuning_runs=scenario.changing("tuning runs", _TUNING_RUNS),
             quiet=scenario.quiet[: frames + 1],
             runs=scenario.runs[:_RUNS],

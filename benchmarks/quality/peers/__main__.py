@@ -10,7 +10,7 @@ import numpy as np
 
 from .base import Array
 from .inputs import fit_input
-from .trials import alarm_gaps, delays, tune_threshold
+from .trials import alarm_gaps, delays, refined_threshold, rough_threshold
 
 _SCREENING_ARLS = 30  # every variant is tuned on this many run lengths, and the best on all the tuning data
 
@@ -25,13 +25,13 @@ def measure(name: str, arl: int, data: dict[str, Array]) -> dict[str, Any]:
         rows, runs = transform(data["tuning"]), transform(data["tuning_runs"][:, kept])
         for setting, statistic in peer.variants(transform(data["training"])):
             variant = f"{input_name}, {setting}" if setting else input_name
-            threshold = tune_threshold(statistic, rows[: _SCREENING_ARLS * arl], arl)
-            built[variant] = transform, statistic
-            screened[variant] = delays(statistic, runs, peer.LEAD_IN, threshold)
+            rough = rough_threshold(statistic, rows[: _SCREENING_ARLS * arl], arl)
+            built[variant] = transform, statistic, rough
+            screened[variant] = delays(statistic, runs, peer.LEAD_IN, rough.threshold)
 
     best = min(screened, key=lambda variant: np.mean(screened[variant]))
-    transform, statistic = built[best]
-    threshold = tune_threshold(statistic, transform(data["tuning"]), arl)
+    transform, statistic, rough = built[best]
+    threshold = refined_threshold(statistic, transform(data["tuning"]), arl, rough)
     return {
         "variant": best,
         "threshold": threshold,

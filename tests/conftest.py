@@ -30,12 +30,13 @@ def frames():
 
 @pytest.fixture(scope="session")
 def models(frames):
-    """models(kernel) is the pair of default models, each trained on 50,000 pairs."""
+    """models(kernel) is the pair of default models, each trained briefly on 50,000 pairs."""
     import scusum
 
-    return functools.cache(
-        lambda kernel: [scusum.train(frames(kernel, regime, 50_001)) for regime in ("pre", "post")]
-    )
+    def train(kernel, regime):
+        return scusum.train(frames(kernel, regime, 50_001), trainer={"max_epochs": 3})
+
+    return functools.cache(lambda kernel: [train(kernel, "pre"), train(kernel, "post")])
 
 
 @pytest.fixture(scope="session")

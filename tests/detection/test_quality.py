@@ -26,10 +26,9 @@ def run_length(detector, data):
 
 
 def mean_delay(detector, runs, lead):
-    alarms = (
-        [a.index - lead + 1 for a in detector.detect(run, "restart") if a.index >= lead] for run in runs
-    )
-    return np.mean([min(found, default=CUT) for found in alarms])
+    """Runs that raise an alarm in their first `lead` frames do not count."""
+    firsts = [min((a.index for a in detector.detect(run, "stop")), default=lead + CUT - 1) for run in runs]
+    return np.mean([index - lead + 1 for index in firsts if index >= lead])
 
 
 def least_delay(kernel, data, arl):

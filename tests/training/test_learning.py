@@ -160,3 +160,14 @@ def test_a_large_npy_file_is_never_loaded_whole(tmp_path, autoregression):
     fresh = autoregression(500, 99)
     truth = (0.8 * fresh[:-1] - fresh[1:]) / 0.36
     assert ((model.score(fresh[1:], fresh[:-1]) - truth) ** 2).mean() < 0.01 * (truth**2).mean()
+
+
+def test_two_processes_share_the_batches_and_reduce_their_metrics(frames):
+    data = frames("coupling", "pre", 4_001)
+    alone, together = (
+        scusum.train(data, model="mlp", trainer={"name": name, "max_epochs": 3}, **ONE_FOLD).history
+        for name in ("default", "ddp")
+    )
+    # Each process sees half of the validation pairs, so the untrained losses agree only after reduction.
+    assert together[0]["val_loss"] == pytest.approx(alone[0]["val_loss"], rel=1e-5)
+    assert together[-1]["val_loss"] < together[0]["val_loss"] - 1

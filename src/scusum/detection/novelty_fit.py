@@ -21,6 +21,7 @@ B = 10.0  # the common threshold; each alternative's increments are scaled to it
 _FIXED_TILT = 2.5  # deviations of the pooled features
 _MOST_STEPS, _MOST_WORK = 400_000, 1.5e9
 _NEVER = 2**62
+_COMMON_DOUBT = 0.3  # in the log run length: the alternatives are calibrated apart, but raise alarms together
 _LEAST_MEMORIES = 1.5  # of a running mean, in the longest held-out fold
 
 
@@ -62,7 +63,8 @@ def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> t
         doubts[k] = _doubt(len(y), arl, b, sequence, ratio)
     watch = watch.with_baseline(offsets=offsets, gains=B / thresholds)
     estimate = 1 / float(rates.sum())
-    errors = doubts * np.random.default_rng(seed).standard_normal((2_000, STUCK))
+    rng = np.random.default_rng(seed)
+    errors = doubts * rng.standard_normal((2_000, STUCK)) + _COMMON_DOUBT * rng.standard_normal((2_000, 1))
     low, high = np.quantile(1 / (np.exp(errors) @ rates), [0.05, 0.95]).tolist()
     # However little the data fixes the tails, it rules out a rate that it would have shown.
     seen = sum(false_alarms(direct[:, k], b, b / ratio) for k, b in enumerate(thresholds[:STUCK]))

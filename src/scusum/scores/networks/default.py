@@ -9,7 +9,9 @@ from scusum.scores.networks.base import Sample, Terms, along
 from scusum.scores.networks.two_layer import context_network, zeroed
 from scusum.scores.networks.whitened import WhitenedNetwork
 
-MOST_RAMPS = 1024  # wide data gets fewer knots, which keeps the start a matter of seconds
+# Wide data gets fewer knots, and very wide data none, as the curves cost as much as all the rest.
+# The shapes in saved networks follow from these numbers.
+_USUAL_RAMPS, _MOST_RAMPS, _LEAST_KNOTS = 512, 1024, 3
 _START_VALUES = 12_000_000
 _CLEARLY_LIKELIER = 0.02  # nats for each pair
 
@@ -54,7 +56,9 @@ class Network(WhitenedNetwork):
     ) -> None:
         super().__init__(dim, order, shape)
         inputs = order * dim
-        self.knots = min(knots, MOST_RAMPS // inputs) if inputs * 3 <= MOST_RAMPS else 0
+        knots = min(knots, max(_USUAL_RAMPS // inputs, _LEAST_KNOTS))
+        self.knots = knots if inputs * knots <= _MOST_RAMPS else 0
+        self.scoring_rows = min(max(49_152 // dim, 256), 2048)
         self.sizes = [2 * dim, units]
         self.context = context_network(inputs, width, depth, sum(self.sizes))
         self.inward = nn.Linear(dim, units)

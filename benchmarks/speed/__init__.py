@@ -1,0 +1,1 @@
+"""Speed and memory, each figure as a ratio taken in one run."""

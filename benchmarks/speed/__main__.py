@@ -1,0 +1,23 @@
+"""Prints the table of docs/speed.md. Run it with nothing else running."""
+
+import argparse
+import logging
+
+from benchmarks.speed import commands, scoring, training
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        scoring.batch, scoring.stepping, training.step, training.epoch, scoring.sweep,
+        commands.start, commands.length, commands.fleet, scoring.growth,
+    )
+}  # fmt: skip
+
+parser = argparse.ArgumentParser(prog="scripts/benchmark_speed", description=__doc__)
+parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="parts of the table")
+chosen = parser.parse_args().only
+logging.getLogger("scusum").setLevel(logging.ERROR)
+print("| Work | scusum | Against | Ratio | Goal |\n|---|--:|--:|--:|--:|")
+for name in chosen:
+    for row in PARTS[name]():
+        print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,96 @@
+"""The command's start-up time, its memory, and its rate on long files and on fleets."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.speed import subjects
+from benchmarks.speed.timing import Row, cost, duration, race, run
+
+SCUSUM = Path(sys.executable).with_name("scusum")
+# A child's peak counts its parent's at the moment of the fork, so a small process starts the one that is measured.
+_MEASURE = "import sys; from benchmarks.speed.timing import run; print(*run(sys.argv[1:]))"
+_numbers = itertools.count()
+
+
+def _detect(folder: Path, name: str, *settings: str, with_post: bool = True) -> list[str]:
+    detector = folder / f"{with_post}.pt"
+    if not detector.exists():
+        subjects.detector(10, with_post).save(detector)
+    out = folder / str(next(_numbers))
+    return [str(SCUSUM), "detect", f"detector={detector}", f"input={folder / name}", f"out={out}", *settings]
+
+
+def _measured(command: list[str]) -> tuple[float, float]:
+    seconds, megabytes = map(
+        float, subprocess.check_output([sys.executable, "-c", _MEASURE, *command]).split()
+    )
+    return seconds, megabytes
+
+
+def _table(count: int) -> pl.DataFrame:
+    return pl.DataFrame(subjects.frames(10, count, 4), schema=[f"c{i}" for i in range(10)])
+
+
+def start() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _table(500).write_csv(folder / "short.csv")
+        torch, helping, *detecting = race(
+            partial(run, [sys.executable, "-c", "import torch"]),
+            partial(run, [SCUSUM, "--help"]),
+            lambda: run(_detect(folder, "short.csv", "plot=false")),
+            lambda: run(_detect(folder, "short.csv", "plot=false", with_post=False)),
+        )
+    yield cost("`scusum --help`, against `import torch`", helping, torch, 0.5)
+    yield cost("`scusum detect plot=false` on 500 frames, against `import torch`", detecting[0], torch, 2)
+    yield cost("the same without `post`", detecting[1], torch, 2)
+
+
+def length() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, part, found = Path(name), _table(100_000), {}
+        for parts in (1, 10, 100):
+            with open(folder / "long.csv", "wb") as file:
+                for k in range(parts):
+                    part.write_csv(file, include_header=k == 0, float_precision=5)
+            found[parts * len(part)] = _measured(_detect(folder, "long.csv"))
+    for (short, before), (long, after) in itertools.pairwise(found.items()):
+        work = f"`scusum detect` on {long:,} CSV rows, against {short:,}"
+        yield Row(
+            work, duration(after[0]), duration(before[0]), f"{after[0] / before[0]:.1f} × the time", "≤ 10"
+        )
+        peaks = (f"{peak:.0f} MB" for peak in (after[1], before[1]))
+        yield Row("its peak memory", *peaks, f"{after[1] / before[1]:.2f} ×", "≤ 1.2")
+
+
+def fleet() -> Iterator[Row]:
+    streams, count = 1_000, 1_000
+    values = (
+        subjects.frames(10, streams * count, 5).reshape(streams, count, 10).swapaxes(0, 1).reshape(-1, 10)
+    )
+    monitors = [subjects.detector(10).monitor() for _ in range(streams)]
+
+    def step() -> None:
+        for monitor, frame in zip(itertools.cycle(monitors), values[:50_000]):
+            monitor.update(frame)
+
+    yield Row(
+        "1,000 monitors in turn, by `update`", f"{50_000 / race(step, rounds=2)[0]:,.0f} frames/s", "", ""
+    )
+    with tempfile.TemporaryDirectory() as name:
+        folder, table = Path(name), pl.DataFrame(values, schema=[f"c{i}" for i in range(10)])
+        table.with_columns(machine=np.tile(np.arange(streams), count)).write_csv(
+            folder / "fleet.csv", float_precision=5
+        )
+        seconds = run(_detect(folder, "fleet.csv", "group=machine", "plot=false"))[0]
+    yield Row(
+        "1,000 interleaved streams, by `detect group=…`", f"{len(values) / seconds:,.0f} frames/s", "", ""
+    )

@@ -1,0 +1,85 @@
+"""Training steps and epochs."""
+
+import time
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import Callback
+
+from benchmarks.speed import subjects, textbook
+from benchmarks.speed.timing import Row, cost, race, speed_up
+from scusum import Trajectory
+from scusum.recipe import Recipe
+from scusum.scores.networks import build_network
+from scusum.scores.objectives import build_objective
+from scusum.training.datamodule import PairsDataModule, split
+from scusum.training.module import ScoreModule
+from scusum.training.trainer import build_trainer, hushed
+
+
+def _steps(optimizer: torch.optim.Optimizer, loss: Any, batches: Iterable[Any]) -> None:
+    for batch in batches:
+        optimizer.zero_grad()
+        loss(*batch).backward()
+        optimizer.step()
+
+
+def step() -> Iterator[Row]:
+    recipe, plain = Recipe.of({"model": "mlp"}), textbook.network(10)
+    network = build_network(recipe.model, 10, 1, None)
+    losses = {
+        network: partial(build_objective(recipe.objective), network),
+        plain: lambda y, x: textbook.hyvarinen(plain, y, x, training=True).mean(),
+    }
+    for rows in (128, 512):
+        batches = list(torch.randn(30, 2, rows, 10))
+        optimizers = {net: torch.optim.AdamW(net.parameters(), 1e-4, fused=True) for net in losses}
+        ours, theirs = race(
+            *(partial(_steps, optimizers[net], loss, batches) for net, loss in losses.items())
+        )
+        yield speed_up(
+            f"a step of the paper's MLP, exact surrogate, batch {rows}", ours / 30, theirs / 30, 2.5
+        )
+
+
+class _TakeTurns(Callback):
+    """Times each of Lightning's epochs up to its last step, and runs a bare one after it."""
+
+    def __init__(self, bare: Any) -> None:
+        self.bare = bare
+        self.seconds: list[tuple[float, float]] = []
+
+    def on_train_epoch_start(self, *_: Any) -> None:
+        self.start = time.perf_counter()
+
+    def on_validation_start(self, trainer: Any, module: Any) -> None:
+        if not trainer.sanity_checking:
+            middle = time.perf_counter()
+            with torch.enable_grad():
+                self.bare()
+            self.seconds.append((middle - self.start, time.perf_counter() - middle))
+
+
+def epoch() -> Iterator[Row]:
+    for name in ("default", "mlp"):
+        recipe = Recipe.of({"model": name, "optimizer": {"patience": None}, "trainer": {"max_epochs": 8}})
+        data = PairsDataModule(split([Trajectory.unnamed(subjects.frames(10, 50_000, 0))], recipe), 0, recipe)
+        networks = [build_network(recipe.model, 10, 1, None).double() for _ in range(2)]
+        for network in networks:
+            with torch.no_grad():
+                network.start(data.training_sample, data.validation_sample)
+        data.network, twin = (network.float() for network in networks)
+        module = ScoreModule(data.network, recipe, torch.ones(10))
+
+        def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin) -> torch.Tensor:
+            return twin.hyvarinen(twin.whiten(y, x), x).mean()
+
+        optimizer = torch.optim.AdamW(twin.parameters(), fused=True)
+        turns = _TakeTurns(partial(_steps, optimizer, loss, data.train_dataloader()))
+        with hushed():
+            build_trainer(recipe.trainer, [turns], []).fit(module, datamodule=data)
+        ours, bare = np.min(turns.seconds, axis=0)
+        yield cost(f"an epoch of `model={name}` through Lightning, against a bare loop", ours, bare, 1.3)

@@ -1,0 +1,85 @@
+"""Saves samples of a new format version: `python tests/formats/make.py tests/formats/vN`.
+
+Never run it on a folder that exists. Those files stand for what users have saved.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+import scusum
+
+NETWORKS = {
+    "default": {"width": 4, "units": 3, "knots": 3},
+    "two_layer": {"width": 4},
+    "linear": {},
+    "mlp": {"width": 4},
+}
+
+
+def chain(count, seed, noise=1.0, level=0.0):
+    path = np.random.default_rng(seed).standard_normal((count, 2)) * noise
+    for n in range(1, count):
+        path[n] += 0.5 * path[n - 1] + np.cos(2 * path[n - 1, ::-1])
+    return (path + level).round(3)
+
+
+def train(data, name="default", **settings):
+    model = {"name": name, **NETWORKS.get(name, {"width": 2, "depth": 1})}
+    return scusum.train(
+        data, model=model, trainer={"max_epochs": 2}, data_settings={"cross_fit_below": 0}, **settings
+    )
+
+
+def main(folder):
+    folder.mkdir()
+    stream = np.concatenate([chain(60, 3), chain(60, 4, noise=3), chain(60, 5, level=3)])
+    field = np.random.default_rng(0).standard_normal((100, 1, 4, 4)).round(2)
+    expected = {"stream": stream.tolist(), "cut": 61, "checkpoints": {}, "detectors": {}}
+    models = {name: train(chain(800, 0), name) for name in NETWORKS} | {"unet": train(field, "unet")}
+    for name, model in models.items():
+        data = field[:4].reshape(4, -1) if name == "unet" else stream[:4]
+        model.save(folder / f"{name}.ckpt")
+        expected["checkpoints"][name] = {
+            "frames": data.tolist(),
+            "hyvarinen": model.hyvarinen(data[1:], data[:-1]).tolist(),
+        }
+    post = {"loud": train(chain(800, 1, noise=3)), "high": train(chain(800, 2, level=3))}
+    detectors = {
+        "regimes": scusum.fit(models["default"], post, arl=500),
+        "novelty": scusum.fit(models["default"], arl=500),
+    }
+    for name, detector in detectors.items():
+        detector.save(folder / f"{name}.pt")
+        monitor = detector.monitor()
+        monitor.extend(stream[: expected["cut"]])
+        (folder / f"{name}.state.json").write_text(json.dumps(monitor.state_dict()))
+        expected["detectors"][name] = {
+            "limits": [detector.b, detector.M],
+            "increments": detector.increments(stream).tolist(),
+            "alarms": [asdict(alarm) for alarm in monitor.extend(stream[expected["cut"] :])],
+        }
+    with tempfile.TemporaryDirectory() as scratch:
+        train(chain(800, 0), out=scratch)
+        (folder / "last.ckpt").write_bytes(Path(scratch, "last.ckpt").read_bytes())
+        expected["training"] = chain(800, 0).tolist()
+        rows = "".join(f"{a},{b}\n" for a, b in stream[: expected["cut"]])
+        settings = [
+            f"detector={folder}/regimes.pt",
+            "input=-",
+            f"state={folder}/state.pt",
+            f"out={scratch}/out",
+        ]
+        subprocess.run(
+            [sys.executable, "-m", "scusum", "detect", *settings], input=rows, text=True, check=True
+        )
+    (folder / "expected.json").write_text(json.dumps(expected))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -35,13 +35,13 @@ def step() -> Iterator[Row]:
         plain: lambda y, x: textbook.hyvarinen(plain, y, x, training=True).mean(),
     }
     for rows in (128, 512):
-        batches = list(torch.randn(30, 2, rows, 10))
+        batches = list(torch.randn(10, 2, rows, 10))
         optimizers = {net: torch.optim.AdamW(net.parameters(), 1e-4, fused=True) for net in losses}
         ours, theirs = race(
-            *(partial(_steps, optimizers[net], loss, batches) for net, loss in losses.items())
+            *(partial(_steps, optimizers[net], loss, batches) for net, loss in losses.items()), rounds=40
         )
         yield speed_up(
-            f"a step of the paper's MLP, exact surrogate, batch {rows}", ours / 30, theirs / 30, 2.5
+            f"a step of the paper's MLP, exact surrogate, batch {rows}", ours / 10, theirs / 10, 2.5
         )
 
 
@@ -75,7 +75,7 @@ def epoch() -> Iterator[Row]:
         module = ScoreModule(data.network, recipe, torch.ones(10))
 
         def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin) -> torch.Tensor:
-            return twin.hyvarinen(twin.whiten(y, x), x).mean()
+            return twin.surrogate(twin.whiten(y, x), x)
 
         optimizer = torch.optim.AdamW(twin.parameters(), fused=True)
         turns = _TakeTurns(partial(_steps, optimizer, loss, data.train_dataloader()))

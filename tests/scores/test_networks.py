@@ -51,10 +51,12 @@ def test_the_hyvarinen_score_matches_autograd(name, order, metric):
     )
 
 
-@pytest.mark.parametrize("name", DENSE)
-def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name):
-    network, y, x = stirred(name)
-    r, x = network.whiten(y, x)[:30], x[:30]
+@pytest.mark.parametrize(
+    ("name", "changes"), [*((name, {}) for name in DENSE), ("mlp", {"depth": 1}), ("mlp", {"depth": 4})]
+)
+def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name, changes):
+    network, y, x = stirred(name, **changes)
+    r, x = network.whiten(y, x)[:700], x[:700]  # more than the MLP takes at a time
     fast = build_objective({"name": "surrogate"})(network, r, x)
     textbook = ScoreNetwork.terms(network, r, x).hyvarinen.sum(dim=1).mean()
     torch.testing.assert_close(fast, textbook)

@@ -19,8 +19,8 @@ Fit = tuple[Tensor, Tensor]
 
 def sigmoid_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
     """z/√(1 + z²): bounded, smooth, and cheaper than tanh."""
-    root = torch.rsqrt(z * z + 1)
-    return z * root, root * root * root
+    root = (z * z).add_(1).rsqrt_()
+    return z * root, root**3
 
 
 def clear_gain(losses: Tensor, baseline: Tensor) -> bool:

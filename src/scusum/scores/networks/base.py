@@ -87,6 +87,10 @@ class ScoreNetwork(nn.Module, ABC):
     def hyvarinen(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Tensor:
         return self.terms(r, x, directions).hyvarinen.sum(dim=1)
 
+    def surrogate(self, r: Tensor, x: Tensor) -> Tensor:
+        """The mean Hyvärinen score, for a gradient step."""
+        return self.hyvarinen(r, x).mean()
+
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         """The part of y that x does not explain: zero mean under the model, one value for each channel."""
         return -self.field(r, x) * self.step

@@ -8,6 +8,8 @@ from torch import Tensor, nn
 
 from scusum.scores.networks.base import ScoreNetwork, Terms, along
 
+_CACHED_VALUES = 163_840
+
 
 def silu_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
     gate = torch.sigmoid(z)
@@ -15,49 +17,39 @@ def silu_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
     return value, torch.addcmul(gate + value, value, gate, value=-1)
 
 
-class _Curvature(torch.autograd.Function):
-    """(n, k): outₖᵀ D_L W_L … W₂ D₁ inₖ, with D the slopes of a layer for each pair.
+class _SummedDivergence(torch.autograd.Function):
+    """Σ outₖᵀ D_L W_L … W₂ D₁ inₖ over directions k and pairs, with D the slopes of a layer for a pair.
 
-    Autograd would build a (k, n, width) tensor for every product. Taking one direction at a time and adding
-    the gradients in place keeps the work in the processor's cache.
+    The sum is linear in each factor, so its gradient needs only the products to the left and to the right of
+    that factor. Taking both for a few pairs at a time keeps the work in the processor's cache.
     """
 
     @staticmethod
-    def forward(ctx: Any, inward: Tensor, outward: Tensor, *rest: Tensor) -> Tensor:
-        slopes, weights = rest[: len(rest) // 2 + 1], rest[len(rest) // 2 + 1 :]
-        curvature, products = inward.new_empty(len(inward), len(slopes[0])), []
-        for into, out, row in zip(inward, outward, curvature, strict=True):
-            tangent = slopes[0] * into
-            for weight, slope in zip(weights, slopes[1:], strict=True):
-                products.append(tangent @ weight.T)
-                torch.mul(products[-1], slope, out=tangent)
-            torch.mv(tangent, out, out=row)
-        ctx.save_for_backward(inward, outward, *rest)
-        ctx.products = products
-        return curvature.T
+    def forward(ctx: Any, inward: Tensor, outward: Tensor, slopes: Tensor, *weights: Tensor) -> Tensor:
+        by_inward, by_outward, *by_weights = (torch.zeros_like(part) for part in (inward, outward, *weights))
+        by_slopes, rows = torch.empty_like(slopes), max(_CACHED_VALUES // inward.numel(), 1)
+        for D, by_D in zip(slopes.split(rows, dim=1), by_slopes.split(rows, dim=1), strict=True):
+            rights = [inward[:, None].expand(-1, len(D[0]), -1)]  # each is (k, rows, width)
+            tangents = [rights[0] * D[0]]
+            for W, slope in zip(weights, D[1:], strict=True):
+                rights.append(tangents[-1] @ W.T)
+                tangents.append(rights[-1] * slope)
+            by_outward += tangents.pop().sum(dim=1)
+            left = outward[:, None]
+            for layer in reversed(range(len(D))):
+                torch.sum(rights.pop() * left, dim=0, out=by_D[layer])
+                left = left * D[layer]
+                if layer:
+                    by_weights[layer - 1].addmm_(left.flatten(0, 1).T, tangents.pop().flatten(0, 1))
+                    left = left @ weights[layer - 1]
+            by_inward += left.sum(dim=1)
+        ctx.gradients = by_inward, by_outward, by_slopes, *by_weights
+        return (by_outward * outward).sum()
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, ...]:
-        inward, outward, *rest = ctx.saved_tensors
-        depth = len(rest) // 2 + 1
-        slopes, weights = rest[:depth], rest[depth:]
-        by_inward, by_outward, *by_rest = (torch.zeros_like(part) for part in (inward, outward, *rest))
-        pulled, spare, tangent = (torch.empty_like(slopes[0]) for _ in range(3))
-        for k, column in enumerate(gradient.T.contiguous()):
-            inputs = [inward[k], *ctx.products[k * (depth - 1) : (k + 1) * (depth - 1)]]
-            by_outward[k] = column @ torch.mul(inputs[-1], slopes[-1], out=tangent)
-            torch.outer(column, outward[k], out=pulled)
-            for layer in reversed(range(depth)):
-                by_rest[layer].addcmul_(pulled, inputs[layer])
-                pulled.mul_(slopes[layer])
-                if layer:
-                    by_rest[depth + layer - 1].addmm_(
-                        pulled.T, torch.mul(inputs[layer - 1], slopes[layer - 1], out=tangent)
-                    )
-                    pulled, spare = torch.mm(pulled, weights[layer - 1], out=spare), pulled
-            by_inward[k] = pulled.sum(dim=0)
-        return by_inward, by_outward, *by_rest
+    def backward(ctx: Any, scale: Tensor) -> tuple[Tensor, ...]:
+        return tuple(scale * gradient for gradient in ctx.gradients)
 
 
 class Network(ScoreNetwork):
@@ -74,22 +66,27 @@ class Network(ScoreNetwork):
             h = nn.functional.silu(layer(h))
         return last(h)
 
-    def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
-        """Each direction goes forward through the layers, in place of one backward pass for each."""
+    def _factors(self, r: Tensor, x: Tensor) -> tuple[Tensor, list[Tensor], list[Tensor]]:
+        """ψ, and the slopes and weights whose product is ∂ψ/∂r."""
         *hidden, last = self.layers
         h = torch.cat([r, x], dim=1)
         slopes = []
         for layer in hidden:
             h, slope = silu_and_slope(layer(h))
             slopes.append(slope)
-        first, *middle, final = (layer.get_parameter("weight") for layer in self.layers)
-        inward = along(first[:, : self.dim], directions).T  # (k, width)
-        outward = along(final.T, directions).T
-        if torch.is_grad_enabled():
-            curvature = _Curvature.apply(inward, outward, *slopes, *middle)
-        else:
-            tangent = inward[:, None] * slopes[0]  # (k, n, width)
-            for weight, slope in zip(middle, slopes[1:], strict=True):
-                tangent = (tangent @ weight.T).mul_(slope)
-            curvature = torch.bmm(tangent, outward[:, :, None])[:, :, 0].T
-        return Terms(0.5 * along(last(h), directions) ** 2 + curvature)
+        first, *others = (layer.get_parameter("weight") for layer in self.layers)
+        return last(h), slopes, [first[:, : self.dim], *others]
+
+    def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
+        """Each direction goes forward through the layers, in place of one backward pass for each."""
+        psi, slopes, (first, *middle, final) = self._factors(r, x)
+        tangent = along(first, directions).T.contiguous()[:, None] * slopes[0]  # (k, n, width)
+        for weight, slope in zip(middle, slopes[1:], strict=True):
+            tangent = (tangent @ weight.T).mul_(slope)
+        curvature = torch.bmm(tangent, along(final.T, directions).T[:, :, None])[:, :, 0].T
+        return Terms(0.5 * along(psi, directions) ** 2 + curvature)
+
+    def surrogate(self, r: Tensor, x: Tensor) -> Tensor:
+        psi, slopes, (first, *middle, final) = self._factors(r, x)
+        divergence = _SummedDivergence.apply(first.T.contiguous(), final, torch.stack(slopes), *middle)
+        return (0.5 * psi.square().sum() + divergence) / len(r)

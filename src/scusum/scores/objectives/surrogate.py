@@ -7,4 +7,4 @@ from scusum.scores.networks.base import ScoreNetwork
 
 def loss(network: ScoreNetwork, r: Tensor, x: Tensor) -> Tensor:
     """E[½‖ψ‖² + div ψ], with the network's exact divergence."""
-    return network.hyvarinen(r, x).mean()
+    return network.surrogate(r, x)

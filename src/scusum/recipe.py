@@ -53,7 +53,7 @@ class Recipe:
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Recipe":
         """From Python keywords. A group is an option's name, or a dict of changes with an optional "name"."""
-        groups = {group: _chosen(group, settings.get(group)) for group in GROUPS}
+        groups: dict[str, Any] = {group: _chosen(group, settings.get(group)) for group in GROUPS}
         return cls(**groups, **{name: settings[name] for name in ("order", "seed") if name in settings})
 
 

@@ -69,3 +69,12 @@ def test_tensorboard_gets_curves_and_plots(cli, kit, fitted):
     written = [float(row["val_loss"]) for row in kit.read_table("o/metrics.csv")]
     assert [event.value for event in events.Scalars("val_loss")] == pytest.approx(written)
     assert events.Tags()["images"] == ["training"]
+
+
+def test_detect_logs_its_counts_and_keeps_standard_output_for_alarms(process, kit, fitted, offline):
+    words = [f"detector={fitted.detector}", f"input={fitted.stream}", "logger=wandb", "seed=1", "out=o"]
+    alarms = process("detect", *words).alarms
+    assert [alarm["regime"] for alarm in alarms] == ["post", "pre"]
+    job = records("o")
+    assert "plots/trace" in json.dumps(job["history"])
+    assert "scored" in json.dumps(job["summary"])

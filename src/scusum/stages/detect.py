@@ -60,9 +60,10 @@ def run(context: Context) -> None:
         if not finished and files is not None:
             log.warning("Stopped by a signal before the end of the input.")
             context.status = 128 + request.signal
-        _summarise(context, watcher)
+        metrics = _summarise(context, watcher)
         if plotting:
             _plot(context.out, watcher.streams)
+        context.tracker.record(metrics)
     log.info(f"Outputs: {context.home}")
 
 
@@ -164,7 +165,7 @@ def _aligned(detector: Detector, chunks: Chunks) -> Chunks:
         yield detector.aligned(chunk)
 
 
-def _summarise(context: Context, watcher: Watcher) -> None:
+def _summarise(context: Context, watcher: Watcher) -> dict[str, Any]:
     streams = [stream.figures() for stream in watcher.streams]
     metrics: dict[str, Any] = {"b": watcher.detector.b, "M": watcher.detector.M}
     metrics |= {name: sum(stream[name] for stream in streams) for name in ("frames", "alarms", *_SKIPPED)}
@@ -185,6 +186,7 @@ def _summarise(context: Context, watcher: Watcher) -> None:
         metrics["labels"] = totals(scored)
         log.info(f"Against the labels: {totals_text(metrics['labels'])}.")
     write_json(context.out / "metrics.json", metrics | {"streams": streams})
+    return metrics
 
 
 def _outcome(figures: Mapping[str, Any]) -> str:

@@ -19,7 +19,8 @@ def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> 
     ):
         reach = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
         raise InputError(f"{name}={value!r} must be a whole number {reach}.")
-    return int(math.trunc(value))
+    whole: Any = value  # a Real need not have __int__, as far as mypy knows
+    return int(whole)
 
 
 def require_positive(name: str, value: Any, remedy: str = "") -> float:

@@ -2,14 +2,14 @@
 # The paper's 186-512-512-512-512-93 network on positions.
 #
 # Its exact surrogate takes hours on a CPU, so this preset departs from the paper: it trains by denoising,
-# for fewer epochs at a higher rate, and validates less often and on less data. The paper's b and M suit only
+# for fewer epochs at a higher rate, and validates less often. The paper's b and M suit only
 # the far larger scores that its training gives, so here they are calibrated. The paper's own settings are
 #   objective=surrogate optimizer.lr=5e-5 trainer.max_epochs=300 b=3.5e7 M=1e6
 defaults:
   - /experiment/parts/paper
   - /experiment/parts/cmu
   - override /model: mlp
-  - override /objective: denoising
+  - override /objective: coarse_denoising
   - _self_
 
 title: The paper's network on CMU motion capture
@@ -21,10 +21,8 @@ motion: positions
 model:
   width: 512
   depth: 4
-data:
-  folds: 20
 optimizer:
-  lr: 5e-4
+  lr: 3e-4
 trainer:
-  max_epochs: 30
-  check_val_every_n_epoch: 10
+  max_epochs: 100
+  check_val_every_n_epoch: 25

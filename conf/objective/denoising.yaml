@@ -1,2 +1,3 @@
 name: denoising
-noise: 0.1  # in step deviations
+noise: 0.1
+unit: step  # of the noise: each channel's step deviation, or input, one unit of what the network is given

@@ -29,6 +29,9 @@ def test_every_experiment_composes(cli):
             key: configs[name][key] for key in defaults.keys() & configs[name].keys()
         }.items() <= defaults.items()
     assert configs["paper_mocap"]["model"] == {"name": "mlp", "width": 512, "depth": 4}
+    for name in configs:
+        exact = yaml.safe_load(cli("run", f"experiment={name}", "objective=surrogate", "--cfg", "job").out)
+        assert exact["objective"] == {"name": "surrogate"}
 
 
 def test_the_default_experiment_finds_its_change(cli, kit):

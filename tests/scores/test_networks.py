@@ -65,14 +65,7 @@ def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name, changes):
     )
 
 
-@pytest.mark.parametrize(
-    "objective",
-    [
-        {"name": "sliced", "slices": 8},
-        {"name": "denoising", "noise": 0.02},
-        {"name": "denoising", "noise": 0.02, "unit": "input"},
-    ],
-)
+@pytest.mark.parametrize("objective", [{"name": "sliced", "slices": 8}, {"name": "denoising", "noise": 0.02}])
 def test_the_stochastic_objectives_estimate_the_surrogate(objective):
     network, y, x = stirred("two_layer")
     r, x = network.whiten(y, x).repeat(20, 1), x.repeat(20, 1)

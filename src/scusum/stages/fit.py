@@ -76,6 +76,7 @@ def frames_text(frames: float) -> str:
 
 def calibration_text(metrics: Mapping[str, Any]) -> str:
     low, high = map(frames_text, metrics["arl_interval"])
+    interval = low if low == high else f"{low} to {high}"
     truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
     asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
     estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
@@ -83,7 +84,7 @@ def calibration_text(metrics: Mapping[str, Any]) -> str:
     return (
         f"Threshold b = {metrics['b']:.4g}, {truncation}, "
         f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
-        f"Frames between false alarms: {estimate} (interval {low} to {high}{asked}).\n"
+        f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
         f"Expected delay: {expected}."
     )
 

@@ -29,9 +29,9 @@ class Baseline:
     moments: Array
     pooled: Array
     longest_repeat: Array
-    offsets: (
-        Array  # each alternative's increment is (s − offset)·gain, so that one b and one M serve them all
-    )
+    reach: Array  # in deviations: the unit of each channel's level
+    # Each alternative's increment is (s − offset)·gain, so that one b and one M serve them all.
+    offsets: Array
     gains: Array
 
 
@@ -77,7 +77,8 @@ class Novelty(Watch):
     def _standardised(self, innovations: Array, y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
         profile, last = self.views[0].profile, x[:, -y.shape[1] :]
         u = (innovations - self.baseline.centre) / self.baseline.spread
-        return u, (last - profile.mean) / profile.deviation, (y - profile.mean) / profile.deviation, y == last
+        level = (y - profile.mean) / (profile.deviation * self.baseline.reach)
+        return u, (last - profile.mean) / profile.deviation, level, y == last
 
     def evidence_from(self, innovations: Array, pairs: Screened, state: State) -> Array:
         """(n, alternatives)."""

@@ -106,3 +106,17 @@ def test_a_stuck_channel_is_caught_and_named(autoregression, quick, memory):
     data[200:, 3] = data[199, 3]
     (alarm,) = detector.detect(data)
     assert 200 <= alarm.index < 215 and alarm.channels[0] == "3" and alarm.regime == "unknown"
+
+
+@pytest.mark.parametrize(("with_post", "count"), [(True, 5_000), (False, 1_500)])
+def test_a_short_recording_of_slow_channels_keeps_its_run_length(autoregression, quick, with_post, count):
+    """Only one frame in 66 is a new look at the level, so a stream soon passes the highest that was seen."""
+
+    def slow(length, seed):
+        return autoregression(length, seed, d=10, memory=0.97)
+
+    realised = []
+    for seed in range(3):
+        post = slow(count, 10 + seed) + 4 * np.eye(10)[0] if with_post else None
+        realised.append(run_length(scusum.fit(slow(count, seed), post, **quick), slow(100_000, 20 + seed)))
+    assert 10_000 / 3 < np.median(realised) < 30_000

@@ -9,6 +9,7 @@ from scusum.data.trajectory import Array
 LONGEST_BLOCK = 200
 _BLOCKS_PER_MEMORY = 8
 _SMOOTHING = 0.3
+_WIDENING = 4.0  # more holds the run length on shorter data, but slows alarms on motion capture
 
 
 def memory(series: Array) -> float:
@@ -30,6 +31,15 @@ def block_length(series: Array) -> int:
     """1 for independent values. Positive values get a look of their own, as they alone raise alarms."""
     longest = max(memory(series), memory(np.maximum(series, 0)))
     return max(min(round(_BLOCKS_PER_MEMORY * (longest - 1)), LONGEST_BLOCK, len(series) // 5), 1)
+
+
+def widened(series: Array, arl: float) -> Array:
+    """A slow series with its positive tail stretched, the more the fewer independent looks it holds.
+
+    The quickest of many rules is in part the one that this sample's tail happens to flatter.
+    """
+    stretch = _WIDENING * math.sqrt(min(arl / len(series), 1) * memory(series) / len(series))
+    return series + stretch * np.maximum(series - max(np.median(series), 0), 0)
 
 
 def block_indices(size: int, block: int, length: int, rng: np.random.Generator) -> Array:

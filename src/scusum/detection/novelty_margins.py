@@ -34,8 +34,9 @@ def level_memories(y: Array, before: Array) -> Array:
     """The frames that each channel takes to forget its level, from standardised frames and those before."""
     y, before = np.clip(y, -5, 5), np.clip(before, -5, 5)
     lag_one = 1 - (y - before).var(axis=0) / np.maximum(2 * y.var(axis=0), 1e-12)
-    # A short sample understates it by about this much.
-    lag_one = np.clip(lag_one + (1 + 3 * lag_one) / len(y), 0, 1 - 1 / len(y))
+    # Its bias, and a standard error: a sample that understates a channel's spread understates this too.
+    margin = (1 + 3 * lag_one) / len(y) + np.sqrt(np.maximum(1 - lag_one**2, 0) / len(y))
+    lag_one = np.clip(lag_one + margin, 0, 1 - 1 / len(y))
     memories = np.maximum((1 + lag_one) / (1 - lag_one), [memory(column) for column in y.T])
     return np.where(np.ptp(y, axis=0) > 0, memories, 1.0)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scusum.data.trajectory import Array
-from scusum.detection.bootstrap import block_length
+from scusum.detection.bootstrap import block_length, widened
 from scusum.detection.calibration import LONGEST_DELAY, Calibration, Limits
 from scusum.detection.contrast import Contrast
 from scusum.detection.held_out import held_out_pairs
@@ -126,6 +126,7 @@ class CoupleFit:
         patience = Calibration.patience([best.limits])
         if not self._searching or best.limits.cost(patience) <= self.screen.order + 2.1:
             return best
+        pre = pre._replace(nearness=widened(pre.nearness, self.arl))
         for kind, forms in self._forms(pre, post).items():
             tried = [self._try(form, pre, post, int(min(patience, LONGEST_DELAY))) for form in forms]
             patience = Calibration.patience([choice.limits for choice in (best, *tried)])

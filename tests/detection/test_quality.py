@@ -108,8 +108,8 @@ def test_a_stuck_channel_is_caught_and_named(autoregression, quick, memory):
     assert 200 <= alarm.index < 215 and alarm.channels[0] == "3" and alarm.regime == "unknown"
 
 
-@pytest.mark.parametrize(("with_post", "count"), [(True, 5_000), (False, 1_500)])
-def test_a_short_recording_of_slow_channels_keeps_its_run_length(autoregression, quick, with_post, count):
+@pytest.mark.parametrize("with_post", [True, False])
+def test_a_short_recording_of_slow_channels_keeps_its_run_length(autoregression, quick, with_post):
     """Only one frame in 66 is a new look at the level, so a stream soon passes the highest that was seen."""
 
     def slow(length, seed):
@@ -117,6 +117,6 @@ def test_a_short_recording_of_slow_channels_keeps_its_run_length(autoregression,
 
     realised = []
     for seed in range(3):
-        post = slow(count, 10 + seed) + 4 * np.eye(10)[0] if with_post else None
-        realised.append(run_length(scusum.fit(slow(count, seed), post, **quick), slow(100_000, 20 + seed)))
+        post = slow(1_500, 10 + seed) + 4 * np.eye(10)[0] if with_post else None
+        realised.append(run_length(scusum.fit(slow(1_500, seed), post, **quick), slow(100_000, 20 + seed)))
     assert 10_000 / 3 < np.median(realised) < 30_000

@@ -9,7 +9,7 @@ from scusum.data.trajectory import Array
 LONGEST_BLOCK = 200
 _BLOCKS_PER_MEMORY = 8
 _SMOOTHING = 0.3
-_WIDENING = 4.0  # more holds the run length on shorter data, but slows alarms on motion capture
+_WIDENING = 2.0  # measured on slow autoregressions, from 500 to 50,000 frames
 
 
 def memory(series: Array) -> float:
@@ -34,12 +34,12 @@ def block_length(series: Array) -> int:
 
 
 def widened(series: Array, arl: float) -> Array:
-    """A slow series with its positive tail stretched, the more the fewer independent looks it holds.
+    """A slow series with its upper tail stretched, the more the fewer independent looks it holds.
 
     The quickest of many rules is in part the one that this sample's tail happens to flatter.
     """
     stretch = _WIDENING * math.sqrt(min(arl / len(series), 1) * memory(series) / len(series))
-    return series + stretch * np.maximum(series - max(np.median(series), 0), 0)
+    return series + stretch * np.maximum(series - np.median(series), 0)
 
 
 def block_indices(size: int, block: int, length: int, rng: np.random.Generator) -> Array:

@@ -21,6 +21,7 @@ _ONE_SIDED_WEIGHTS = (1.0, 5.0)
 _WEIGHTS = (0.0, 0.5, 1.5, 5.0, 15.0)  # of ℓ, in units that make its contrast equal to that of ΔS
 _OFFSET_QUANTILES = (0.9, 0.97, 0.99, 0.997)
 _WORTH_IT = {"one-sided": 0.9, "two-sided": 0.7, "likelihood": 0.9}  # of the delay without
+_MANY_RECORDINGS = 5
 _FORM = Rule(b=1.0, M=None)
 
 
@@ -64,7 +65,7 @@ class CoupleFit:
                 self._evidence(self.first, self.second, kind),
                 self._evidence(self.second, self.first, kind),
             )
-            tried[kind] = [self._choose(one, -two), self._choose(two, -one)]
+            tried[kind] = [self._choose(self.first, one, -two), self._choose(self.second, two, -one)]
         patience = Calibration.patience([choice.limits for choices in tried.values() for choice in choices])
 
         def cost(kind: Kind) -> float:
@@ -116,7 +117,7 @@ class CoupleFit:
             form, calibration.limits(b, b / (self.screen.order + 2) if M == "auto" else M), calibration
         )
 
-    def _choose(self, pre: Evidence, post: Evidence) -> Choice:
+    def _choose(self, start: View, pre: Evidence, post: Evidence) -> Choice:
         """ΔS alone, unless the level or an offset clearly shortens the delay.
 
         Held-out post-change data has long reached its own level, whereas a real change may start from the
@@ -126,7 +127,9 @@ class CoupleFit:
         patience = Calibration.patience([best.limits])
         if not self._searching or best.limits.cost(patience) <= self.screen.order + 2.1:
             return best
-        pre = pre._replace(nearness=widened(pre.nearness, self.arl))
+        # With many recordings the most unusual of them sets the tail, and a margin on that only slows alarms.
+        if len(start.model.provenance["sources"]) < _MANY_RECORDINGS:
+            pre = pre._replace(nearness=widened(pre.nearness, self.arl))
         for kind, forms in self._forms(pre, post).items():
             tried = [self._try(form, pre, post, int(min(patience, LONGEST_DELAY))) for form in forms]
             patience = Calibration.patience([choice.limits for choice in (best, *tried)])

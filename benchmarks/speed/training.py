@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch import Callback
 
@@ -65,7 +64,7 @@ class _TakeTurns(Callback):
 
 def epoch() -> Iterator[Row]:
     for name in ("default", "mlp"):
-        recipe = Recipe.of({"model": name, "optimizer": {"patience": None}, "trainer": {"max_epochs": 8}})
+        recipe = Recipe.of({"model": name, "optimizer": {"patience": None}, "trainer": {"max_epochs": 21}})
         data = PairsDataModule(split([Trajectory.unnamed(subjects.frames(10, 50_000, 0))], recipe), 0, recipe)
         networks = [build_network(recipe.model, 10, 1, None).double() for _ in range(2)]
         for network in networks:
@@ -81,5 +80,6 @@ def epoch() -> Iterator[Row]:
         turns = _TakeTurns(partial(_steps, optimizer, loss, data.train_dataloader()))
         with hushed():
             build_trainer(recipe.trainer, [turns], []).fit(module, datamodule=data)
-        ours, bare = np.min(turns.seconds, axis=0)
+        # The two are close, so the turn with the median ratio says more than each one's luckiest.
+        ours, bare = sorted(turns.seconds, key=lambda turn: turn[0] / turn[1])[len(turns.seconds) // 2]
         yield cost(f"an epoch of `model={name}` through Lightning, against a bare loop", ours, bare, 1.3)

@@ -13,7 +13,7 @@ from scusum.scores.networks.additive import MAX_LOG_SCALE
 if TYPE_CHECKING:
     from scusum.detection.view import View
 
-MOST_PAIRS = 4  # with more, a batch through torch is quicker
+MOST_PAIRS = 32  # with more, a batch through torch is quicker
 INNOVATION, HYVARINEN, PRECISION, LOG_DENSITY = range(4)
 
 

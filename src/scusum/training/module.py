@@ -34,6 +34,13 @@ class ScoreModule(LightningModule):
         self.history: list[dict[str, float]] = []
         self._losses: list[Tensor] = []
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Lightning names the running hook dozens of times a step, and Module's checks cost a tenth of the step.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
     def get_extra_state(self) -> list[dict[str, float]]:
         return self.history
 
@@ -92,7 +99,8 @@ class ScoreModule(LightningModule):
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
-        decay = min(self.recipe.optimizer["average"], self.global_step / (self.global_step + 10))
+        steps = self.global_step
+        decay = min(self.recipe.optimizer["average"], steps / (steps + 10))
         with torch.no_grad():
             torch._foreach_lerp_(list[Tensor](self._followers), list[Tensor](self._leaders), 1 - decay)
 

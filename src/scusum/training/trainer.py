@@ -4,12 +4,13 @@ import inspect
 import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.loggers import Logger
+from lightning.pytorch.profilers import PassThroughProfiler
 
 from scusum.errors import InputError
 from scusum.training.callbacks import SafeCheckpointIO
@@ -23,6 +24,13 @@ _FIXED = {
     "num_sanity_val_steps": -1,  # validates the untrained network
     "use_distributed_sampler": False,
 }
+
+
+class _NoProfiler(PassThroughProfiler):
+    """Lightning's own builds a generator around each of the many hooks of a step."""
+
+    def profile(self, action_name: str) -> Any:
+        return nullcontext()
 
 
 @contextmanager
@@ -50,7 +58,7 @@ def build_trainer(
             raise InputError(f"trainer.{name} is set by scusum and cannot be changed.")
         if name not in inspect.signature(Trainer).parameters:
             raise InputError(f"trainer.{name} is not an argument of lightning.Trainer.")
-    arguments: dict[str, Any] = {**settings, **_FIXED}
+    arguments: dict[str, Any] = {"profiler": _NoProfiler(), **settings, **_FIXED}
     if arguments.get("strategy") == "ddp":
         arguments["strategy"] = "ddp_spawn"  # see conf/trainer/ddp.yaml
     try:

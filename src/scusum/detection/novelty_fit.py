@@ -35,8 +35,9 @@ def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> t
     profile, rng = view.profile, np.random.default_rng(seed)
     level, before = ((frames - profile.mean) / profile.deviation for frames in (y, x[:, -y.shape[1] :]))
     memories = level_memories(level, before)
-    base = _baseline(view, y, x, innovations, level_reach(memories, len(y)))
-    watch, before = Novelty(view, base, B, B / ratio), np.clip(before, -3, 3)
+    before = np.clip(before, -3, 3)
+    base = _baseline(view, y, x, before, innovations, level_reach(memories, len(y)))
+    watch = Novelty(view, base, B, B / ratio)
 
     def evidence(rows: Array, with_error: bool = False) -> Array:
         """Of these innovations, met by the held-out frames in their own order, round and round."""
@@ -94,13 +95,12 @@ def fit_novelty(view: View, screen: Screen, options: FitOptions, seed: int) -> t
     return watch, figures | {"block": block, "alternatives": shares}
 
 
-def _baseline(view: View, y: Array, x: Array, innovations: Array, reach: Array) -> Baseline:
+def _baseline(view: View, y: Array, x: Array, before: Array, innovations: Array, reach: Array) -> Baseline:
     d, profile = y.shape[1], view.profile
     tamed = np.clip(innovations, *np.quantile(innovations, [0.001, 0.999], axis=0))
     centre, spread = tamed.mean(axis=0), np.where(profile.constant, 1.0, np.maximum(tamed.std(axis=0), 0.1))
     u = (innovations - centre) / spread
     v = np.clip(u, -alternatives.LARGEST, alternatives.LARGEST)
-    before = np.clip((x[:, -d:] - profile.mean) / profile.deviation, -3, 3)
     features = np.abs(v), np.cos(alternatives.FREQUENCY * v), np.exp(-(before**2))
     moments = np.array([(f.mean(axis=0), np.maximum(f.std(axis=0), 0.2)) for f in features])
     level = np.abs((y - profile.mean) / (profile.deviation * reach)).max(axis=1)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import signal, stats
 
 from scusum.data.trajectory import Array
 from scusum.detection.alternatives import MOST_COUPLED
@@ -43,12 +42,16 @@ def level_memories(y: Array, before: Array) -> Array:
 
 def level_reach(memories: Array, pairs: int) -> Array:
     """How much further each channel strays than its sample deviation says: Student's law against Gauss's."""
+    from scipy import stats  # takes a second, which loading a detector should not pay
+
     looks = np.maximum(pairs / memories, 1)
     return stats.t.isf(_RARE, np.maximum(2 * looks - 1, 2)) * np.sqrt(1 + 1 / looks) / stats.norm.isf(_RARE)
 
 
 def gaussian_levels(memories: Array, steps: int, rng: np.random.Generator) -> Array:
     """The largest of independent Gaussian channels with these memories, frame by frame."""
+    from scipy import signal  # as slow to import
+
     levels = np.zeros(int(np.clip(_MOST_DRAWS / max(len(memories), 1), 5_000, steps)))
     for frames in np.minimum(memories, LONGEST_BLOCK):
         kept = (frames - 1) / (frames + 1)

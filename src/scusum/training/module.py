@@ -35,7 +35,7 @@ class ScoreModule(LightningModule):
         self._losses: list[Tensor] = []
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # Lightning names the running hook dozens of times a step, and Module's checks cost a tenth of the step.
+        # Lightning names the running hook dozens of times a step, which needs none of Module's checks.
         if name == "_current_fx_name":
             self.__dict__[name] = value
         else:

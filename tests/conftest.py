@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+pytest_plugins = ["tests.command_fixtures"]
+
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
 
@@ -20,7 +22,7 @@ def public_data():
 @pytest.fixture(scope="session")
 def frames():
     """frames(kernel, regime, count, seed, change) is a fresh copy of a simulated trajectory."""
-    from scusum.data.kernels import simulate
+    from scusum.kernels import simulate
 
     cached = functools.cache(simulate)
     return lambda kernel, regime, count, seed=0, change=None: cached(

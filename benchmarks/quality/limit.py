@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from scusum.cusum.run_length import threshold
 from scusum.data.trajectory import Array
-from scusum.detection.run_length import threshold
 
 from .figures import Cell, summarise
 from .scenario import CHANGE, LONGEST_DELAY, Scenario

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from scusum.data.kernels import kernel_pair
-from scusum.data.kernels.base import Kernel
 from scusum.data.trajectory import Array
+from scusum.kernels import kernel_pair
+from scusum.kernels.base import Kernel
 
 KERNELS = ("paper", "rotation", "bimodal", "coupling", "heavy_tails", "volatility")
 TRAINING_PAIRS = 50_000

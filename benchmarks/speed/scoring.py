@@ -11,7 +11,7 @@ import torch
 import scusum
 from benchmarks.speed import subjects, textbook
 from benchmarks.speed.timing import Row, duration, race, speed_up
-from scusum.detection.grid import scan_grid
+from scusum.cusum.grid import scan_grid
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 

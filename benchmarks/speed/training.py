@@ -11,11 +11,11 @@ from lightning.pytorch import Callback
 from benchmarks.speed import subjects, textbook
 from benchmarks.speed.timing import Row, cost, race, speed_up
 from scusum import Trajectory
-from scusum.recipe import Recipe
 from scusum.scores.networks import build_network
 from scusum.scores.objectives import build_objective
 from scusum.training.datamodule import PairsDataModule, split
 from scusum.training.module import ScoreModule
+from scusum.training.recipe import Recipe
 from scusum.training.trainer import build_trainer, hushed
 
 

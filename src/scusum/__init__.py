@@ -7,12 +7,12 @@ from scusum.errors import InputError
 
 if TYPE_CHECKING:
     from scusum.api import fit, train
-    from scusum.data.reading import read
     from scusum.data.trajectory import Trajectory
     from scusum.detection.alarm import Alarm
     from scusum.detection.detector import Detector
     from scusum.detection.loading import load
     from scusum.detection.monitor import Monitor
+    from scusum.io.reading import read
     from scusum.scores.model import Model
 
 __all__ = [
@@ -37,7 +37,7 @@ _HOMES = {
     "Trajectory": "scusum.data.trajectory",
     "fit": "scusum.api",
     "load": "scusum.detection.loading",
-    "read": "scusum.data.reading",
+    "read": "scusum.io.reading",
     "train": "scusum.api",
 }
 

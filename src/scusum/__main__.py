@@ -1,6 +1,6 @@
 import sys
 
-from scusum.cli import main
+from scusum.cli.entry import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -7,13 +7,13 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from scusum.data.options import ReadOptions
 from scusum.detection.detector import Detector
 from scusum.detection.options import FitOptions
+from scusum.detection.sources import fit_sources, load_sources, model_from, recordings
 from scusum.errors import InputError
-from scusum.recipe import GROUPS, Recipe
+from scusum.io.options import ReadOptions
 from scusum.scores.model import Model
-from scusum.sources import fit_sources, load_sources, model_from, recordings
+from scusum.training.recipe import GROUPS, Recipe
 
 Options = TypeVar("Options", ReadOptions, FitOptions)
 

@@ -4,7 +4,7 @@ import pytest
 
 import scusum
 from scusum import InputError
-from scusum.data.kernels import kernel_pair
+from scusum.kernels import kernel_pair
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import scusum
 from scusum import InputError
-from scusum.detection import single
+from scusum.scores.networks import default_compiled as single
 
 THERE_AND_BACK = ("pre", 150), ("loud", 150), ("pre", 300), ("loud", 100)
 flaws = st.tuples(

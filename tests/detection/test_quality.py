@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import scusum
-from scusum.data.kernels import kernel_pair
-from scusum.detection.grid import first_passages
-from scusum.detection.run_length import lowest_threshold
+from scusum.cusum.grid import first_passages
+from scusum.cusum.run_length import lowest_threshold
+from scusum.kernels import kernel_pair
 
 LEAD, CUT = 100, 300
 

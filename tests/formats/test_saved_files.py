@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import scusum
-from scusum.scores.archive import VERSIONS
+from scusum.storage.archive import VERSIONS
 
 
 @pytest.fixture(params=range(1, max(VERSIONS.values()) + 1))

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import scusum
-from scusum.recipe import Recipe
 from scusum.scores import networks
 from scusum.training.learning import learn
+from scusum.training.recipe import Recipe
 
 ROOT = Path(__file__).parents[2]
 

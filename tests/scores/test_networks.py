@@ -3,11 +3,11 @@ import pytest
 import torch
 from scipy import stats
 
-from scusum.data.kernels import kernel_names, kernel_pair
-from scusum.recipe import Recipe
+from scusum.kernels import kernel_names, kernel_pair
 from scusum.scores.networks import build_network, elliptical
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.objectives import build_objective
+from scusum.training.recipe import Recipe
 
 DENSE = ["default", "two_layer", "linear", "mlp"]
 

@@ -4,10 +4,10 @@ import torch
 
 import scusum
 from scusum import InputError
-from scusum.data.kernels import kernel_pair, simulate
-from scusum.recipe import Recipe
+from scusum.kernels import kernel_pair, simulate
 from scusum.training.learning import Job, learn
 from scusum.training.module import ScoreModule
+from scusum.training.recipe import Recipe
 
 ONE_FOLD = {"data_settings": {"cross_fit_below": 0}}
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from scusum import InputError, Trajectory
-from scusum.recipe import Recipe
 from scusum.scores.networks import build_network
 from scusum.training.datamodule import PairsDataModule, split
+from scusum.training.recipe import Recipe
 
 
 def counters(lengths):

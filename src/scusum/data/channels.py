@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from scusum.data.notes import gathered, note, quoted
-from scusum.data.selection import Names, is_column_number, take
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
+from scusum.io.selection import Names, is_column_number, take
 
 PERIOD_TOLERANCE = 1.1  # the ratio of two sampling periods that still counts as the same rate
 

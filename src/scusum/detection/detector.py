@@ -9,20 +9,20 @@ import numpy as np
 import torch
 
 from scusum.data.channels import align, check_period
-from scusum.data.options import ReadOptions
-from scusum.data.reading import read_all
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
+from scusum.detection.gate import Screen
 from scusum.detection.monitor import Monitor
-from scusum.detection.novelty import Novelty
+from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.options import check_limits
-from scusum.detection.regimes import Regimes
-from scusum.detection.screen import Screen
-from scusum.detection.view import View
-from scusum.detection.watch import Watch
+from scusum.detection.regimes.scheme import Regimes
+from scusum.detection.scheme import Watch
 from scusum.errors import InputError, require_choice
-from scusum.scores import archive
+from scusum.io.options import ReadOptions
+from scusum.io.reading import read_all
+from scusum.scores.aligned import View
 from scusum.scores.model import Model
+from scusum.storage import archive
 
 _SLAB_VALUES = 1 << 20
 

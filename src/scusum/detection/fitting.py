@@ -12,19 +12,19 @@ import numpy as np
 from scusum.data.channels import align, check_period
 from scusum.data.pairs import complete, unbroken
 from scusum.data.trajectory import Trajectory
-from scusum.detection.contrast import Contrast
 from scusum.detection.detector import Detector
+from scusum.detection.gate import Screen
 from scusum.detection.held_out import held_out_pairs
-from scusum.detection.novelty_fit import fit_novelty
+from scusum.detection.novelty.fitting import fit_novelty
 from scusum.detection.options import FitOptions
-from scusum.detection.regimes import Regimes, Rule
-from scusum.detection.regimes_fit import CoupleFit
-from scusum.detection.screen import Screen
-from scusum.detection.view import View
-from scusum.detection.watch import Watch
+from scusum.detection.regimes.fitting import CoupleFit
+from scusum.detection.regimes.scheme import Regimes, Rule
+from scusum.detection.regimes.score_difference import Contrast
+from scusum.detection.scheme import Watch
 from scusum.errors import InputError
-from scusum.scores import archive
+from scusum.scores.aligned import View
 from scusum.scores.model import HeldOut, Model
+from scusum.storage import archive
 
 log = logging.getLogger("scusum")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from scusum.data.pairs import windows
 from scusum.data.trajectory import Array
-from scusum.detection.screen import Screen
-from scusum.detection.view import View
+from scusum.detection.gate import Screen
+from scusum.scores.aligned import View
 
 
 def held_out_pairs(view: View, screen: Screen) -> Iterator[tuple[View, Array, Array]]:

@@ -3,8 +3,8 @@
 import os
 
 from scusum.detection.detector import Detector
-from scusum.scores import archive
 from scusum.scores.model import Model
+from scusum.storage import archive
 
 
 def load(path: str | os.PathLike[str]) -> Detector | Model:

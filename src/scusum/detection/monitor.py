@@ -11,13 +11,13 @@ from scusum.data.channels import channel_order
 from scusum.data.pairs import windows
 from scusum.data.times import stamp
 from scusum.data.trajectory import Array, Trajectory
-from scusum.detection import screen
+from scusum.detection import gate as screen
 from scusum.detection.alarm import Alarm
 from scusum.detection.blame import level_moves, ranked
 from scusum.detection.options import AFTER_ALARM
-from scusum.detection.watch import STOP, Crossing
+from scusum.detection.scheme import STOP, Crossing
 from scusum.errors import InputError, require_choice
-from scusum.scores import archive
+from scusum.storage import archive
 
 if TYPE_CHECKING:
     from scusum.detection.detector import Detector

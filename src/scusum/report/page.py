@@ -8,8 +8,8 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from scusum.atomic import write_text
 from scusum.report.tables import Table
+from scusum.storage.atomic import write_text
 
 
 @dataclass

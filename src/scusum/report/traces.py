@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from scusum.data.trajectory import Array
+from scusum.evaluation.sketch import Excerpt, Sketch
 from scusum.report.canvas import canvas, colour, text
-from scusum.report.sketch import Excerpt, Sketch
 
 _CHANGE: dict[str, Any] = {"color": colour(2), "linestyle": "--", "linewidth": 1.2}
 _ESTIMATE: dict[str, Any] = {"color": colour(3), "linestyle": ":", "linewidth": 1.4}

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
-from scusum.scores import archive
 from scusum.scores.networks import build_network
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.profile import Profile
+from scusum.storage import archive
 
 
 @dataclass(frozen=True)

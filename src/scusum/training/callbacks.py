@@ -9,9 +9,9 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from scusum.scores import archive
 from scusum.scores.model import Model
 from scusum.scores.networks.base import ScoreNetwork
+from scusum.storage import archive
 from scusum.training.module import ScoreModule
 
 Export = Callable[[ScoreNetwork, list[dict[str, float]]], Model]

@@ -9,14 +9,14 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from scusum.data.kernels.base import Kernel
 from scusum.data.pairs import Pairs, complete, deal, unbroken
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
-from scusum.recipe import Recipe
+from scusum.kernels.base import Kernel
 from scusum.scores.model import Scaling
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.profile import Profile
+from scusum.training.recipe import Recipe
 
 LEAST_PAIRS = 50
 LEAST_STEPS = 16

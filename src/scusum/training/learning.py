@@ -15,18 +15,18 @@ from lightning.pytorch import Callback
 from lightning.pytorch.loggers import Logger
 
 from scusum.data.channels import align, unify
-from scusum.data.kernels.base import Kernel
 from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
-from scusum.recipe import Recipe
-from scusum.scores import archive
+from scusum.kernels.base import Kernel
 from scusum.scores.model import HeldOut, Model
 from scusum.scores.networks import build_network
 from scusum.scores.networks.base import Sample, ScoreNetwork
+from scusum.storage import archive
 from scusum.training.callbacks import Checkpoints, EpochProgress
 from scusum.training.datamodule import PairsDataModule, split
 from scusum.training.module import ScoreModule
+from scusum.training.recipe import Recipe
 from scusum.training.trainer import build_trainer, hushed
 
 log = logging.getLogger("scusum")

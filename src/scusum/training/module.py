@@ -8,11 +8,11 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
-from scusum.recipe import Recipe
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.objectives import build_objective
 from scusum.training.datamodule import ValidationBatch
 from scusum.training.metrics import HyvarinenLoss, ScoreError
+from scusum.training.recipe import Recipe
 
 _RUNAWAY = 1e4  # times the size of the untrained network's loss
 

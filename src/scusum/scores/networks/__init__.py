@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from scusum.errors import InputError, require_whole
-from scusum.plugins import configured
 from scusum.scores.networks.base import ScoreNetwork
+from scusum.scores.registry import configured
 
 MOST_DENSE_INPUTS = 5_000
 

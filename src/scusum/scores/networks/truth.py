@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from scusum.data.kernels import kernel_pair
 from scusum.errors import InputError
+from scusum.kernels import kernel_pair
 from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from torch import Tensor
 
-from scusum.plugins import configured
 from scusum.scores.networks.base import ScoreNetwork
+from scusum.scores.registry import configured
 
 Objective = Callable[[ScoreNetwork, Tensor, Tensor], Tensor]
 

@@ -1,0 +1,144 @@
+"""`scusum fit`: a calibrated detector."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from scusum.cli.commands.train import described, draw_curves, train_regime, validation_loss
+from scusum.cli.context import Context, options, required
+from scusum.data.notes import note, quoted
+from scusum.data.trajectory import Trajectory
+from scusum.detection.fitting import check_regime_names
+from scusum.detection.options import MOST_ARL, FitOptions
+from scusum.detection.sources import Source, fit_sources, load_sources, recordings
+from scusum.errors import InputError
+from scusum.evaluation.scorecard import label_text
+from scusum.io.options import ReadOptions
+from scusum.scores.model import Model
+from scusum.storage.results import FileNames, write_json
+from scusum.training.recipe import Recipe
+
+
+def run(context: Context) -> float:
+    """Gives the expected delay, or without `post` the validation loss, for a sweeper to minimise."""
+    settings = context.settings
+    recipe, reading, fitting = (
+        Recipe.of(settings),
+        options(ReadOptions, settings),
+        options(FitOptions, settings),
+    )
+    fitting.check()
+    calibration = None if settings["calibration"] is None else recordings(settings["calibration"], reading)
+    pre_label = None
+    if settings["input"] is None:
+        sources = load_sources(settings["pre"], _named(settings["post"]), reading)
+    else:
+        pre_label = label_text(required(settings, "pre", "With input=, give the label of normal operation."))
+        sources = _labelled_sources(settings, pre_label, reading)
+        calibration = calibration and _with_label(_by_label(calibration), pre_label, reading)
+    trained: dict[str, Model] = {}
+    folders = FileNames()
+
+    def learn_regime(name: str, data: Sequence[Trajectory]) -> Model:
+        trained[name] = train_regime(
+            context, name, data, recipe, context.out / folders.of(name), (None, name)
+        )
+        print(f"{name}: {described(trained[name])}")
+        return trained[name]
+
+    # The calibration data has been read already, so no setting may choose its columns again.
+    detector = fit_sources(
+        sources, learn_regime, fitting, recipe.seed, ReadOptions(motion=reading.motion), calibration
+    )
+    if pre_label is not None:
+        detector.metrics["pre_label"] = pre_label
+    detector.save(context.out / "detector.pt")
+    metrics = detector.metrics | {"regimes": {name: model.metrics for name, model in detector.models.items()}}
+    write_json(context.out / "metrics.json", metrics)
+    draw_curves(context, trained)
+    context.tracker.record(metrics)
+    print(calibration_text(detector.metrics))
+    print(f"Detector: {context.home / 'detector.pt'}")
+    if len(sources) > 1:
+        return float(detector.metrics["expected_delay"])
+    pre = sources["pre"]
+    return validation_loss(pre if isinstance(pre, Model) else trained["pre"])
+
+
+def frames_text(frames: float) -> str:
+    if not frames <= MOST_ARL:  # the digits of so far an extrapolation mean nothing
+        return f"over {MOST_ARL:.0e}"
+    return f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
+
+
+def calibration_text(metrics: Mapping[str, Any]) -> str:
+    low, high = map(frames_text, metrics["arl_interval"])
+    interval = low if low == high else f"{low} to {high}"
+    truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
+    asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
+    estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
+    expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
+    return (
+        f"Threshold b = {metrics['b']:.4g}, {truncation}, "
+        f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
+        f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
+        f"Expected delay: {expected}."
+    )
+
+
+def _named(post: Any) -> Any:
+    """Names that Hydra's grammar cannot spell arrive as [name, source] pairs."""
+    if isinstance(post, list) and post and all(isinstance(pair, list) and len(pair) == 2 for pair in post):
+        return dict(post)
+    return post
+
+
+def _labelled_sources(settings: Mapping[str, Any], pre_label: str, reading: ReadOptions) -> dict[str, Source]:
+    required(settings, "label", "input= is for labelled recordings; give label=COLUMN, or use pre=PATHS.")
+    if settings["post"] is not None:
+        raise InputError(
+            "post cannot be given with input=, where every label but pre is a regime of its own."
+        )
+    regimes = _by_label(recordings(settings["input"], reading))
+    pre = _with_label(regimes, pre_label, reading)
+    del regimes[pre_label]
+    check_regime_names(list(regimes))
+    return {"pre": pre, **regimes}
+
+
+def _with_label(
+    regimes: Mapping[str, list[Trajectory]], label: str, reading: ReadOptions
+) -> list[Trajectory]:
+    if label not in regimes:
+        raise InputError(
+            f"pre={label} is not a value of column {reading.label!r}, which has {quoted(list(regimes))}."
+        )
+    return regimes[label]
+
+
+def _by_label(trajectories: Sequence[Trajectory]) -> dict[str, list[Trajectory]]:
+    """Each stretch of one label as a trajectory of its own, so that no pair spans a change."""
+    regimes: dict[str, list[Trajectory]] = {}
+    for one in trajectories:
+        if one.labels is None:
+            raise InputError(f"{one.source}: has no label column. Give labelled tables, or use pre=PATHS.")
+        if unlabelled := int((one.labels == "").sum()):
+            note(str(one.source), f"left out {unlabelled:,} frames that have no label")
+        edges = [0, *(np.flatnonzero(one.labels[1:] != one.labels[:-1]) + 1).tolist(), len(one)]
+        for start, stop in pairwise(edges):
+            if label := str(one.labels[start]):
+                first, last = np.searchsorted(one.breaks, [start + 1, stop])
+                stretch = replace(
+                    one,
+                    frames=one.frames[start:stop],
+                    breaks=one.breaks[first:last] - start,
+                    source=f"{one.source} (label {label!r})",
+                    time=None,
+                    labels=None,
+                    groups=None,
+                )
+                regimes.setdefault(label, []).append(stretch)
+    return regimes

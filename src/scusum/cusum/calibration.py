@@ -1,0 +1,107 @@
+"""Chooses b and M from held-out increments: the shortest delay at the run length that was asked for."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scusum.cusum.bootstrap import block_indices, block_length, resample
+from scusum.cusum.grid import first_passages
+from scusum.cusum.run_length import false_alarms, lowest_threshold, run_length, threshold
+from scusum.data.trajectory import Array
+
+Level = float | None | Literal["auto"]
+
+LONGEST_DELAY = 2_000
+ROUGH, FINE = 20, 200  # simulated false alarms, for comparing rules and for the final threshold
+_MOST_STEPS = {ROUGH: 200_000, FINE: 3_000_000}
+_STARTS = 1_000
+_REPLICATES = 40
+
+
+def borne_out(pre: Array, b: float, M: float | None, arl: float) -> float:
+    """The data in its own order overrules a bootstrap's b, where it shows too many alarms for chance."""
+    expected = len(pre) / arl
+    bearable = math.floor(expected + 2 * math.sqrt(expected) + 0.3)
+    return lowest_threshold(pre, M, bearable) if b <= 0 or false_alarms(pre, b, M) > bearable else b
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A stopping rule, and the delays that it has from many starts in held-out post-change data."""
+
+    b: float
+    M: float | None
+    delays: Array
+
+    def cost(self, patience: float) -> float:
+        """The mean delay, with any longer than `patience` counted as that."""
+        return float(np.minimum(self.delays, patience).mean())
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`pre` and `post` are held-out increments in time order. `spoiled` pairs contain any one frame."""
+
+    pre: Array
+    post: Array
+    arl: float
+    spoiled: int
+    seed: int
+
+    def sequence(self, alarms: int) -> Array:
+        length = int(np.clip(alarms * self.arl, 20_000, _MOST_STEPS[alarms]))
+        return resample(self.pre, block_length(self.pre), length, self.arl, np.random.default_rng(self.seed))
+
+    def limits(self, b: float, M: float | None, longest: int = LONGEST_DELAY) -> Limits:
+        starts = np.unique(np.linspace(0, len(self.post) - 1, _STARTS).astype(np.int64))
+        return Limits(b, M, first_passages(self.post, starts, b, math.inf if M is None else M, longest))
+
+    def choose(self, M: Level, longest: int = LONGEST_DELAY) -> Limits:
+        """A rough b, and for M="auto" the best truncation."""
+        sequence = self.sequence(ROUGH)
+        if M != "auto":
+            return self.limits(self._threshold(sequence, M, False), M, longest)
+        tried = [
+            self.limits(self._threshold(sequence, level, True), level, longest) for level in self._levels()
+        ]
+        patience = self.patience(tried)
+        least = min(limits.cost(patience) for limits in tried)
+        # Of rules that are as quick, the one with the lowest M leans least on single frames.
+        return next(limits for limits in tried if limits.cost(patience) <= 1.02 * least)
+
+    def refine(self, M: float | None, automatic: bool) -> Limits:
+        return self.limits(self._threshold(self.sequence(FINE), M, automatic), M)
+
+    @staticmethod
+    def patience(tried: list[Limits]) -> float:
+        return max(100.0, 10 * min(float(np.median(limits.delays)) for limits in tried))
+
+    def _levels(self) -> Array:
+        """From a small part of a typical increment up to the largest that are common after the change."""
+        typical = [
+            float(np.median(np.abs(s))) or float(np.abs(s).mean()) or 1.0 for s in (self.pre, self.post)
+        ]
+        low = min(typical) / 5
+        high = max(float(np.quantile(np.abs(self.post), 0.999)), 8 * low)
+        return np.geomspace(low, min(high, 4_000 * low), 14)
+
+    def _threshold(self, sequence: Array, M: float | None, automatic: bool) -> float:
+        b = borne_out(self.pre, threshold(sequence, M, self.arl), M, self.arl)
+        if automatic and M is not None:
+            return max(b, (self.spoiled + 0.5) * M)  # out of the reach of one wild frame
+        # Where no increment before the change is positive, any b would do.
+        return b or float(np.median(np.minimum(np.abs(self.pre), M or math.inf))) or 1.0
+
+    def run_lengths(self, limits: Limits) -> tuple[float, float, float]:
+        """The estimated run length, and a 90% interval from resampling the held-out data itself."""
+        rng, block = np.random.default_rng([self.seed, 1]), block_length(self.pre)
+        length = int(np.clip(2 * ROUGH * self.arl, 20_000, 2 * _MOST_STEPS[ROUGH]))
+        replicates = []
+        for _ in range(_REPLICATES):
+            other = self.pre[block_indices(len(self.pre), block, len(self.pre), rng).ravel()]
+            replicates.append(run_length(resample(other, block, length, self.arl, rng), limits.b, limits.M))
+        estimate = run_length(self.sequence(FINE), limits.b, limits.M)
+        low, high = np.quantile(replicates, [0.05, 0.95], method="nearest")
+        return estimate, min(float(low), estimate), max(float(high), estimate)

@@ -1,0 +1,94 @@
+"""The restarting CUSUM over a whole grid of thresholds and truncation levels, in compiled code."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from scusum.compiled import compiled
+from scusum.data.trajectory import Array
+
+
+class Intervals(NamedTuple):
+    """The times between alarms, for each (M, b). A stream's unfinished time carries into the next stream."""
+
+    count: Array  # type: ignore[assignment]
+    total: Array
+    squares: Array
+
+
+def scan_grid(streams: Sequence[Array], b: Sequence[float] | Array, M: Sequence[float | None]) -> Intervals:
+    """Run W = max(W, 0) + clip(s, −M, M), which starts from zero in each stream and after each W ≥ b."""
+    thresholds = np.asarray(b, np.float64)
+    ascending = np.argsort(thresholds)
+    found = np.zeros((3, len(M), len(thresholds)))
+    for row, level in enumerate(M):
+        count, last, squares = np.zeros((3, len(thresholds)))
+        clock = 0
+        for stream in streams:
+            s = np.ascontiguousarray(stream, np.float64)
+            _scan(
+                s,
+                thresholds[ascending],
+                np.inf if level is None else float(level),
+                clock,
+                count,
+                last,
+                squares,
+            )
+            clock += len(s)
+        found[:, row, ascending] = count, last, squares
+    return Intervals(found[0].astype(np.int64), found[1], found[2])
+
+
+@compiled
+def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, squares: Array) -> None:
+    # Until the statistic that never restarts has reached a threshold, that threshold's own equals it. When
+    # it is back at zero, so are they all. Only the `active` lowest thresholds need any work.
+    W = np.zeros(len(b))
+    top, active = 0.0, 0
+    for n in range(len(s)):
+        step = min(max(s[n], -M), M)
+        before = top
+        top = max(top + step, 0.0)
+        if active == 0 and top < b[0]:
+            continue
+        while active < len(b) and top >= b[active]:
+            W[active] = before
+            active += 1
+        now = float(clock + n + 1)
+        for k in range(active):
+            value = max(W[k] + step, 0.0)
+            alarm = value >= b[k]
+            gap = now - last[k] if alarm else 0.0
+            W[k] = 0.0 if alarm else value
+            count[k] += 1.0 if alarm else 0.0
+            last[k] += gap
+            squares[k] += gap * gap
+        if top == 0.0:
+            active = 0
+
+
+@compiled
+def peak(s: Array, M: float) -> float:
+    """The highest value of the statistic that never restarts."""
+    W = highest = 0.0
+    for value in s:
+        W = max(W + min(max(value, -M), M), 0.0)
+        highest = max(highest, W)
+    return highest
+
+
+@compiled
+def first_passages(s: Array, starts: Array, b: float, M: float, longest: int) -> Array:
+    """Frames from each start up to and including the alarm, at most `longest`. `s` is read as a ring."""
+    frames = np.full(len(starts), longest)
+    for k in range(len(starts)):
+        W, at = 0.0, starts[k]
+        for n in range(longest):
+            W = max(W + min(max(s[at], -M), M), 0.0)
+            if b <= W:
+                frames[k] = n + 1
+                break
+            at = at + 1 if at + 1 < len(s) else 0
+    return frames

@@ -1,0 +1,157 @@
+"""Decides which pairs are fit to be scored, so that bad values neither raise alarms nor blind the detector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scusum.compiled import compiled
+from scusum.data.pairs import windows
+from scusum.data.trajectory import Array
+from scusum.scores.aligned import View
+
+WHOLE, PARTIAL, NO_PAIR, JUMP, MISSING = range(5)
+LONG_ABSENCE = 50  # frames
+_FURTHEST = 1e12  # deviations; further values would overflow when squared
+_MATERIAL = 0.25  # of a noise deviation
+_MOST_TRACED_CHANNELS = 256
+
+State = dict[str, Array]
+
+
+class Screened(NamedTuple):
+    """One pair for each new frame. Values are finite; those of a pair that is not to be scored mean nothing."""
+
+    y: Array
+    x: Array
+    status: Array
+    usable: Array | None  # (n, d): the channels whose terms count. None when all pairs are whole.
+
+
+@dataclass(frozen=True)
+class Screen:
+    order: int
+    centre: Array  # stands in for a missing value
+    reach: Array  # values are clipped to centre ± reach
+    jump: Array  # infinite when jumps are scored
+    influence: Array  # (d, d), true where the term of column j is spoiled by channel i missing; or empty
+
+    @classmethod
+    def of(cls, views: Sequence[View], skip_jumps: bool, traced: bool = True) -> "Screen":
+        order = max(view.model.order for view in views)
+        centre = views[0].profile.mean
+        jump = np.max([view.profile.jump for view in views], axis=0)
+        reach = _FURTHEST * np.max([view.profile.deviation for view in views], axis=0)
+        influence = np.zeros((0, 0), bool)
+        if traced and len(centre) <= _MOST_TRACED_CHANNELS:
+            influence = np.any([_influence(view, centre) for view in views], axis=0)
+        return cls(order, centre, reach, jump if skip_jumps else np.full_like(jump, np.inf), influence)
+
+    def new_state(self) -> State:
+        d = len(self.centre)
+        return {
+            # Frames since the last break, pairs since the last jump, and pairs with a jump in a row.
+            "ages": np.array([0, self.order, 0], np.int64),
+            "present": np.full(d, self.order + 1, np.int64),  # frames in a row with a value
+            "absent": np.zeros(d, np.int64),  # frames in a row without
+            "counts": np.zeros(5, np.int64),  # frames of each status
+            "gaps": np.zeros(d, np.int64),  # missing values
+        }
+
+    def apply(self, block: Array, breaks: Array, state: State) -> tuple[Screened, bool]:
+        """Screen the frames after the first `order` of the block. Also says if a channel has just gone for long."""
+        status = np.empty(len(block) - self.order, np.int8)
+        flawed, gone = _classify.for_work(3 * block.size)(
+            block, breaks, self.order, self.centre, self.reach, self.jump, status,
+            state["ages"], state["present"], state["absent"], state["counts"], state["gaps"],
+        )  # fmt: skip
+        if not flawed:
+            return Screened(*windows(block, self.order), status, None), gone
+        screened = self.mend(block, status)
+        blind = int((screened.status == MISSING).sum())
+        state["counts"][[PARTIAL, MISSING]] += -blind, blind
+        return screened, gone
+
+    def mend(self, block: Array, status: Array) -> Screened:
+        d = block.shape[1]
+        finite = np.isfinite(block)
+        tamed = np.where(
+            finite, np.clip(block, self.centre - self.reach, self.centre + self.reach), self.centre
+        )
+        y, x = (np.array(part) for part in windows(tamed, self.order))
+        usable = np.repeat((status == WHOLE)[:, None], d, axis=1)
+        rows = np.flatnonzero(status == PARTIAL)
+        absent = ~finite[rows[:, None] + np.arange(self.order + 1)].all(axis=1)
+        y[rows] = np.where(absent, self.centre, y[rows])
+        x[rows] = np.where(np.tile(absent, self.order), np.tile(self.centre, self.order), x[rows])
+        if self.influence.size:
+            usable[rows] = absent.astype(np.float32) @ self.influence.astype(np.float32) == 0
+        blind = rows[2 * usable[rows].sum(axis=1) < d]
+        status[blind], usable[blind] = MISSING, False
+        return Screened(y, x, status, usable)
+
+    def whole_pairs(self, run: Array) -> tuple[Array, Array]:
+        """The pairs of one unbroken run of frames that a monitor would score in full."""
+        block = np.concatenate([np.tile(self.centre, (self.order, 1)), run])
+        screened = self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
+        whole = screened.status == WHOLE
+        return screened.y[whole], screened.x[whole]
+
+
+def _influence(view: View, centre: Array) -> Array:
+    """Found by trial: which innovations move when a channel is replaced by its stand-in."""
+    d, order = len(centre), view.model.order
+    runs = [run[:, view.places] for part in view.model.held_out for run in part.runs if len(run) > order]
+    if not runs:
+        return np.ones((d, d), bool)
+    y, x = (np.concatenate(parts) for parts in zip(*(windows(run, order) for run in runs), strict=True))
+    rows = np.linspace(0, len(y) - 1, 128).astype(int)
+    y, x = y[rows], x[rows]
+    intact = view.innovations(y, x)
+    noise = np.maximum(np.median(np.abs(intact), axis=0), 0.1 * np.median(np.abs(intact)))
+    influence = np.eye(d, dtype=bool)
+    for channel, absent in enumerate(np.eye(d, dtype=bool)):
+        moved = view.innovations(
+            np.where(absent, centre, y), np.where(np.tile(absent, order), centre[channel], x)
+        )
+        influence[channel] |= np.median(np.abs(moved - intact), axis=0) > _MATERIAL * noise
+    return influence
+
+
+@compiled
+def _classify(
+    block: Array, breaks: Array, order: int, centre: Array, reach: Array, jump: Array, status: Array,
+    ages: Array, present: Array, absent: Array, counts: Array, gaps: Array,
+) -> tuple[bool, bool]:  # fmt: skip
+    flawed = gone = False
+    for n in range(len(status)):
+        ages[0] = 1 if breaks[n] else ages[0] + 1
+        jumped = partial = False
+        for i in range(block.shape[1]):
+            value = block[n + order, i]
+            if np.isfinite(value):
+                jumped |= present[i] > 0 and ages[0] > 1 and abs(value - block[n + order - 1, i]) > jump[i]
+                flawed |= abs(value - centre[i]) > reach[i]
+                present[i] += 1
+                absent[i] = 0
+            else:
+                present[i] = 0
+                absent[i] += 1
+                gaps[i] += 1
+                gone |= absent[i] == LONG_ABSENCE
+            partial |= present[i] <= order
+        ages[1] = 0 if jumped else ages[1] + 1
+        ages[2] = ages[2] + 1 if ages[1] < order else 0
+        if ages[0] <= order:
+            status[n] = NO_PAIR
+        elif 0 < ages[2] <= order + 1:  # one wild frame spoils this many pairs; more is no accident
+            status[n] = JUMP
+        else:
+            status[n] = PARTIAL if partial else WHOLE
+        counts[status[n]] += 1
+        flawed |= status[n] != WHOLE
+    for n in range(order):
+        for i in range(block.shape[1]):
+            flawed |= abs(block[n, i] - centre[i]) > reach[i]
+    return flawed, gone

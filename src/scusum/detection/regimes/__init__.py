@@ -1,0 +1,1 @@
+"""Detection with post-change data."""

@@ -1,0 +1,207 @@
+"""Watches for changes among known regimes, with one CUSUM for each ordered pair of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from scusum.compiled import compiled
+from scusum.data.trajectory import Array
+from scusum.detection.gate import PARTIAL, Screened, State
+from scusum.detection.regimes.nearness import Nearness
+from scusum.detection.regimes.score_difference import Contrast
+from scusum.detection.scheme import TRACK, Crossing, Watch
+from scusum.scores.aligned import View
+
+_PARTIAL_LEAK = 1 / 500  # of b: the channels that are left may carry no drift at all
+_B, _M, _WEIGHT, _FLOOR, _OFFSET, _PATIENCE = range(6)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The test of a change from one regime to another: s = ΔS + weight·max(ℓ, floor) − offset."""
+
+    b: float
+    M: float | None
+    weight: float = 0.0
+    floor: float = -math.inf
+    offset: float = 0.0
+    patience: float = 100.0  # frames to wait for the new regime to beat its rivals, before naming the best
+
+    def increments(self, difference: Array, nearness: Array) -> Array:
+        return difference + self.weight * np.maximum(nearness, self.floor) - self.offset
+
+
+class Regimes(Watch):
+    """In regime i, a change to j is called when i→j has crossed, and so has k→j for every rival k.
+
+    A rival's statistic starts when that of i→j leaves zero, so that it holds nothing from before the change.
+    """
+
+    def __init__(
+        self,
+        names: list[str],
+        views: list[View],
+        contrasts: list[Contrast],
+        rules: Mapping[tuple[int, int], Rule],
+    ) -> None:
+        self.names, self.views, self.contrasts, self.rules = names, views, contrasts, dict(rules)
+        self.couples = list(combinations(range(len(names)), 2))
+        self.nearness = [
+            Nearness(views[i], views[j]) if rules[i, j].weight or rules[j, i].weight else None
+            for i, j in self.couples
+        ]
+        self._column = np.zeros((len(names), len(names)), np.int64)
+        for column, (i, j) in enumerate(self.couples):
+            self._column[i, j] = self._column[j, i] = column
+        self._table = np.ones((len(names), len(names), 6))
+        for key, rule in rules.items():
+            self._table[key] = (
+                rule.b,
+                rule.M or math.inf,
+                rule.weight,
+                max(rule.floor, -1e3),
+                rule.offset,
+                rule.patience,
+            )
+
+    @property
+    def limits(self) -> tuple[float, float | None]:
+        return self.rules[0, 1].b, self.rules[0, 1].M
+
+    def with_limits(self, b: float, M: float | None) -> "Regimes":
+        first = self.rules[0, 1]
+
+        def moved(rule: Rule) -> Rule:
+            ratio = rule.M / first.M if rule.M and first.M else rule.b / first.b
+            return replace(rule, b=b * (rule.b / first.b), M=M and M * ratio)
+
+        return Regimes(
+            self.names, self.views, self.contrasts, {key: moved(rule) for key, rule in self.rules.items()}
+        )
+
+    def new_state(self) -> State:
+        count = len(self.names)
+        return {
+            "regime": np.zeros(1, np.int64),
+            "statistics": np.zeros((count, count)),
+            "starts": np.zeros(count, np.int64),
+            "waited": np.zeros(1, np.int64),
+            "settled": np.ones(count, np.int64),
+        }
+
+    def evidence(self, pairs: Screened, state: State) -> Array:
+        """(n, couples, 2): ΔS and ℓ for each couple i < j."""
+        y, x, status, usable = pairs
+        evidence = np.zeros((len(y), len(self.couples), 2))
+        for column, (contrast, nearness) in enumerate(zip(self.contrasts, self.nearness, strict=True)):
+            evidence[:, column, 0] = contrast.increments(y, x)
+            if nearness is not None:
+                evidence[:, column, 1] = nearness(y, usable)
+            if usable is not None and (rows := status == PARTIAL).any():
+                evidence[rows, column, 0] = (contrast.terms(y[rows], x[rows]) * usable[rows]).sum(axis=1)
+        return evidence
+
+    def increments(self, evidence: Array, status: Array, regime: int, state: State) -> Array:
+        rule = self.rules[0, regime]
+        s = rule.increments(*evidence[:, self._column[0, regime]].T)
+        s[status == PARTIAL] += min(rule.offset, 0) - _PARTIAL_LEAK * rule.b
+        return np.where(status > PARTIAL, 0.0, s)
+
+    def scan(
+        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
+    ) -> Crossing:
+        found = _scan.for_work(5 * len(status) * len(self.names) ** 2)(
+            evidence, status, index, mode == TRACK, self._column, self._table, trace,
+            state["regime"], state["statistics"], state["starts"], state["waited"], state["settled"],
+        )  # fmt: skip
+        return Crossing(*found)
+
+    def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
+        left, entered = crossing.left, crossing.entered
+        terms = self.contrasts[self._column[left, entered]].terms(y, x) * (1 if left < entered else -1)
+        if self.rules[left, entered].weight:
+            old, new = self.views[left].profile, self.views[entered].profile
+            terms = terms + ((y - old.mean) ** 2 - (y - new.mean) ** 2) / (
+                old.deviation**2 + new.deviation**2
+            )
+        return (terms * usable).sum(axis=0)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "contrasts": [contrast.to_dict() for contrast in self.contrasts],
+            "rules": [{"from": i, "to": j, "rule": asdict(rule)} for (i, j), rule in self.rules.items()],
+        }
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any], names: list[str], views: list[View]) -> "Regimes":
+        couples = combinations(views, 2)
+        contrasts = [
+            Contrast.from_dict(saved, *couple)
+            for saved, couple in zip(content["contrasts"], couples, strict=True)
+        ]
+        return cls(
+            names, views, contrasts, {(r["from"], r["to"]): Rule(**r["rule"]) for r in content["rules"]}
+        )
+
+
+@compiled
+def _scan(
+    evidence: Array, status: Array, index: int, track: bool, column: Array, table: Array, trace: Array,
+    regime: Array, W: Array, starts: Array, waited: Array, settled: Array,
+) -> tuple[int, int, float, int, int]:  # fmt: skip
+    count, now = len(W), regime[0]
+    for n in range(len(status)):
+        lead, best, best_margin = -1.0, -1, -1.0
+        for j in range(count):
+            if j == now:
+                continue
+            if W[now, j] <= 0:
+                starts[j] = index + n
+                for k in range(count):
+                    W[k, j] = 0.0
+            own, margin = 0.0, np.inf
+            for k in range(count):
+                if k == j:
+                    continue
+                s = 0.0
+                if status[n] <= PARTIAL:
+                    sign = 1.0 if k < j else -1.0
+                    nearness = sign * evidence[n, column[k, j], 1]
+                    # Just after a change the level may still be the old regime's, which is no sign of a return.
+                    if k == now and not settled[j]:
+                        settled[j] = nearness <= 0
+                        nearness = min(nearness, 0.0)
+                    s = sign * evidence[n, column[k, j], 0] + table[k, j, _WEIGHT] * max(
+                        nearness, table[k, j, _FLOOR]
+                    )
+                    s -= table[k, j, _OFFSET]
+                    if status[n] == PARTIAL:
+                        s += min(table[k, j, _OFFSET], 0.0) - _PARTIAL_LEAK * table[k, j, _B]
+                W[k, j] = max(W[k, j] + min(max(s, -table[k, j, _M]), table[k, j, _M]), 0.0)
+                if k == now:
+                    own = s
+                else:
+                    margin = min(margin, W[k, j] / table[k, j, _B])
+            share = W[now, j] / table[now, j, _B]
+            if share > lead:
+                lead = share
+                trace[n, 0], trace[n, 1], trace[n, 2] = own, W[now, j], table[now, j, _B]
+            if W[now, j] >= table[now, j, _B] and margin > best_margin:
+                best, best_margin = j, margin
+        if best < 0:
+            waited[0] = 0
+        elif status[n] <= PARTIAL:
+            waited[0] += 1
+            if best_margin >= 1 or waited[0] > table[now, best, _PATIENCE]:
+                statistic = W[now, best]
+                W[:] = 0.0
+                waited[0] = 0
+                if track:
+                    regime[0] = best
+                    settled[:] = 0
+                return n, starts[best], statistic, now, best
+    return -1, 0, 0.0, now, now

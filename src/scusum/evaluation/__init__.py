@@ -1,0 +1,1 @@
+"""How well a detector does: alarms against labels, sweeps and experiments."""

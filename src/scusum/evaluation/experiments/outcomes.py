@@ -1,0 +1,125 @@
+"""What a detector did on an experiment's test streams."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from scusum.cli.commands.simulate import simulated
+from scusum.data.pairs import windows
+from scusum.data.trajectory import Trajectory
+from scusum.detection.alarm import Alarm
+from scusum.detection.detector import Detector
+from scusum.detection.monitor import Trace
+from scusum.evaluation.experiments.plan import Case, Scenario
+from scusum.evaluation.scorecard import Scorecard, totals
+from scusum.evaluation.sketch import Sketch
+from scusum.kernels import kernel_pair
+from scusum.report.tables import Table
+from scusum.scores.model import Model
+from scusum.training.metrics import ScoreError
+
+_ERROR_VALUES = 500_000
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: Case
+    alarms: list[Alarm]
+    sketch: Sketch
+    figures: dict[str, Any]
+
+
+def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) -> Outcome:
+    stream = detector.aligned(case.trajectory)
+    monitor = detector.monitor(after_alarm, stream.source)
+    alarms, trace = monitor.advance(stream)
+    if case.plotted and monitor.stopped and len(scenario.post) == 1:
+        trace = _whole_trace(detector, stream)
+    sketch = Sketch(detector.channels, tracking=after_alarm == "track")
+    sketch.add(trace, alarms, stream.frames)
+    labels, marked = np.full(len(stream), scenario.pre, object), {}
+    for frame, regime in case.changes:
+        earliest = max(frame - case.tolerance, 0)
+        labels[earliest:], marked[earliest] = regime, frame
+    card = Scorecard(detector.regimes, scenario.pre, tracking=after_alarm == "track")
+    card.add(0, labels, alarms)
+    for change in card.changes:  # delays count from the change as it was marked
+        if change.delay is not None:
+            change.delay -= marked[change.index] - change.index
+        change.index = marked[change.index]
+    figures = (
+        {"stream": case.title, "source": stream.source, "alarms": len(alarms)}
+        | monitor.summary()
+        | card.figures()
+    )
+    return Outcome(case, alarms, sketch, figures)
+
+
+def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
+    """As the paper draws it: the statistic goes on past the alarm that ended the stream."""
+    s, M = detector.increments(stream), detector.M or np.inf
+    s = np.concatenate([np.zeros(len(stream) - len(s)), s])
+    sums = np.cumsum(np.clip(s, -M, M))
+    return Trace(0, s, sums - np.minimum.accumulate(np.minimum(sums, 0)), np.full(len(s), detector.b))
+
+
+def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    return totals([outcome.figures for outcome in outcomes])
+
+
+def results_table(outcomes: Mapping[str, Sequence[Outcome]]) -> Table:
+    """A row for each stream, with the variants side by side."""
+    header = ["stream", "frames", "change at"]
+    for variant in outcomes:
+        header += [f"{variant}: {name}" if len(outcomes) > 1 else name for name in ("delay", "false alarms")]
+    rows = []
+    for row in zip(*outcomes.values(), strict=True):
+        case = row[0].case
+        cells = [
+            case.title,
+            f"{len(case.trajectory):,}",
+            ", ".join(str(frame) for frame, _ in case.changes) or "none",
+        ]
+        for outcome in row:
+            delays = {
+                c["index"]: "missed" if c["delay"] is None else str(c["delay"])
+                for c in outcome.figures["changes"]
+            }
+            cells += [", ".join(delays.get(frame, "-") for frame, _ in case.changes) or "-"]
+            cells += [str(outcome.figures["false_alarms"])]
+        rows.append(cells)
+    return Table(header, rows)
+
+
+def alarms_table(outcomes: Sequence[Outcome]) -> Table:
+    rows = [
+        [
+            outcome.case.title,
+            str(alarm.index),
+            str(alarm.change_index),
+            alarm.regime,
+            ", ".join(
+                f"{name} ({alarm.levels[name]})" if name in alarm.levels else name
+                for name in alarm.channels[:3]
+            ),
+        ]
+        for outcome in outcomes
+        for alarm in outcome.alarms[:_MOST_LISTED]
+    ]
+    cut = any(len(outcome.alarms) > _MOST_LISTED for outcome in outcomes)
+    note = f"The first {_MOST_LISTED} of each stream; alarms.jsonl has them all." if cut else ""
+    return Table(["stream", "frame", "estimated change", "regime", "channels most responsible"], rows, note)
+
+
+def score_error(model: Model, kernel: str, regime: str, seed: int) -> dict[str, float]:
+    """MSE, VarScale and RelError on frames that took no part in training or in the choice of a checkpoint."""
+    truth = kernel_pair(kernel)[regime == "post"]
+    frames = simulated(kernel, regime, _ERROR_VALUES // truth.dim + model.order, seed, "score error").frames
+    y, x = windows(frames, model.order)
+    metric = ScoreError()
+    metric.update(torch.from_numpy(model.score(y, x)), torch.from_numpy(truth.score(y, x[:, -truth.dim :])))
+    return {name: float(value) for name, value in metric.compute().items()}

@@ -1,0 +1,103 @@
+"""What an experiment trains on, which detectors it makes, and the streams that it tests them on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from scusum.cli.commands.simulate import simulated
+from scusum.cli.context import options
+from scusum.data.trajectory import Trajectory
+from scusum.detection.options import FitOptions
+from scusum.errors import InputError
+from scusum.training.recipe import GROUPS, Recipe
+
+MAIN = "main"  # the variant that the top-level settings describe
+
+
+@dataclass(frozen=True)
+class Case:
+    """One test stream. It starts in the scenario's `pre`, and each change is a first frame and a regime."""
+
+    title: str
+    trajectory: Trajectory
+    changes: list[tuple[int, str]]
+    plotted: bool = False
+    tolerance: int = 0  # frames by which the changes may have been marked too late
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    pre: str
+    post: list[str]
+    cases: list[Case]
+
+    @property
+    def title(self) -> str:
+        return f"{self.pre} → {', '.join(self.post) or 'any change'}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    training: dict[str, list[Trajectory]]
+    scenarios: list[Scenario]
+    tests: dict[str, list[Trajectory]] = field(default_factory=dict)  # recordings of one regime each
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One way to make the detectors. An experiment can set several side by side."""
+
+    name: str
+    recipe: Recipe
+    fitting: FitOptions
+
+
+def checked(entry: Any, where: str, known: Iterable[str]) -> dict[str, Any]:
+    """An entry of an experiment's YAML file, where a misspelt key would otherwise be passed over."""
+    names = list(known)
+    if not isinstance(entry, dict):
+        raise InputError(f"{where} must be a mapping with keys among {', '.join(names)}.")
+    for key in entry.keys() - names:
+        raise InputError(f"{where} has no setting {key!r}. It takes {', '.join(names)}.")
+    return entry
+
+
+def entries(settings: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The named entries of a setting. One that is null has been switched off."""
+    named = settings[name] or {}
+    if not isinstance(named, dict):
+        raise InputError(f"{name} must map names to their settings.")
+    return {str(key): entry for key, entry in named.items() if entry is not None}
+
+
+def variants(settings: Mapping[str, Any]) -> list[Variant]:
+    known = [*GROUPS, "order", *(option.name for option in fields(FitOptions))]
+    if MAIN in (others := entries(settings, "variants")):
+        raise InputError(
+            f"variants.{MAIN} is taken: it is what the top-level settings describe. Use another name."
+        )
+    found = []
+    for name, entry in {MAIN: {}, **others}.items():
+        merged = dict(settings)
+        for key, value in checked(entry, f"variants.{name}", known).items():
+            amends = key in GROUPS and isinstance(value, dict) and "name" not in value
+            merged[key] = settings[key] | value if amends else value
+        found.append(Variant(name, Recipe.of(merged), options(FitOptions, merged)))
+        found[-1].fitting.check()
+    return found
+
+
+def simulated_plan(settings: Mapping[str, Any]) -> Plan:
+    kernel, seed, change = settings["kernel"], settings["seed"], settings["change"]
+    if entries(settings, "scenarios"):
+        raise InputError(
+            f"kernel={kernel} simulates its own data, but this experiment has scenarios on recordings."
+        )
+    trace = simulated(kernel, "change", settings["trace_frames"], seed, "trace", change)
+    change = len(trace) // 2 if change is None else int(change)
+    case = Case(f"kernel {kernel}", trace, [(change, "post")], plotted=True)
+    training = {
+        name: [simulated(kernel, name, settings["frames"], seed, "training")] for name in ("pre", "post")
+    }
+    return Plan(training, [Scenario(kernel, "pre", ["post"], [case])])

@@ -1,0 +1,66 @@
+"""Scores each pair once, and keeps the increments for other jobs."""
+
+import logging
+import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scusum.cli.commands.simulate import simulated
+from scusum.data.trajectory import Array, Trajectory
+from scusum.detection.detector import Detector
+from scusum.errors import InputError
+from scusum.storage.archive import digest
+from scusum.storage.atomic import replacing
+
+log = logging.getLogger("scusum")
+
+
+@dataclass
+class Scorer:
+    """An entry of the cache is named by a hash of all that went into it, and appears whole or not at all.
+
+    Jobs that want the same entry at the same time may both compute it, and neither waits for the other.
+    """
+
+    detector: Detector
+    cache: Path | None = None
+    reused: int = 0
+
+    def recorded(self, trajectories: Sequence[Trajectory]) -> list[Array]:
+        aligned = [self.detector.aligned(one, "the checkpoint") for one in trajectories]
+        streams = [self._cached([one.frames, one.breaks], lambda one=one: one) for one in aligned]  # type: ignore[misc]
+        if not any(map(len, streams)):
+            raise InputError(f"{aligned[0].source}: too few frames to make a pair. Give a longer recording.")
+        return [stream for stream in streams if len(stream)]
+
+    def simulated(self, kernel: str, regime: str, frames: int, seed: int) -> list[Array]:
+        def trajectory() -> Trajectory:
+            return simulated(kernel, regime, frames, seed, "sweep")
+
+        # A short stretch stands for the kernel's content, and shows a wrong width before the long wait.
+        sample = self.detector.aligned(simulated(kernel, regime, 2, seed, "sweep"), "the checkpoint")
+        return [self._cached([kernel, regime, frames, seed, sample.frames], trajectory)]
+
+    def _cached(self, content: list[Any], trajectory: Callable[[], Trajectory]) -> Array:
+        if self.cache is None:
+            return self.detector.increments(trajectory())
+        key = digest([version("scusum"), self.detector.identity, asdict(self.detector.screen), content])
+        path = self.cache / f"{key}.npz"
+        try:
+            with open(path, "rb") as file, np.load(file, allow_pickle=False) as entry:
+                increments: Array = entry["increments"]
+            self.reused += 1
+            return increments
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            log.warning(f"{path}: this entry of the cache cannot be read, so it is computed again.")
+        increments = self.detector.increments(trajectory())
+        with replacing(path) as draft:
+            np.savez(draft, increments=increments)
+        return increments

@@ -1,0 +1,1 @@
+"""Reading files, pipes and data frames as trajectories."""

@@ -1,0 +1,72 @@
+"""Following a pipe: rows are given out as they arrive."""
+
+import select
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from scusum.data.notes import Notes
+from scusum.data.trajectory import Trajectory
+from scusum.errors import InputError
+from scusum.io.options import ReadOptions
+from scusum.io.request import Request
+from scusum.io.tables.assembly import Assembler
+from scusum.io.tables.text import TextParser
+
+CHUNK_BYTES = 2**20
+
+
+def follow(
+    binary_stream: Any, options: ReadOptions, wanted: Sequence[str] | None = None, source: str = "-"
+) -> Iterator[Trajectory]:
+    """The complete rows that have arrived on a stream of CSV or JSON lines, chunk after chunk.
+
+    It blocks only while it has no complete row. An exception that a signal handler raises during that wait
+    passes through, and the iterator can be taken up again with nothing lost.
+    """
+    if options.transpose:
+        raise InputError(f"{source}: a stream cannot be transposed; send one frame on each line")
+    return _Follower(binary_stream, Request(options, wanted, chunked=True), source)
+
+
+class _Follower(Iterator[Trajectory]):
+    """A class rather than a generator, which an exception would end for good."""
+
+    def __init__(self, stream: Any, request: Request, source: str) -> None:
+        notes = Notes("standard input" if source == "-" else source)
+        self._stream = stream
+        self._read = getattr(stream, "read1", stream.read)  # `read` on a buffered stream waits to be full
+        self._parser = TextParser(request, notes, live=True)
+        self._assembler = Assembler(source, request, notes)
+        self._arrived = bytearray()
+        self._ended = False
+
+    def __next__(self) -> Trajectory:
+        while not self._ended:
+            self._ended = self._receive()
+            data, self._arrived = bytes(self._arrived), bytearray()
+            cells = self._parser.feed(data, self._ended)
+            if cells is not None and (chunk := self._assembler.add(cells)) is not None:
+                return chunk
+        raise StopIteration
+
+    def _receive(self) -> bool:
+        """Wait for some bytes, and take what else is ready. True at the end of the stream."""
+        while not self._arrived or (len(self._arrived) < CHUNK_BYTES and self._is_ready()):
+            data = self._read(CHUNK_BYTES)
+            if data is None:  # a non-blocking stream with nothing to give
+                select.select([self._stream], [], [])
+            elif not data:
+                return True
+            else:
+                self._arrived += data
+        return False
+
+    def _is_ready(self) -> bool:
+        try:
+            return bool(select.select([self._stream], [], [], 0)[0])
+        except (TypeError, ValueError):  # no file descriptor
+            return False
+        except OSError as error:
+            if error.errno is None:  # raised by a signal handler
+                raise
+            return False  # Windows cannot poll a pipe

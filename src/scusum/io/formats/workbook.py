@@ -1,0 +1,87 @@
+"""Excel workbooks: one sheet, read like a text table."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from scusum.data.notes import Notes, quoted
+from scusum.errors import InputError
+from scusum.io.formats.damage import blamed_on, check_archive
+from scusum.io.request import Request, Stream
+from scusum.io.selection import folded
+from scusum.io.tables.assembly import table_stream
+from scusum.io.tables.body import Row
+from scusum.io.tables.rows import row_blocks
+
+_MOST_ROWS = 1_048_576  # Excel's own limit
+_BATCH_ROWS = 1000
+
+
+def streams(path: Path, request: Request) -> Iterator[Stream]:
+    notes = Notes(str(path))
+    yield table_stream(
+        lambda: row_blocks(_rows(path, request, notes), request, notes, None, "row"),
+        str(path),
+        request,
+        notes,
+    )
+
+
+def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
+    # openpyxl warns about styles and extensions, which do not concern the values.
+    with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
+        with zipfile.ZipFile(path) as archive:
+            check_archive(archive, path)
+        book = openpyxl.load_workbook(path, read_only=True, data_only=True, keep_links=False)
+    with closing(book):
+        with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
+            sheet = _sheet(book, request.options.sheet, notes)
+            rows = enumerate(islice(sheet.iter_rows(values_only=True), _MOST_ROWS), 1)
+        while True:
+            with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
+                batch = list(islice(rows, _BATCH_ROWS))
+            if not batch:
+                return
+            for number, values in batch:
+                cells = [_text(value) for value in values]
+                yield Row(
+                    number, cells, comment=bool(cells) and cells[0].startswith("# ") and not any(cells[1:])
+                )
+
+
+def _sheet(book: Any, name: str | None, notes: Notes) -> Any:
+    """The sheet that was asked for, or else the first visible one with numbers in it."""
+    sheets = book.worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers declare a size that cuts the data short
+    titles = [sheet.title for sheet in sheets]
+    if name is not None:
+        for sheet in sheets:
+            if folded(sheet.title) == folded(str(name)):
+                return sheet
+        raise InputError(f"{notes.source}: has no sheet {name!r}; its sheets are {quoted(titles, 20)}")
+    if len(sheets) == 1:
+        return sheets[0]
+    filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_numbers(sheet)] or sheets
+    if len(filled) > 1:
+        others = quoted([sheet.title for sheet in filled[1:]])
+        notes.once("sheet", f"read the sheet {filled[0].title!r}, and not {others}; sheet= chooses another")
+    return filled[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    rows = islice(sheet.iter_rows(values_only=True), _BATCH_ROWS)
+    return any(isinstance(value, int | float) for row in rows for value in row)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        return repr(value.total_seconds())
+    return "" if value is None else str(value)

@@ -1,0 +1,136 @@
+"""The way in: files, folders, arrays and data frames as trajectories."""
+
+import difflib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scusum.data.groups import split_groups
+from scusum.data.notes import gathered, quoted
+from scusum.data.trajectory import Array, Trajectory
+from scusum.errors import InputError
+from scusum.io.formats import reader_for
+from scusum.io.memory import memory_stream
+from scusum.io.options import ReadOptions
+from scusum.io.paths import PathLike, expand
+from scusum.io.request import Request, Stream
+
+__all__ = ["join", "read", "read_all", "read_chunks", "split_groups"]
+
+
+def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) -> Trajectory:
+    """Read one file, array or data frame.
+
+    Args:
+        path: the file, or the data itself.
+        columns: keep only these channels, in this order; names, or column numbers from 0.
+        ignore: leave these columns out.
+        options: any other field of `ReadOptions`, such as `time`, `decimal` or `transpose`.
+    """
+    known = [field.name for field in fields(ReadOptions)]
+    for name in options.keys() - known:
+        close = difflib.get_close_matches(name, known, n=1)
+        remedy = f"did you mean {close[0]!r}?" if close else f"the settings are {', '.join(known)}"
+        raise InputError(f"read() has no setting {name!r}; {remedy}")
+    request = Request(ReadOptions(columns=columns, ignore=ignore, **options), alone=True)
+    streams = _streams(path, request)
+    trajectory = join(next(streams))
+    second = next(streams, None)
+    if second is not None:
+        sources = quoted([found.source or "an array" for found in (trajectory, next(second))])
+        raise InputError(
+            f"read() gives one recording, but there are several, starting with {sources}; "
+            "name one file, or one array of a file with key="
+        )
+    if trajectory.frames.dtype != np.float64:
+        return replace(trajectory, frames=np.array(trajectory.frames, np.float64))
+    return trajectory
+
+
+def read_all(data: Any, options: ReadOptions, wanted: Sequence[str] | None = None) -> list[Trajectory]:
+    """Every recording in `data`: an array, data frame, trajectory, file, folder, glob or a list of those.
+
+    The channels in `wanted` are read as numbers whatever they look like. Frames are float64, except that
+    a large float32 .npy file stays mapped as it is.
+    """
+    with gathered():
+        return [join(stream) for stream in _streams(data, Request(options, wanted))]
+
+
+def read_chunks(
+    path: PathLike, options: ReadOptions, wanted: Sequence[str] | None = None
+) -> Iterator[Stream]:
+    """For each stream in a file, its consecutive chunks. `breaks` count from the start of their chunk."""
+    return _streams(path, Request(options, wanted, chunked=True))
+
+
+def join(stream: Stream) -> Trajectory:
+    """The chunks of one stream as one trajectory."""
+    chunks = list(stream)
+    if len(chunks) == 1:
+        return chunks[0]
+
+    def joined(attribute: str) -> Any:
+        last: Array | None = getattr(chunks[-1], attribute)
+        if last is None:
+            return None
+        parts = [getattr(chunk, attribute) for chunk in chunks]
+        for index, part in enumerate(parts):
+            if part is None:  # a pipe's chunks have no time until the first stamp arrives
+                parts[index] = np.full(len(chunks[index]), None, last.dtype)
+        return np.concatenate(parts)
+
+    starts = np.cumsum([0, *map(len, chunks[:-1])])
+    breaks = np.concatenate([chunk.breaks + start for chunk, start in zip(chunks, starts, strict=True)])
+    by_row = {attribute: joined(attribute) for attribute in ("frames", "time", "labels", "groups")}
+    return replace(chunks[-1], breaks=breaks, **by_row)
+
+
+def _streams(data: Any, request: Request) -> Iterator[Stream]:
+    if isinstance(data, str | os.PathLike):
+        for path in expand(data):
+            with _opening(path):
+                for stream in reader_for(path)(path, request):
+                    yield _guarded(stream, path)
+    elif _is_collection(data):
+        if not len(data):
+            raise InputError("the list of inputs is empty; give an array, a DataFrame or a path")
+        for item in data:
+            yield from _streams(item, request)
+    else:
+        yield memory_stream(data, request)
+
+
+def _is_collection(data: Any) -> bool:
+    """Whether this is a list of inputs, as opposed to one input written as nested lists of numbers."""
+    if not isinstance(data, Sequence) or isinstance(data, bytes):
+        return False
+    if not len(data):
+        return True
+    depth, first = 0, data
+    while isinstance(first, Sequence) and not isinstance(first, str) and len(first):
+        depth, first = depth + 1, first[0]
+    is_number = first is None or isinstance(first, Number | np.generic) or getattr(first, "ndim", None) == 0
+    # Three levels are a list of (n, d) recordings: frames that are fields have four.
+    return not is_number or isinstance(first, str) or depth in (3, 5)
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:  # raised by a signal handler, not by the file
+            raise
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def _guarded(stream: Stream, path: Path) -> Stream:
+    with _opening(path):
+        yield from stream

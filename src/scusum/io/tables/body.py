@@ -1,0 +1,89 @@
+"""What the rows of data in a table look like, so that other rows can be told from them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from scusum.io.tables.spellings import Kind, kind_of
+
+_BODY_ROWS = 50
+_JUDGED_CELLS = 200  # of each row
+
+
+@dataclass(eq=False)
+class Row:
+    number: int
+    cells: list[str]
+    comment: bool = False  # then `cells` are what follows the comment mark
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return [kind_of(cell) for cell in self.cells[:_JUDGED_CELLS]]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell.strip() for cell in self.cells if cell.strip()]
+
+    def count_as_missing(self, spellings: set[str]) -> None:
+        for place, cell in enumerate(self.cells[:_JUDGED_CELLS]):
+            if cell.strip().lower() in spellings:
+                self.kinds[place] = Kind.MISSING
+
+
+class Body:
+    """Attributes:
+    rows: the last rows with numbers, of the width that holds most of the numbers.
+    dated: the columns of dates.
+    occupied: how many columns have anything in them.
+    """
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.rows = _typical(rows, Kind.NUMBER) or _typical(rows, Kind.MISSING)
+        self.width = len(self.rows[0].cells) if self.rows else 0
+        columns = [Counter(kinds) for kinds in zip(*(row.kinds for row in self.rows), strict=True)]
+        self._valued = [i for i, n in enumerate(columns) if n[Kind.NUMBER] + n[Kind.DATE] >= n[Kind.TEXT]]
+        self.dated = [i for i, n in enumerate(columns) if n[Kind.DATE] > n[Kind.NUMBER]]
+        self.occupied = sum(n[Kind.MISSING] < len(self.rows) for n in columns)
+
+    @cached_property
+    def used_width(self) -> int:
+        """The width without what trailing separators add."""
+        places = range(self.width, 0, -1)
+        return next((n for n in places if any(row.cells[n - 1].strip() for row in self.rows)), 0)
+
+    def texts(self, row: Row) -> int:
+        """How many cells of a row are text where the data has values."""
+        return self._kinds(row).count(Kind.TEXT)
+
+    def values(self, row: Row) -> int:
+        return sum(kind in (Kind.NUMBER, Kind.DATE) for kind in self._kinds(row))
+
+    def is_clear_data(self, row: Row) -> bool:
+        filled = len(row.kinds) - row.kinds.count(Kind.MISSING)
+        return Kind.NUMBER in row.kinds and not self.texts(row) and 2 * filled > self.occupied
+
+    def may_be_data(self, row: Row) -> bool:
+        """Also a row with missing values, or with a stray cell that has to be reported."""
+        return len(row.cells) >= self.width and self.values(row) >= self.texts(row)
+
+    def starts_with_row_labels(self) -> bool:
+        if all(row.kinds[0] is not Kind.NUMBER for row in self.rows):
+            return True
+        labels = [row.cells[0].strip() for row in self.rows]
+        return all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+
+    def _kinds(self, row: Row) -> list[Kind]:
+        return [row.kinds[place] for place in self._valued if place < len(row.kinds)]
+
+
+def _typical(rows: Sequence[Row], kind: Kind) -> list[Row]:
+    last: list[Row] = []
+    weights = Counter[int]()
+    for row in reversed(rows):
+        if kind in row.kinds and (kind is Kind.NUMBER or Kind.TEXT not in row.kinds):
+            last.append(row)
+            weights[len(row.cells)] += row.kinds.count(kind)
+            if len(last) == _BODY_ROWS:
+                break
+    return [row for row in reversed(last) if len(row.cells) == weights.most_common(1)[0][0]]

@@ -1,0 +1,1 @@
+"""Saved files: their formats, and writes that cannot leave half a file."""

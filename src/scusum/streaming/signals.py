@@ -1,0 +1,78 @@
+"""Stopping between two chunks on SIGTERM or Ctrl-C, so that no frame is half counted."""
+
+import os
+import select
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from scusum.errors import InputError
+from scusum.io.following import CHUNK_BYTES
+
+_POLL_SECONDS = 0.1
+
+
+class Stopped(Exception):
+    """Not the end of the stream, where a line without its line end would count as a row."""
+
+
+@dataclass
+class StopRequest:
+    signal: int = 0
+
+
+@contextmanager
+def stop_requests() -> Iterator[StopRequest]:
+    """The first signal only sets a flag. A second one acts as it would have."""
+    request = StopRequest()
+    numbers = (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
+
+    def restore() -> None:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+    def note(number: int, _: object) -> None:
+        request.signal = number
+        restore()
+
+    for number in numbers:
+        signal.signal(number, note)
+    try:
+        yield request
+    finally:
+        restore()
+
+
+class StandardInput:
+    """For `follow`. It has no `fileno`, so `follow` holds no unparsed bytes when `read` raises `Stopped`."""
+
+    def __init__(self, request: StopRequest, while_idle: Callable[[], None]) -> None:
+        if sys.stdin is None:
+            raise InputError("input=- follows standard input, which is closed. Pipe rows into the command.")
+        self._descriptor, self._request, self._while_idle = sys.stdin.fileno(), request, while_idle
+        self._drained = False
+
+    def read(self, most: int = CHUNK_BYTES) -> bytes:
+        while not self._request.signal and not self._is_ready(_POLL_SECONDS):
+            self._while_idle()
+        if self._request.signal:
+            # What is waiting in the pipe would be lost with it, so it gets one last read.
+            if self._drained or not self._is_ready(0):
+                raise Stopped
+            self._drained = True
+        data = piece = os.read(self._descriptor, most)
+        while piece and len(data) < most and os.name != "nt" and self._is_ready(0):
+            data += (piece := os.read(self._descriptor, most - len(data)))
+        if (
+            not data and self._request.signal
+        ):  # the writer got the signal too, perhaps in the middle of a line
+            raise Stopped
+        return data
+
+    def _is_ready(self, seconds: float) -> bool:
+        # Windows cannot poll a pipe, so there a stop waits for the next row.
+        return os.name == "nt" or bool(select.select([self._descriptor], [], [], seconds)[0])

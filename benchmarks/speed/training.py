@@ -16,7 +16,7 @@ from scusum.scores.objectives import build_objective
 from scusum.training.datamodule import PairsDataModule, split
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import Recipe
-from scusum.training.trainer import build_trainer, hushed
+from scusum.training.trainer import build_trainer, quiet_lightning
 
 
 def _steps(optimizer: torch.optim.Optimizer, loss: Any, batches: Iterable[Any]) -> None:
@@ -78,7 +78,7 @@ def epoch() -> Iterator[Row]:
 
         optimizer = torch.optim.AdamW(twin.parameters(), fused=True)
         turns = _TakeTurns(partial(_steps, optimizer, loss, data.train_dataloader()))
-        with hushed():
+        with quiet_lightning():
             build_trainer(recipe.trainer, [turns], []).fit(module, datamodule=data)
         # The two are close, so the turn with the median ratio says more than each one's luckiest.
         ours, bare = sorted(turns.seconds, key=lambda turn: turn[0] / turn[1])[len(turns.seconds) // 2]

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import scusum
-from scusum.training.recipe import config_folder
+from scusum.settings import config_folder
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 OUTPUTS = {"config.yaml", "detector.pt", "metrics.json", "alarms.jsonl", "sweep.csv", "report.html"}

@@ -102,7 +102,7 @@ def test_a_kernel_sweep_with_true_likelihoods(cli, kit):
 
 
 def test_sweeps_never_simulate_the_training_data():
-    from scusum.cli.commands.simulate import simulated
+    from scusum.kernels.sampling import simulated
 
     first = {
         simulated("paper", "pre", 2, 0, use).frames[0, 0] for use in ("training", "sweep", "score error")

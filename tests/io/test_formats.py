@@ -91,13 +91,13 @@ def test_what_is_no_recording(data):
 
 def test_npy_stays_on_disk(tmp_path, monkeypatch):
     np.save(tmp_path / "double.npy", X)
-    np.save(tmp_path / "single.npy", X.astype(np.float32))
+    np.save(tmp_path / "default_compiled.npy", X.astype(np.float32))
     frames = scusum.read(tmp_path / "double.npy").frames
     assert isinstance(frames, np.memmap) and not frames.flags.writeable
-    assert read_all(tmp_path / "single.npy", ReadOptions())[0].frames.dtype == np.float64
+    assert read_all(tmp_path / "default_compiled.npy", ReadOptions())[0].frames.dtype == np.float64
     monkeypatch.setattr(arrays, "LARGE_BYTES", 10)
-    assert isinstance(read_all(tmp_path / "single.npy", ReadOptions())[0].frames, np.memmap)
-    assert scusum.read(tmp_path / "single.npy").frames.dtype == np.float64
+    assert isinstance(read_all(tmp_path / "default_compiled.npy", ReadOptions())[0].frames, np.memmap)
+    assert scusum.read(tmp_path / "default_compiled.npy").frames.dtype == np.float64
 
 
 class Trap:

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from scusum.detection.alarm import Alarm
 from scusum.detection.monitor import Trace
-from scusum.evaluation.sketch import HIGHEST, INDEX, LOWEST, MOST_BINS, Sketch
+from scusum.evaluation.sketch import HIGHEST, INDEX, LOWEST, MAX_BINS, Sketch
 from scusum.report.canvas import text
 from scusum.storage.results import FileNames, json_line, write_csv
 
@@ -44,7 +44,7 @@ def test_a_sketch_is_bounded_and_keeps_extremes_and_the_change(size):
         alarms = [alarm] if start <= alarm.index < start + size else []
         sketch.add(Trace(start, part, part, np.ones(len(part))), alarms, frames[start : start + size])
     envelope = sketch.envelope()
-    assert len(envelope) <= MOST_BINS
+    assert len(envelope) <= MAX_BINS
     starts = envelope[:, INDEX].astype(int)
     np.testing.assert_array_equal(starts, np.arange(0, len(s), sketch.width))
     np.testing.assert_array_equal(envelope[:, LOWEST], np.minimum.reduceat(s, starts))

@@ -22,7 +22,7 @@ from scusum.cli.job import known_settings, log_to_standard_error, run_job, unkno
 from scusum.cli.quoting import literal
 from scusum.cli.usage import SHARED, shared_defaults
 from scusum.errors import InputError
-from scusum.training.recipe import config_folder
+from scusum.settings import config_folder
 
 # Hydra makes no folder, file or log handler of its own: a job has not been checked yet when it would.
 _QUIET = [

@@ -14,13 +14,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from scusum.cli.context import Context, flag, path_setting
+from scusum.cli.context import Context
 from scusum.cli.folders import CONFIG, job_folder, located
 from scusum.cli.usage import SHARED, shared_defaults, suggestion
 from scusum.errors import InputError
+from scusum.settings import config_folder, flag, path_setting
 from scusum.storage.atomic import write_text
 from scusum.storage.results import write_json
-from scusum.training.recipe import Recipe, config_folder
+from scusum.training.recipe import Recipe
 
 
 class _StandardError(logging.Handler):

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,22 +19,32 @@ from scusum.storage.results import scalars
 if TYPE_CHECKING:
     from lightning.pytorch.loggers import Logger
 
-    from scusum.cli.context import Context
-
 log = logging.getLogger("scusum")
+
+
+@dataclass
+class TrackedJob:
+    """What a tracker knows of a job."""
+
+    command: str
+    settings: dict[str, Any]
+    out: Path  # where to write
+    home: Path  # where the files will be once the job has ended, for messages
+    launch: str  # names the command line, and so is shared by the jobs of a multirun
+    multirun: Path | None  # the folder of all jobs
 
 
 class Tracker:
     """Every tracker writes the curves to metrics.csv. Results are files in the job's folder in any case."""
 
-    def __init__(self, context: "Context") -> None:
-        self.context = context
+    def __init__(self, job: TrackedJob) -> None:
+        self.job = job
 
     @cached_property
     def loggers(self) -> list["Logger"]:
         from scusum.training.curve_file import CurveFile  # imports Lightning, which only training needs
 
-        return [CurveFile(self.context.out / "metrics.csv"), *self._own_loggers()]
+        return [CurveFile(self.job.out / "metrics.csv"), *self._own_loggers()]
 
     def _own_loggers(self) -> list["Logger"]:
         return []
@@ -45,16 +56,16 @@ class Tracker:
         pass
 
     def _files(self, *patterns: str) -> list[Path]:
-        return sorted(path for pattern in patterns for path in self.context.out.glob(pattern))
+        return sorted(path for pattern in patterns for path in self.job.out.glob(pattern))
 
 
 class TensorBoardTracker(Tracker):
-    def __init__(self, context: "Context") -> None:
+    def __init__(self, job: TrackedJob) -> None:
         from lightning.pytorch.loggers import TensorBoardLogger
 
-        super().__init__(context)
-        self._logger = TensorBoardLogger(context.out, name="tensorboard", version="", default_hp_metric=False)
-        self._logger.log_hyperparams(context.settings)
+        super().__init__(job)
+        self._logger = TensorBoardLogger(job.out, name="tensorboard", version="", default_hp_metric=False)
+        self._logger.log_hyperparams(job.settings)
 
     def _own_loggers(self) -> list["Logger"]:
         return [self._logger]
@@ -72,23 +83,23 @@ class TensorBoardTracker(Tracker):
 
 
 class WandbTracker(Tracker):
-    def __init__(self, context: "Context") -> None:
+    def __init__(self, job: TrackedJob) -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
         import wandb
         from lightning.pytorch.loggers import WandbLogger
 
-        super().__init__(context)
-        chosen = context.settings["logger"]
+        super().__init__(job)
+        chosen = job.settings["logger"]
         self._mode = wandb_mode(os.environ, Path.home())
-        name = context.launch if context.multirun is None else f"{context.launch}-{context.home.name}"
+        name = job.launch if job.multirun is None else f"{job.launch}-{job.home.name}"
         self._logger = WandbLogger(
             name=chosen["name"] or name,
-            save_dir=context.out,
+            save_dir=job.out,
             project=chosen["project"],
             entity=chosen["entity"],
-            group=chosen["group"] or (context.multirun and context.launch),
-            job_type=context.command,
-            config=context.settings,
+            group=chosen["group"] or (job.multirun and job.launch),
+            job_type=job.command,
+            config=job.settings,
             mode=self._mode,
             settings=wandb.Settings(silent=self._mode != "online", console="off"),
         )
@@ -116,13 +127,13 @@ class WandbTracker(Tracker):
             )
         self._run.log(media)
         if files := self._files("**/*.ckpt", "*.pt", "detectors/*.pt"):
-            artifact = wandb.Artifact(f"{self.context.command}-{self._run.id}", type="model")
+            artifact = wandb.Artifact(f"{self.job.command}-{self._run.id}", type="model")
             for path in files:
-                artifact.add_file(str(path), name=path.relative_to(self.context.out).as_posix())
+                artifact.add_file(str(path), name=path.relative_to(self.job.out).as_posix())
             self._run.log_artifact(artifact)
 
     def finish(self, succeeded: bool) -> None:
-        folder = self.context.home / "wandb" / Path(self._run.dir).parent.name
+        folder = self.job.home / "wandb" / Path(self._run.dir).parent.name
         # Without this, the next job of a multirun would go on logging into the same run.
         self._run.finish(exit_code=0 if succeeded else 1)
         if succeeded and self._mode == "offline":
@@ -158,7 +169,5 @@ def _has_key(file: Path, host: str) -> bool:
 _TRACKERS = {"csv": Tracker, "tensorboard": TensorBoardTracker, "wandb": WandbTracker}
 
 
-def start_tracker(context: "Context") -> Tracker:
-    return _TRACKERS[require_choice("logger.kind", context.settings["logger"].get("kind"), list(_TRACKERS))](
-        context
-    )
+def start_tracker(job: TrackedJob) -> Tracker:
+    return _TRACKERS[require_choice("logger.kind", job.settings["logger"].get("kind"), list(_TRACKERS))](job)

@@ -10,7 +10,7 @@ from typing import Any
 
 from scusum.detection.options import FitOptions
 from scusum.io.options import ReadOptions
-from scusum.training.recipe import config_folder
+from scusum.settings import config_folder
 
 COMMANDS = {
     "run": ("[experiment=NAME]", "a whole experiment, with a report"),

@@ -12,7 +12,7 @@ _SMOOTHING = 0.3
 _WIDENING = 2.0  # measured on slow autoregressions, from 500 to 50,000 frames
 
 
-def memory(series: Array) -> float:
+def autocorrelation_time(series: Array) -> float:
     """The integrated autocorrelation time, from the lags that stand out from chance."""
     centred = np.clip(series, *np.quantile(series, [0.002, 0.998]))
     centred = centred - centred.mean()
@@ -29,7 +29,7 @@ def memory(series: Array) -> float:
 
 def block_length(series: Array) -> int:
     """1 for independent values. Positive values get a look of their own, as they alone raise alarms."""
-    longest = max(memory(series), memory(np.maximum(series, 0)))
+    longest = max(autocorrelation_time(series), autocorrelation_time(np.maximum(series, 0)))
     return max(min(round(_BLOCKS_PER_MEMORY * (longest - 1)), LONGEST_BLOCK, len(series) // 5), 1)
 
 
@@ -38,7 +38,7 @@ def widened(series: Array, arl: float) -> Array:
 
     The quickest of many rules is in part the one that this sample's tail happens to flatter.
     """
-    stretch = _WIDENING * math.sqrt(min(arl / len(series), 1) * memory(series) / len(series))
+    stretch = _WIDENING * math.sqrt(min(arl / len(series), 1) * autocorrelation_time(series) / len(series))
     return series + stretch * np.maximum(series - np.median(series), 0)
 
 
@@ -57,10 +57,10 @@ def resample(series: Array, block: int, length: int, arl: float, rng: np.random.
     """
     blocks = series[block_indices(len(series), block, length, rng)]
     if block > 1:
-        tamed = np.clip(series, *np.quantile(series, [0.02, 0.98]))
-        means = np.convolve(tamed, np.ones(block) / block, "valid")
+        winsorised = np.clip(series, *np.quantile(series, [0.02, 0.98]))
+        means = np.convolve(winsorised, np.ones(block) / block, "valid")
         middle, upper = np.quantile(means, [0.5, 0.9])
-        excess = max(((upper - middle) / 1.28) ** 2 - tamed.var() / block, 0)
+        excess = max(((upper - middle) / 1.28) ** 2 - winsorised.var() / block, 0)
         shortage = min(arl / len(series), 1)
         blocks = blocks + _SMOOTHING * math.sqrt(excess * shortage) * rng.standard_normal((len(blocks), 1))
     return blocks.ravel()

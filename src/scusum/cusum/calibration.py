@@ -15,12 +15,12 @@ Level = float | None | Literal["auto"]
 
 LONGEST_DELAY = 2_000
 ROUGH, FINE = 20, 200  # simulated false alarms, for comparing rules and for the final threshold
-_MOST_STEPS = {ROUGH: 200_000, FINE: 3_000_000}
+_MAX_STEPS = {ROUGH: 200_000, FINE: 3_000_000}
 _STARTS = 1_000
 _REPLICATES = 40
 
 
-def borne_out(pre: Array, b: float, M: float | None, arl: float) -> float:
+def raise_to_observed(pre: Array, b: float, M: float | None, arl: float) -> float:
     """The data in its own order overrules a bootstrap's b, where it shows too many alarms for chance."""
     expected = len(pre) / arl
     bearable = math.floor(expected + 2 * math.sqrt(expected) + 0.3)
@@ -51,7 +51,7 @@ class Calibration:
     seed: int
 
     def sequence(self, alarms: int) -> Array:
-        length = int(np.clip(alarms * self.arl, 20_000, _MOST_STEPS[alarms]))
+        length = int(np.clip(alarms * self.arl, 20_000, _MAX_STEPS[alarms]))
         return resample(self.pre, block_length(self.pre), length, self.arl, np.random.default_rng(self.seed))
 
     def limits(self, b: float, M: float | None, longest: int = LONGEST_DELAY) -> Limits:
@@ -88,7 +88,7 @@ class Calibration:
         return np.geomspace(low, min(high, 4_000 * low), 14)
 
     def _threshold(self, sequence: Array, M: float | None, automatic: bool) -> float:
-        b = borne_out(self.pre, threshold(sequence, M, self.arl), M, self.arl)
+        b = raise_to_observed(self.pre, threshold(sequence, M, self.arl), M, self.arl)
         if automatic and M is not None:
             return max(b, (self.spoiled + 0.5) * M)  # out of the reach of one wild frame
         # Where no increment before the change is positive, any b would do.
@@ -97,7 +97,7 @@ class Calibration:
     def run_lengths(self, limits: Limits) -> tuple[float, float, float]:
         """The estimated run length, and a 90% interval from resampling the held-out data itself."""
         rng, block = np.random.default_rng([self.seed, 1]), block_length(self.pre)
-        length = int(np.clip(2 * ROUGH * self.arl, 20_000, 2 * _MOST_STEPS[ROUGH]))
+        length = int(np.clip(2 * ROUGH * self.arl, 20_000, 2 * _MAX_STEPS[ROUGH]))
         replicates = []
         for _ in range(_REPLICATES):
             other = self.pre[block_indices(len(self.pre), block, len(self.pre), rng).ravel()]

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from scusum.data.names import Names, is_column_number, take
 from scusum.data.notes import gathered, note, quoted
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
-from scusum.io.selection import Names, is_column_number, take
 
 PERIOD_TOLERANCE = 1.1  # the ratio of two sampling periods that still counts as the same rate
 

@@ -5,20 +5,20 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.scores.profile import Profile
 
-MOST_NAMED = 128
-_MOST_LEVELS = 10
+MAX_NAMED = 128
+_MAX_LEVELS = 10
 _CLEAR = 3.0  # standard errors
 
 
 def ranked(shares: Array) -> Array:
     """Places of the channels, the most responsible first."""
-    return np.argsort(-shares.astype(np.float32), kind="stable")[:MOST_NAMED]
+    return np.argsort(-shares.astype(np.float32), kind="stable")[:MAX_NAMED]
 
 
 def level_moves(y: Array, x: Array, usable: Array, before: Profile, ranking: Array) -> dict[int, str]:
     """ "up" or "down" for the leading channels whose mean over these pairs is clearly not that of `before`."""
     moves = {}
-    for channel in ranking[:_MOST_LEVELS]:
+    for channel in ranking[:_MAX_LEVELS]:
         rows = usable[:, channel]
         values, earlier = y[rows, channel], x[rows, channel - y.shape[1]]
         if not len(values):

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 import torch
 
-from scusum.data.channels import align, check_period
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
-from scusum.detection.gate import Screen
+from scusum.detection.gate import Gate
+from scusum.detection.intake import Intake
 from scusum.detection.monitor import Monitor
 from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.options import check_limits
 from scusum.detection.regimes.scheme import Regimes
-from scusum.detection.scheme import Watch
+from scusum.detection.scheme import Scheme
 from scusum.errors import InputError, require_choice
 from scusum.io.options import ReadOptions
-from scusum.io.reading import read_all
-from scusum.scores.aligned import View
+from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
 from scusum.storage import archive
 
@@ -35,8 +34,8 @@ class Detector:
     `to` and `save` are public.
     """
 
-    watch: Watch
-    screen: Screen
+    scheme: Scheme
+    gate: Gate
     identity: str  # ties a monitor's state to the detector that it came from
     metrics: dict[str, Any] = field(default_factory=dict)
     motion: str = ReadOptions.motion  # how motion files were read for training
@@ -48,32 +47,36 @@ class Detector:
     @property
     def b(self) -> float:
         """The threshold of the test from "pre" to the first other regime. `metrics["tests"]` has them all."""
-        return self.watch.limits[0]
+        return self.scheme.limits[0]
 
     @property
     def M(self) -> float | None:
         """The truncation level of the same test; None for the untruncated rule."""
-        return self.watch.limits[1]
+        return self.scheme.limits[1]
 
     @property
     def regimes(self) -> list[str]:
-        return list(self.watch.names)
+        return list(self.scheme.names)
 
     @property
     def models(self) -> dict[str, Model]:
-        return {name: view.model for name, view in zip(self.watch.names, self.watch.views, strict=False)}
+        return {name: view.model for name, view in zip(self.scheme.names, self.scheme.models, strict=False)}
 
     @property
     def channels(self) -> list[str]:
-        return self.watch.views[0].model.channels
+        return self.scheme.models[0].model.channels
 
     @property
     def named(self) -> bool:
-        return self.watch.views[0].model.named
+        return self.scheme.models[0].model.named
 
     @property
     def shape(self) -> tuple[int, ...] | None:
-        return self.watch.views[0].model.network.shape
+        return self.scheme.models[0].model.network.shape
+
+    @property
+    def intake(self) -> Intake:
+        return Intake(self.channels, self.named, self.shape, self.scheme.models[0].model.period, self.motion)
 
     def with_limits(self, b: float | None = None, M: float | str | None = "auto") -> "Detector":
         """A copy with another threshold or truncation level. The defaults keep the detector's own."""
@@ -83,7 +86,7 @@ class Detector:
         level = self.M if isinstance(M, str) else M and float(M)
         # The calibration's figures do not hold for other limits.
         return replace(
-            self, watch=self.watch.with_limits(self.b if b is None else float(b), level), metrics={}
+            self, scheme=self.scheme.with_limits(self.b if b is None else float(b), level), metrics={}
         )
 
     def to(self, device: str) -> "Detector":
@@ -95,14 +98,11 @@ class Detector:
         return Detector.from_dict(self.to_dict(), device)
 
     def aligned(self, trajectory: Trajectory, name: str = "the detector") -> Trajectory:
-        return align(trajectory, self.channels, self.named, name)
+        return self.intake.aligned(trajectory, name)
 
     def streams(self, data: Any) -> list[Trajectory]:
         """Each recording in the data, in the detector's channels."""
-        found = read_all(data, ReadOptions(motion=self.motion), self.channels if self.named else None)
-        for one in found:
-            check_period(one.period, self.watch.views[0].model.period, one.source)
-        return [self.aligned(one) for one in found]
+        return self.intake.streams(data)
 
     def increments(self, frames: Any, regime: str | None = None) -> Array:
         """s(Bₙ) before truncation, one for each pair, and 0 for a pair that is not scored.
@@ -114,15 +114,15 @@ class Detector:
         return np.concatenate([self._increments(one, entered) for one in self.streams(frames)])
 
     def _increments(self, trajectory: Trajectory, entered: int) -> Array:
-        order, state = self.screen.order, self.screen.new_state() | self.watch.new_state()
+        order, state = self.gate.order, self.gate.new_state() | self.scheme.new_state()
         breaks, s = np.zeros(len(trajectory), bool), np.empty(len(trajectory))
         breaks[trajectory.breaks] = True
-        block, rows = np.tile(self.screen.centre, (order, 1)), max(_SLAB_VALUES // len(self.channels), 64)
+        block, rows = np.tile(self.gate.centre, (order, 1)), max(_SLAB_VALUES // len(self.channels), 64)
         for start in range(0, len(trajectory), rows):
             slab = slice(start, start + rows)
             block = np.concatenate([block[-order:], trajectory.frames[slab]])
-            pairs = self.screen.apply(block, breaks[slab], state)[0]
-            s[slab] = self.watch.increments(self.watch.evidence(pairs, state), pairs.status, entered, state)
+            pairs = self.gate.apply(block, breaks[slab], state)[0]
+            s[slab] = self.scheme.increments(self.scheme.evidence(pairs, state), pairs.status, entered, state)
         return s[order:]
 
     def detect(self, frames: Any, after_alarm: str = "track") -> list[Alarm]:
@@ -135,19 +135,19 @@ class Detector:
 
     def monitor(self, after_alarm: str = "track", source: str | None = None) -> Monitor:
         """A new stream. `source` names it in its alarms."""
-        return Monitor(self, after_alarm, source)
+        return Monitor(self.scheme, self.gate, self.intake, self.identity, after_alarm, source)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         archive.write(path, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         content = {
-            "kind": "regimes" if isinstance(self.watch, Regimes) else "novelty",
-            "names": self.watch.names,
-            "models": [view.model.without_held_out().to_dict() for view in self.watch.views],
-            "columns": [view.columns for view in self.watch.views],
-            "watch": self.watch.to_dict(),
-            "screen": asdict(self.screen),
+            "kind": "regimes" if isinstance(self.scheme, Regimes) else "novelty",
+            "names": self.scheme.names,
+            "models": [view.model.without_held_out().to_dict() for view in self.scheme.models],
+            "columns": [view.columns for view in self.scheme.models],
+            "watch": self.scheme.to_dict(),
+            "screen": asdict(self.gate),
             "identity": self.identity,
             "metrics": self.metrics,
             "motion": self.motion,
@@ -160,14 +160,15 @@ class Detector:
         for model in models:
             model.network.to(device)
         views = [
-            View(model, columns.tolist()) for model, columns in zip(models, content["columns"], strict=True)
+            AlignedModel(model, columns.tolist())
+            for model, columns in zip(models, content["columns"], strict=True)
         ]
-        watch: Watch
+        scheme: Scheme
         if content["kind"] == "regimes":
-            watch = Regimes.from_dict(content["watch"], list(content["names"]), views)
+            scheme = Regimes.from_dict(content["watch"], list(content["names"]), views)
         else:
-            watch = Novelty.from_dict(content["watch"], views[0])
-        screen = Screen(
+            scheme = Novelty.from_dict(content["watch"], views[0])
+        gate = Gate(
             **{name: value if name == "order" else value.numpy() for name, value in content["screen"].items()}
         )
-        return cls(watch, screen, content["identity"], content["metrics"], content["motion"])
+        return cls(scheme, gate, content["identity"], content["metrics"], content["motion"])

@@ -13,23 +13,23 @@ from scusum.data.channels import align, check_period
 from scusum.data.pairs import complete, unbroken
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
-from scusum.detection.gate import Screen
+from scusum.detection.gate import Gate
 from scusum.detection.held_out import held_out_pairs
 from scusum.detection.novelty.fitting import fit_novelty
 from scusum.detection.options import FitOptions
-from scusum.detection.regimes.fitting import CoupleFit
+from scusum.detection.regimes.fitting import TwoRegimeFit
 from scusum.detection.regimes.scheme import Regimes, Rule
-from scusum.detection.regimes.score_difference import Contrast
-from scusum.detection.scheme import Watch
+from scusum.detection.regimes.score_difference import ScoreDifference
+from scusum.detection.scheme import Scheme
 from scusum.errors import InputError
-from scusum.scores.aligned import View
+from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import HeldOut, Model
 from scusum.storage import archive
 
 log = logging.getLogger("scusum")
 
-MOST_REGIMES = 32
-LEAST_CALIBRATION_PAIRS = 30
+MAX_REGIMES = 32
+MIN_CALIBRATION_PAIRS = 30
 RESERVED_NAMES = ("pre", "unknown")
 
 
@@ -40,9 +40,9 @@ def check_regime_names(names: Sequence[Any]) -> None:
             raise InputError(
                 f"{name!r} cannot name a post-change regime. Use any text but 'pre' and 'unknown'."
             )
-    if len(names) >= MOST_REGIMES:
+    if len(names) >= MAX_REGIMES:
         raise InputError(
-            f"{len(names) + 1} regimes are more than the limit of {MOST_REGIMES}. Merge some of them."
+            f"{len(names) + 1} regimes are more than the limit of {MAX_REGIMES}. Merge some of them."
         )
 
 
@@ -65,15 +65,15 @@ def fit_detector(
     names = ["pre", *post]
     views = _views(pre, post, options)
     _check_held_out(names, views, options)
-    screen = Screen.of(views, options.skip_jumps)
-    watch: Watch
+    gate = Gate.of(views, options.skip_jumps)
+    scheme: Scheme
     if post:
-        watch, tests = _fit_regimes(names, views, screen, options, seed)
+        scheme, tests = _fit_regimes(names, views, gate, options, seed)
     else:
-        watch, figures = fit_novelty(views[0], screen, options, seed)
-        b, M = watch.limits
+        scheme, figures = fit_novelty(views[0], gate, options, seed)
+        b, M = scheme.limits
         tests = [{"from": "pre", "to": "unknown", "b": b, "M": M, **figures}]
-    detector = Detector(watch, screen, _identity(names, views, watch), _metrics(tests, options))
+    detector = Detector(scheme, gate, _identity(names, views, scheme), _metrics(tests, options))
     for warning in detector.metrics["warnings"]:
         log.warning(warning)
     return detector
@@ -84,12 +84,14 @@ def uncalibrated(pre: Model, post: Model, options: FitOptions) -> Detector:
     views = _views(pre, {"post": post}, options)
     known = all(view.model.network.knows_precision for view in views)
     statistic = "hyvarinen" if options.statistic == "auto" else options.statistic
-    contrast = Contrast.of(views[0], views[1], statistic, options.metric, known and options.metric != "plain")
-    watch = Regimes(["pre", "post"], views, [contrast], dict.fromkeys([(0, 1), (1, 0)], Rule(1.0, None)))
-    return Detector(watch, Screen.of(views, options.skip_jumps), _identity(watch.names, views, watch))
+    contrast = ScoreDifference.of(
+        views[0], views[1], statistic, options.metric, known and options.metric != "plain"
+    )
+    scheme = Regimes(["pre", "post"], views, [contrast], dict.fromkeys([(0, 1), (1, 0)], Rule(1.0, None)))
+    return Detector(scheme, Gate.of(views, options.skip_jumps), _identity(scheme.names, views, scheme))
 
 
-def _views(pre: Model, post: Mapping[str, Model], options: FitOptions) -> list[View]:
+def _views(pre: Model, post: Mapping[str, Model], options: FitOptions) -> list[AlignedModel]:
     for name, model in {"pre": pre, **post}.items():
         check_period(model.period, pre.period, f"Regime {name!r}", "regime 'pre'")
         if options.statistic == "likelihood" and not (post and model.network.has_density_terms):
@@ -98,29 +100,29 @@ def _views(pre: Model, post: Mapping[str, Model], options: FitOptions) -> list[V
                 "Give post, and train with model=default, linear or truth."
             )
     return [
-        View(pre, range(len(pre.channels))),
-        *(View.like(model, name, pre) for name, model in post.items()),
+        AlignedModel(pre, range(len(pre.channels))),
+        *(AlignedModel.like(model, name, pre) for name, model in post.items()),
     ]
 
 
-def _check_held_out(names: list[str], views: list[View], options: FitOptions) -> None:
-    screen = Screen.of(views, options.skip_jumps, traced=False)
+def _check_held_out(names: list[str], views: list[AlignedModel], options: FitOptions) -> None:
+    gate = Gate.of(views, options.skip_jumps, traced=False)
     for name, view in zip(names, views, strict=True):
-        pairs = sum(len(y) for _, y, _ in held_out_pairs(view, screen))
-        if pairs < LEAST_CALIBRATION_PAIRS:
+        pairs = sum(len(y) for _, y, _ in held_out_pairs(view, gate))
+        if pairs < MIN_CALIBRATION_PAIRS:
             remedy = "give calibration=PATHS with more frames" if name == "pre" else "train it on more frames"
             raise InputError(
-                f"Regime {name!r} has {pairs} held-out pairs, and calibration needs {LEAST_CALIBRATION_PAIRS}. "
+                f"Regime {name!r} has {pairs} held-out pairs, and calibration needs {MIN_CALIBRATION_PAIRS}. "
                 f"Use its best.ckpt (a model taken from a detector keeps no data), or {remedy}."
             )
 
 
 def _fit_regimes(
-    names: list[str], views: list[View], screen: Screen, options: FitOptions, seed: int
+    names: list[str], views: list[AlignedModel], gate: Gate, options: FitOptions, seed: int
 ) -> tuple[Regimes, list[dict[str, Any]]]:
     contrasts, rules, figures = [], {}, {}
     for i, j in combinations(range(len(names)), 2):
-        fit = CoupleFit(views[i], views[j], screen, options, options.arl * (len(names) - 1), seed)
+        fit = TwoRegimeFit(views[i], views[j], gate, options, options.arl * (len(names) - 1), seed)
         contrast, (rules[i, j], rules[j, i]), (figures[i, j], figures[j, i]) = fit.run()
         contrasts.append(contrast)
     for i, j in rules:
@@ -130,11 +132,11 @@ def _fit_regimes(
     return Regimes(names, views, contrasts, rules), tests
 
 
-def _identity(names: list[str], views: list[View], watch: Watch) -> str:
+def _identity(names: list[str], views: list[AlignedModel], scheme: Scheme) -> str:
     models = [
         (view.model.network.state_dict(), asdict(view.model.scaling), view.model.channels) for view in views
     ]
-    return archive.digest([names, models, watch.to_dict()])
+    return archive.digest([names, models, scheme.to_dict()])
 
 
 def _metrics(tests: list[dict[str, Any]], options: FitOptions) -> dict[str, Any]:

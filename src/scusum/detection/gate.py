@@ -9,18 +9,18 @@ import numpy as np
 from scusum.compiled import compiled
 from scusum.data.pairs import windows
 from scusum.data.trajectory import Array
-from scusum.scores.aligned import View
+from scusum.scores.aligned import AlignedModel
 
 WHOLE, PARTIAL, NO_PAIR, JUMP, MISSING = range(5)
 LONG_ABSENCE = 50  # frames
 _FURTHEST = 1e12  # deviations; further values would overflow when squared
 _MATERIAL = 0.25  # of a noise deviation
-_MOST_TRACED_CHANNELS = 256
+_MAX_TRACED_CHANNELS = 256
 
 State = dict[str, Array]
 
 
-class Screened(NamedTuple):
+class GatedPairs(NamedTuple):
     """One pair for each new frame. Values are finite; those of a pair that is not to be scored mean nothing."""
 
     y: Array
@@ -30,7 +30,7 @@ class Screened(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Screen:
+class Gate:
     order: int
     centre: Array  # stands in for a missing value
     reach: Array  # values are clipped to centre ± reach
@@ -38,14 +38,14 @@ class Screen:
     influence: Array  # (d, d), true where the term of column j is spoiled by channel i missing; or empty
 
     @classmethod
-    def of(cls, views: Sequence[View], skip_jumps: bool, traced: bool = True) -> "Screen":
-        order = max(view.model.order for view in views)
-        centre = views[0].profile.mean
-        jump = np.max([view.profile.jump for view in views], axis=0)
-        reach = _FURTHEST * np.max([view.profile.deviation for view in views], axis=0)
+    def of(cls, models: Sequence[AlignedModel], skip_jumps: bool, traced: bool = True) -> "Gate":
+        order = max(aligned.model.order for aligned in models)
+        centre = models[0].profile.mean
+        jump = np.max([aligned.profile.jump for aligned in models], axis=0)
+        reach = _FURTHEST * np.max([aligned.profile.deviation for aligned in models], axis=0)
         influence = np.zeros((0, 0), bool)
-        if traced and len(centre) <= _MOST_TRACED_CHANNELS:
-            influence = np.any([_influence(view, centre) for view in views], axis=0)
+        if traced and len(centre) <= _MAX_TRACED_CHANNELS:
+            influence = np.any([_influence(aligned, centre) for aligned in models], axis=0)
         return cls(order, centre, reach, jump if skip_jumps else np.full_like(jump, np.inf), influence)
 
     def new_state(self) -> State:
@@ -59,27 +59,27 @@ class Screen:
             "gaps": np.zeros(d, np.int64),  # missing values
         }
 
-    def apply(self, block: Array, breaks: Array, state: State) -> tuple[Screened, bool]:
-        """Screen the frames after the first `order` of the block. Also says if a channel has just gone for long."""
+    def apply(self, block: Array, breaks: Array, state: State) -> tuple[GatedPairs, bool]:
+        """Gate the frames after the first `order` of the block. Also says if a channel has just gone for long."""
         status = np.empty(len(block) - self.order, np.int8)
         flawed, gone = _classify.for_work(3 * block.size)(
             block, breaks, self.order, self.centre, self.reach, self.jump, status,
             state["ages"], state["present"], state["absent"], state["counts"], state["gaps"],
         )  # fmt: skip
         if not flawed:
-            return Screened(*windows(block, self.order), status, None), gone
-        screened = self.mend(block, status)
-        blind = int((screened.status == MISSING).sum())
+            return GatedPairs(*windows(block, self.order), status, None), gone
+        gated = self.mend(block, status)
+        blind = int((gated.status == MISSING).sum())
         state["counts"][[PARTIAL, MISSING]] += -blind, blind
-        return screened, gone
+        return gated, gone
 
-    def mend(self, block: Array, status: Array) -> Screened:
+    def mend(self, block: Array, status: Array) -> GatedPairs:
         d = block.shape[1]
         finite = np.isfinite(block)
-        tamed = np.where(
+        winsorised = np.where(
             finite, np.clip(block, self.centre - self.reach, self.centre + self.reach), self.centre
         )
-        y, x = (np.array(part) for part in windows(tamed, self.order))
+        y, x = (np.array(part) for part in windows(winsorised, self.order))
         usable = np.repeat((status == WHOLE)[:, None], d, axis=1)
         rows = np.flatnonzero(status == PARTIAL)
         absent = ~finite[rows[:, None] + np.arange(self.order + 1)].all(axis=1)
@@ -89,30 +89,32 @@ class Screen:
             usable[rows] = absent.astype(np.float32) @ self.influence.astype(np.float32) == 0
         blind = rows[2 * usable[rows].sum(axis=1) < d]
         status[blind], usable[blind] = MISSING, False
-        return Screened(y, x, status, usable)
+        return GatedPairs(y, x, status, usable)
 
     def whole_pairs(self, run: Array) -> tuple[Array, Array]:
         """The pairs of one unbroken run of frames that a monitor would score in full."""
         block = np.concatenate([np.tile(self.centre, (self.order, 1)), run])
-        screened = self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
-        whole = screened.status == WHOLE
-        return screened.y[whole], screened.x[whole]
+        gated = self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
+        whole = gated.status == WHOLE
+        return gated.y[whole], gated.x[whole]
 
 
-def _influence(view: View, centre: Array) -> Array:
+def _influence(aligned: AlignedModel, centre: Array) -> Array:
     """Found by trial: which innovations move when a channel is replaced by its stand-in."""
-    d, order = len(centre), view.model.order
-    runs = [run[:, view.places] for part in view.model.held_out for run in part.runs if len(run) > order]
+    d, order = len(centre), aligned.model.order
+    runs = [
+        run[:, aligned.places] for part in aligned.model.held_out for run in part.runs if len(run) > order
+    ]
     if not runs:
         return np.ones((d, d), bool)
     y, x = (np.concatenate(parts) for parts in zip(*(windows(run, order) for run in runs), strict=True))
     rows = np.linspace(0, len(y) - 1, 128).astype(int)
     y, x = y[rows], x[rows]
-    intact = view.innovations(y, x)
+    intact = aligned.innovations(y, x)
     noise = np.maximum(np.median(np.abs(intact), axis=0), 0.1 * np.median(np.abs(intact)))
     influence = np.eye(d, dtype=bool)
     for channel, absent in enumerate(np.eye(d, dtype=bool)):
-        moved = view.innovations(
+        moved = aligned.innovations(
             np.where(absent, centre, y), np.where(np.tile(absent, order), centre[channel], x)
         )
         influence[channel] |= np.median(np.abs(moved - intact), axis=0) > _MATERIAL * noise

@@ -1,9 +1,9 @@
-"""One stream under watch, in constant memory."""
+"""One stream under scheme, in constant memory."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +11,18 @@ from scusum.data.channels import channel_order
 from scusum.data.pairs import windows
 from scusum.data.times import stamp
 from scusum.data.trajectory import Array, Trajectory
-from scusum.detection import gate as screen
 from scusum.detection.alarm import Alarm
 from scusum.detection.blame import level_moves, ranked
+from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL, WHOLE, Gate
+from scusum.detection.intake import Intake
 from scusum.detection.options import AFTER_ALARM
-from scusum.detection.scheme import STOP, Crossing
+from scusum.detection.scheme import STOP, Crossing, Scheme
 from scusum.errors import InputError, require_choice
 from scusum.storage import archive
 
-if TYPE_CHECKING:
-    from scusum.detection.detector import Detector
-
 log = logging.getLogger("scusum")
 
-BLAME_PAIRS = 64  # blame looks at the pairs since the change, up to this many
+BLAME_PAIRS = 64  # blame effective_samples at the pairs since the change, up to this many
 _SLAB_VALUES = 1 << 18
 _NO_BREAK = np.zeros(1, bool)
 
@@ -45,19 +43,21 @@ class Monitor:
     `update`, `extend`, `state_dict`, `load_state_dict`, `summary`, `index`, `regime` and `stopped` are public.
     """
 
-    def __init__(self, detector: "Detector", after_alarm: str, source: str | None) -> None:
-        self.detector, self.source = detector, source
+    def __init__(
+        self, scheme: Scheme, gate: Gate, intake: Intake, identity: str, after_alarm: str, source: str | None
+    ) -> None:
+        self._intake, self._identity, self.source = intake, identity, source
         self.after_alarm = require_choice("after_alarm", after_alarm, AFTER_ALARM)
         self.index = 0  # frames seen, and so the index of the next
         self.stopped = False
         self._mode = AFTER_ALARM.index(after_alarm)
-        self._screen, self._watch = detector.screen, detector.watch
-        self._state = self._screen.new_state() | self._watch.new_state()
-        self._order, d = self._screen.order, len(detector.channels)
+        self._gate, self._scheme = gate, scheme
+        self._state = self._gate.new_state() | self._scheme.new_state()
+        self._order, d = self._gate.order, len(intake.channels)
         self._kept = self._order + int(np.clip(_SLAB_VALUES // 4 // d, 8, BLAME_PAIRS))
         # Twice what is kept, so that a single frame is appended without moving the others.
-        self._frames = np.tile(self._screen.centre, (2 * self._kept, 1))
-        self._status = np.full(2 * self._kept, screen.NO_PAIR, np.int8)
+        self._frames = np.tile(self._gate.centre, (2 * self._kept, 1))
+        self._status = np.full(2 * self._kept, NO_PAIR, np.int8)
         self._end = self._kept
         self._one_row = np.empty((1, 3))
         self._places: tuple[list[Any], list[int]] = [], []
@@ -65,7 +65,7 @@ class Monitor:
     @property
     def regime(self) -> str:
         """The regime that the stream is taken to be in."""
-        return self._watch.names[int(self._state["regime"][0])]
+        return self._scheme.names[int(self._state["regime"][0])]
 
     def update(self, frame: Any, time: Any = None) -> Alarm | None:
         """Take one frame: d numbers by position, or a mapping or Series by name. NaN and None are missing."""
@@ -76,14 +76,14 @@ class Monitor:
             self._keep(self._frames, self._status)
         self._frames[self._end] = values
         self._end += 1
-        pairs, gone = self._screen.apply(
+        pairs, gone = self._gate.apply(
             self._frames[self._end - self._order - 1 : self._end], _NO_BREAK, self._state
         )
         self._status[self._end - 1] = pairs.status[0]
         if gone:
             self._report_absence(pairs.status, values[None], 1)
-        evidence = self._watch.evidence(pairs, self._state)
-        crossing = self._watch.scan(
+        evidence = self._scheme.evidence(pairs, self._state)
+        crossing = self._scheme.scan(
             evidence, pairs.status, self.index, self._mode, self._state, self._one_row
         )
         self.index += 1
@@ -95,7 +95,7 @@ class Monitor:
 
     def extend(self, frames: Any) -> list[Alarm]:
         """Take the next frames of the stream: an (n, d) array, a DataFrame, a trajectory or a file."""
-        return [alarm for chunk in self.detector.streams(frames) for alarm in self.advance(chunk)[0]]
+        return [alarm for chunk in self._intake.streams(frames) for alarm in self.advance(chunk)[0]]
 
     def advance(self, chunk: Trajectory) -> tuple[list[Alarm], Trace]:
         """Take frames that are already in the detector's channels."""
@@ -115,12 +115,12 @@ class Monitor:
         kept, start = self._kept, self.index
         before = {name: array.copy() for name, array in self._state.items()} if self._mode == STOP else {}
         frames = np.concatenate([self._frames[self._end - kept : self._end], new])
-        pairs, gone = self._screen.apply(frames[kept - self._order :], breaks, self._state)
+        pairs, gone = self._gate.apply(frames[kept - self._order :], breaks, self._state)
         status = np.concatenate([self._status[self._end - kept : self._end], pairs.status])
-        evidence = self._watch.evidence(pairs, self._state)
+        evidence = self._scheme.evidence(pairs, self._state)
         alarms, done = [], 0
         while done < len(new) and not self.stopped:
-            crossing = self._watch.scan(
+            crossing = self._scheme.scan(
                 evidence[done:], pairs.status[done:], start + done, self._mode, self._state, trace[done:]
             )
             if crossing.row < 0:
@@ -132,8 +132,8 @@ class Monitor:
                 self._alarm(crossing, start + done - 1, frames[: kept + done], status[: kept + done], moment)
             )
         if done < len(new):  # the stream ended at an alarm, so the frames after it must not be counted
-            gone = self._screen.apply(frames[kept - self._order : kept + done], breaks[:done], before)[1]
-            self._state |= {name: before[name] for name in self._screen.new_state()}
+            gone = self._gate.apply(frames[kept - self._order : kept + done], breaks[:done], before)[1]
+            self._state |= {name: before[name] for name in self._gate.new_state()}
         if gone:
             self._report_absence(pairs.status[:done], new[:done], done)
         self.index += done
@@ -148,18 +148,16 @@ class Monitor:
         self.stopped = self._mode == STOP
         count = min(index - crossing.change_index + 1, self._kept - self._order)
         block, status = frames[-count - self._order :], status[-count:].copy()
-        if (status == screen.WHOLE).all() and (
-            np.abs(block - self._screen.centre) <= self._screen.reach
-        ).all():
+        if (status == WHOLE).all() and (np.abs(block - self._gate.centre) <= self._gate.reach).all():
             y, x = windows(block, self._order)
             usable: Any = np.ones(y.shape, bool)
         else:
-            y, x, _, usable = self._screen.mend(block, status)
-        ranking = ranked(self._watch.blame(y, x, usable, crossing, self._state))
-        channels, views = self.detector.channels, self._watch.views
+            y, x, _, usable = self._gate.mend(block, status)
+        ranking = ranked(self._scheme.blame(y, x, usable, crossing, self._state))
+        channels, models = self._intake.channels, self._scheme.models
         moves = (
-            level_moves(y, x, usable, views[crossing.left].profile, ranking)
-            if crossing.left < len(views)
+            level_moves(y, x, usable, models[crossing.left].profile, ranking)
+            if crossing.left < len(models)
             else {}
         )
         return Alarm(
@@ -167,7 +165,7 @@ class Monitor:
             change_index=int(crossing.change_index),
             # Sums come out a rounding error apart in a batch and one at a time; the alarms must be equal.
             statistic=float(f"{crossing.statistic * (1 + 1e-15):.10g}"),
-            regime=self._watch.names[crossing.entered],
+            regime=self._scheme.names[crossing.entered],
             channels=[channels[place] for place in ranking],
             time=stamp(time),
             source=self.source,
@@ -175,14 +173,10 @@ class Monitor:
         )
 
     def _values(self, frame: Any) -> Array:
-        channels = self.detector.channels
+        channels = self._intake.channels
         if type(frame) is not np.ndarray and hasattr(frame, "keys") and getattr(frame, "ndim", 1) == 1:
             keys = list(frame.keys())
-            if (
-                not self.detector.named
-                and len(keys) == len(channels)
-                and set(map(str, keys)) != set(channels)
-            ):
+            if not self._intake.named and len(keys) == len(channels) and set(map(str, keys)) != set(channels):
                 self._places = keys, list(range(len(keys)))
             elif keys != self._places[0]:
                 self._places = (
@@ -198,7 +192,7 @@ class Monitor:
             ) from error
         if values.shape == (len(channels),):
             return values
-        if values.shape == self.detector.shape or (values.ndim == 0 and len(channels) == 1):
+        if values.shape == self._intake.shape or (values.ndim == 0 and len(channels) == 1):
             return values.reshape(-1)
         remedy = (
             "Pass a batch to Monitor.extend or Detector.detect."
@@ -211,9 +205,9 @@ class Monitor:
 
     def _report_absence(self, status: Array, new: Array, count: int) -> None:
         absent = self._state["absent"]
-        gone = (absent >= screen.LONG_ABSENCE) | ((~np.isfinite(new)).sum(axis=0) >= screen.LONG_ABSENCE)
-        names = [name for name, is_gone in zip(self.detector.channels, gone, strict=True) if is_gone]
-        blind = (status[~np.isfinite(new).all(axis=1)] == screen.MISSING).any()
+        gone = (absent >= LONG_ABSENCE) | ((~np.isfinite(new)).sum(axis=0) >= LONG_ABSENCE)
+        names = [name for name, is_gone in zip(self._intake.channels, gone, strict=True) if is_gone]
+        blind = (status[~np.isfinite(new).all(axis=1)] == MISSING).any()
         outcome = (
             "Too little is left to score, so NO CHANGE CAN BE DETECTED while that lasts"
             if blind
@@ -222,7 +216,7 @@ class Monitor:
         log.warning(
             f"{self.source or 'The stream'}: by frame {self.index + count - 1}, "
             f"{', '.join(map(repr, names[:8])) or 'a channel'} "
-            f"had no value for {screen.LONG_ABSENCE} frames or more in a row. {outcome}."
+            f"had no value for {LONG_ABSENCE} frames or more in a row. {outcome}."
         )
 
     def summary(self) -> dict[str, Any]:
@@ -231,12 +225,12 @@ class Monitor:
         return {
             "frames": self.index,
             "regime": self.regime,
-            "scored_pairs": counts[screen.WHOLE],
-            "partly_scored_pairs": counts[screen.PARTIAL],
-            "skipped_for_missing_values": counts[screen.MISSING],
-            "skipped_for_jumps": counts[screen.JUMP],
-            "skipped_for_gaps_in_time": max(counts[screen.NO_PAIR] - self._order, 0),
-            "missing_values": {name: n for name, n in zip(self.detector.channels, gaps, strict=True) if n},
+            "scored_pairs": counts[WHOLE],
+            "partly_scored_pairs": counts[PARTIAL],
+            "skipped_for_missing_values": counts[MISSING],
+            "skipped_for_jumps": counts[JUMP],
+            "skipped_for_gaps_in_time": max(counts[NO_PAIR] - self._order, 0),
+            "missing_values": {name: n for name, n in zip(self._intake.channels, gaps, strict=True) if n},
         }
 
     def state_dict(self) -> dict[str, Any]:
@@ -244,7 +238,7 @@ class Monitor:
         recent = slice(self._end - self._kept, self._end)
         arrays = self._state | {"frames": self._frames[recent], "status": self._status[recent]}
         content: dict[str, Any] = {
-            "detector": self.detector.identity,
+            "detector": self._identity,
             "after_alarm": self.after_alarm,
             "source": self.source,
         }
@@ -259,7 +253,7 @@ class Monitor:
         """Carry on from a `state_dict` of a monitor of the same detector. On an error nothing changes."""
         archive.check(state, "The state", archive.STATE)
         with archive.unpacking("The state"):
-            if state["detector"] != self.detector.identity:
+            if state["detector"] != self._identity:
                 raise InputError(
                     "belongs to another detector. Use that detector, or start without the state."
                 )
@@ -272,7 +266,7 @@ class Monitor:
                 name: np.array(state["arrays"][name], old.dtype).reshape(old.shape)
                 for name, old in like.items()
             }
-            if not 0 <= arrays["regime"][0] < len(self._watch.names):
+            if not 0 <= arrays["regime"][0] < len(self._scheme.names):
                 raise ValueError("no such regime")
             self.index, self.stopped, self.source = (
                 int(state["index"]),

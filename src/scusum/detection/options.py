@@ -8,7 +8,7 @@ from scusum.errors import InputError, require_choice, require_positive
 METRICS = ("unit_free", "plain")
 STATISTICS = ("auto", "hyvarinen", "likelihood")
 AFTER_ALARM = ("track", "restart", "stop")
-MOST_ARL = 1e15
+MAX_ARL = 1e15
 
 
 @dataclass
@@ -22,8 +22,8 @@ class FitOptions:
     skip_jumps: bool = True  # do not score a lone step far larger than any in training
 
     def check(self) -> None:
-        if not 2 <= require_positive("arl", self.arl) <= MOST_ARL:
-            raise InputError(f"arl={self.arl} must lie between 2 and {MOST_ARL:g} frames.")
+        if not 2 <= require_positive("arl", self.arl) <= MAX_ARL:
+            raise InputError(f"arl={self.arl} must lie between 2 and {MAX_ARL:g} frames.")
         check_limits(self.b, self.M)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("metric", self.metric, METRICS)

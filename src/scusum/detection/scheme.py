@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from scusum.data.trajectory import Array
-from scusum.detection.gate import Screened, State
-from scusum.scores.aligned import View
+from scusum.detection.gate import GatedPairs, State
+from scusum.scores.aligned import AlignedModel
 
 TRACK, RESTART, STOP = range(3)  # in the order of options.AFTER_ALARM
 
@@ -14,15 +14,15 @@ class Crossing(NamedTuple):
     row: int  # of the evidence; −1 when no threshold was crossed
     change_index: int
     statistic: float
-    left: int  # regimes, as places in `Watch.names`
+    left: int  # regimes, as places in `Scheme.names`
     entered: int
 
 
-class Watch(ABC):
+class Scheme(ABC):
     """Turns pairs into evidence, and evidence into crossings. Alarms never change the evidence."""
 
     names: list[str]  # of the regimes, "pre" first
-    views: list[View]
+    models: list[AlignedModel]
 
     @property
     @abstractmethod
@@ -30,7 +30,7 @@ class Watch(ABC):
         """b and M of the first test."""
 
     @abstractmethod
-    def with_limits(self, b: float, M: float | None) -> "Watch":
+    def with_limits(self, b: float, M: float | None) -> "Scheme":
         """A copy whose first test has this b and M, and whose other tests follow in proportion."""
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Watch(ABC):
         """Arrays of a fixed size, among them "regime"."""
 
     @abstractmethod
-    def evidence(self, pairs: Screened, state: State) -> Array:
+    def evidence(self, pairs: GatedPairs, state: State) -> Array:
         """A row for each pair."""
 
     @abstractmethod

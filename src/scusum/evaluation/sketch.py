@@ -10,8 +10,8 @@ from scusum.data.trajectory import Array
 from scusum.detection.alarm import Alarm
 from scusum.detection.monitor import Trace
 
-MOST_BINS = 2000
-MOST_MARKED_ALARMS = 200
+MAX_BINS = 2000
+MAX_MARKED_ALARMS = 200
 BLAMED_CHANNELS = 4
 _MARGIN = 100  # frames shown on either side of a change
 _RECENT_VALUES = 1 << 14
@@ -53,9 +53,9 @@ class Sketch:
         self._parts.append(np.column_stack([index, trace.increment, trace.increment, share]))
         self.thresholds |= {trace.threshold.min(), trace.threshold.max()}
         self._rows += count
-        if self._rows > 2 * MOST_BINS or len(self._parts) > 64:
+        if self._rows > 2 * MAX_BINS or len(self._parts) > 64:
             self.envelope()
-        self.alarms += alarms[: MOST_MARKED_ALARMS - len(self.alarms)]
+        self.alarms += alarms[: MAX_MARKED_ALARMS - len(self.alarms)]
         self.alarm_count += len(alarms)
         self._follow(trace.start, alarms, frames[:count])
 
@@ -64,7 +64,7 @@ class Sketch:
         rows = np.concatenate(self._parts) if self._parts else np.zeros((0, 4))
         if len(rows):
             offsets = rows[:, INDEX] - rows[0, INDEX]
-            while offsets[-1] // self.width >= MOST_BINS:
+            while offsets[-1] // self.width >= MAX_BINS:
                 self.width *= 2
             starts = np.flatnonzero(np.diff(offsets // self.width, prepend=-1))
             least = np.fmin.reduceat(rows[:, :HIGHEST], starts)
@@ -76,7 +76,7 @@ class Sketch:
         if self.excerpt is None and alarms:
             alarm, held = alarms[0], start - self._recent_rows
             places = [self.channels.index(name) for name in alarm.channels[:BLAMED_CHANNELS]]
-            first = max(alarm.change_index - _MARGIN, alarm.index - MOST_BINS, held)
+            first = max(alarm.change_index - _MARGIN, alarm.index - MAX_BINS, held)
             values = np.concatenate([part[:, places] for part in (*self._recent, frames)])
             self.excerpt = Excerpt(
                 alarm, places, first, values[first - held : alarm.index + _MARGIN - held].copy()

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from scusum.data.names import take
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import Request, Stream
-from scusum.io.selection import kept_places, take
+from scusum.io.selection import kept_places
 
 CHUNK_VALUES = 500_000
 LARGE_BYTES = 64 * 2**20  # a mapped float32 array above this size is not converted, so it stays on disk

@@ -14,7 +14,7 @@ from scusum.data.trajectory import Array
 from scusum.report.canvas import canvas, colour, text
 from scusum.report.tables import Rows, number
 
-_MOST_IN_LEGEND = 14
+_MAX_IN_LEGEND = 14
 
 
 def _column(rows: Rows, name: str) -> Array:
@@ -85,7 +85,7 @@ def plot_sweep(path: Path, rows: Rows, settings: Sequence[str] = (), title: str 
             members.sort(key=lambda row: row["b"])
             for axes, name in ((left, "arl"), (right, "delay")):
                 _draw_estimates(axes, members, name, colour(place))
-            if place < _MOST_IN_LEGEND:
+            if place < _MAX_IN_LEGEND:
                 drifts = f" (δ = {number(members[0]['delta'])}, I = {number(members[0]['I'])})"
                 legend[label + drifts] = Line2D([], [], color=colour(place), marker="o", markersize=4)
         if any(row["arl_is_lower_bound"] or row["delay_is_lower_bound"] for row in rows):

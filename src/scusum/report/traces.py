@@ -15,7 +15,7 @@ from scusum.report.canvas import canvas, colour, text
 _CHANGE: dict[str, Any] = {"color": colour(2), "linestyle": "--", "linewidth": 1.2}
 _ESTIMATE: dict[str, Any] = {"color": colour(3), "linestyle": ":", "linewidth": 1.4}
 _ALARM: dict[str, Any] = {"color": colour(1), "linewidth": 1.2}
-_MOST_NAMED_ALARMS = 12
+_MAX_NAMED_ALARMS = 12
 
 
 def plot_trace(path: Path, title: str, sketch: Sketch, changes: Sequence[int] = ()) -> Path:
@@ -51,7 +51,7 @@ def _draw_trace(panel: SubFigure, title: str, sketch: Sketch, changes: Sequence[
     bottom.axhline(b, color="black", linewidth=0.9, linestyle="-.", label="threshold")
     binned = f" (extremes of each {sketch.width:,})" if sketch.width > 1 else ""
     bottom.set(ylabel=name, xlabel=f"frame{binned}", ylim=(0, 1.3 * b * min(share.max(initial=1), 3)))
-    few = sketch.alarm_count <= _MOST_NAMED_ALARMS
+    few = sketch.alarm_count <= _MAX_NAMED_ALARMS
     shown = "alarm" if sketch.alarm_count == len(sketch.alarms) else f"first {len(sketch.alarms)} alarms"
     for axes in (top, bottom):
         _mark(axes, changes, "change", _CHANGE)

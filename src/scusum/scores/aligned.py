@@ -10,10 +10,11 @@ from scusum.data.channels import channel_order
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.scores.model import Model
+from scusum.scores.networks.default_compiled import SinglePair, supports
 from scusum.scores.profile import Profile
 
 
-class View:
+class AlignedModel:
     """Takes pairs of any order that is at least the model's own."""
 
     def __init__(self, model: Model, columns: Sequence[int]) -> None:
@@ -24,7 +25,7 @@ class View:
         self.profile = Profile(**{name: value[self.places] for name, value in asdict(model.profile).items()})
 
     @classmethod
-    def like(cls, model: Model, name: str, pre: Model) -> "View":
+    def like(cls, model: Model, name: str, pre: Model) -> "AlignedModel":
         """A regime's model in the channel order of `pre`."""
         if model.named and pre.named:
             # Both ways round, so that a channel that either one lacks is named.
@@ -57,6 +58,13 @@ class View:
     def log_density_terms(self, y: Array, x: Array) -> Array:
         terms = self.evaluate(self.model.network.log_density_terms, y, x).reshape(y.shape)
         return (terms - np.log(self.model.scaling.scale))[:, self.places]
+
+    def single_pair(self, carried: Tensor | None = None) -> SinglePair | None:
+        """The network's compiled pass for one pair at a time, if it has one."""
+        network, scaling = self.model.network, self.model.scaling
+        if not supports(network):
+            return None
+        return SinglePair(network, scaling.centre, scaling.scale, self.columns, carried)
 
     def precision(self) -> Array:
         """The mean precision F in the data's units: (d, d), or (d,) for a diagonal."""

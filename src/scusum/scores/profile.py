@@ -6,7 +6,7 @@ import numpy as np
 
 from scusum.data.trajectory import Array
 
-_MOST_WILD = 0.01  # a larger share of the pairs is a heavy tail, not a few wild frames
+_MAX_WILD = 0.01  # a larger share of the pairs is a heavy tail, not a few wild frames
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Profile:
         level = np.maximum(np.abs(y - median), np.abs(x.reshape(len(x), -1, d) - median).max(axis=1))
         usual_level, usual_step = _usual(np.abs(y - median)), _usual(step)
         excess = np.maximum((level / usual_level).max(axis=1), (step / usual_step).max(axis=1))
-        spared = len(y) - 1 - min(max(int(_MOST_WILD * len(y)), 12), len(y) // 8)
+        spared = len(y) - 1 - min(max(int(_MAX_WILD * len(y)), 12), len(y) // 8)
         # 4 usual sizes are 8 Gaussian deviations. Doubling keeps the cut clear of an ordinary tail.
         factor = min(max(4.0, 2 * np.partition(excess, spared)[spared]), 1e3)
         tame = excess <= max(factor, np.median(excess))

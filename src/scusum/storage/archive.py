@@ -21,7 +21,7 @@ from scusum.storage.atomic import write_bytes
 
 CHECKPOINT, DETECTOR, STATE = "scusum checkpoint", "scusum detector", "scusum monitor state"
 VERSIONS = {CHECKPOINT: 1, DETECTOR: 1, STATE: 1}
-MOST_UNPACKED_BYTES = 8 << 30
+MAX_UNPACKED_BYTES = 8 << 30
 
 
 def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,8 +56,8 @@ def read(path: str | os.PathLike[str], *kinds: str) -> dict[str, Any]:
         raise InputError(f"{file}: no such file. Give the path of a {' or '.join(kinds)}.")
     try:
         with zipfile.ZipFile(file) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise InputError(f"{file}: unpacks to more than {MOST_UNPACKED_BYTES >> 30} GiB, the limit.")
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{file}: unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB, the limit.")
             # torch.load skips the checksums, and would take a changed byte for a weight.
             if archive.testzip() is not None:
                 raise zipfile.BadZipFile

@@ -17,7 +17,7 @@ from scusum.streaming.state import StateFile
 
 log = logging.getLogger("scusum")
 
-MOST_GROUPS = 100_000
+MAX_GROUPS = 100_000
 
 
 @dataclass
@@ -88,10 +88,8 @@ class Watcher:
                 yield name, rows, part
 
     def _open(self, name: str, chunk: Trajectory) -> Stream:
-        if len(self._current) >= MOST_GROUPS:
-            raise InputError(
-                f"{chunk.source}: has more than {MOST_GROUPS:,} groups, the limit. Check group=."
-            )
+        if len(self._current) >= MAX_GROUPS:
+            raise InputError(f"{chunk.source}: has more than {MAX_GROUPS:,} groups, the limit. Check group=.")
         grouped = chunk.groups is not None
         title = "standard input" if chunk.source == "-" else str(chunk.source)
         monitor = self.detector.monitor(self.after_alarm, name if grouped else chunk.source)

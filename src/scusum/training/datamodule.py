@@ -18,9 +18,9 @@ from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.profile import Profile
 from scusum.training.recipe import Recipe
 
-LEAST_PAIRS = 50
-LEAST_STEPS = 16
-_MOST_VALUES = 16_000_000  # of any sample that is held in memory
+MIN_PAIRS = 50
+MIN_STEPS = 16
+_MAX_VALUES = 16_000_000  # of any sample that is held in memory
 _SLAB_VALUES = 4_000_000
 
 
@@ -36,7 +36,7 @@ def split(trajectories: Sequence[Trajectory], recipe: Recipe) -> list[list[Array
     recordings = [runs for runs in recordings if len(Pairs(runs, recipe.order))]
     total = sum(len(Pairs(runs, recipe.order)) for runs in recordings)
     folds = deal(recordings, recipe.data["folds"], recipe.seed) if recordings else []
-    if total < LEAST_PAIRS or min(len(Pairs(fold, recipe.order)) for fold in folds) < 4:
+    if total < MIN_PAIRS or min(len(Pairs(fold, recipe.order)) for fold in folds) < 4:
         raise InputError(_shortage(trajectories, total, recipe))
     return folds
 
@@ -50,7 +50,7 @@ def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe) ->
     )
     message = (
         f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={recipe.order}, and "
-        f"training needs at least {LEAST_PAIRS}, with 4 in each of the {recipe.data['folds']} folds."
+        f"training needs at least {MIN_PAIRS}, with 4 in each of the {recipe.data['folds']} folds."
     )
     if missing.max() > frames / 10:
         name = first.channels[int(missing.argmax())]
@@ -79,15 +79,15 @@ class PairsDataModule(LightningDataModule):
         )
         self.validation = Pairs(folds[held], recipe.order)
         self.width = (recipe.order + 1) * self.training.runs[0].shape[1]
-        most = min(max(_MOST_VALUES // self.width, 2_000), recipe.data["epoch_pairs"])
+        most = min(max(_MAX_VALUES // self.width, 2_000), recipe.data["epoch_pairs"])
         y, x = self.training.spread(most)
         self.profile = Profile.of(y, x)
         self.scaling = scaling or self._fitted_scaling(shape)
         self.training_sample = self._scaled(y, x, torch.float64)
-        self.wild_share = 1 - len(self.training_sample.y) / len(y)
+        self.outlier_share = 1 - len(self.training_sample.y) / len(y)
         self.validation_sample = self._scaled(*self.validation.spread(most // 4), torch.float64)
         self.epoch_pairs = min(len(self.training), recipe.data["epoch_pairs"])
-        self.batch_size = min(recipe.data["batch_size"], math.ceil(self.epoch_pairs / LEAST_STEPS))
+        self.batch_size = min(recipe.data["batch_size"], math.ceil(self.epoch_pairs / MIN_STEPS))
 
     def _fitted_scaling(self, shape: tuple[int, ...] | None) -> Scaling:
         mean, deviation = self.profile.mean, self.profile.deviation

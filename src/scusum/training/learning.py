@@ -27,11 +27,11 @@ from scusum.training.callbacks import Checkpoints, EpochProgress
 from scusum.training.datamodule import PairsDataModule, split
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import Recipe
-from scusum.training.trainer import build_trainer, hushed
+from scusum.training.trainer import build_trainer, quiet_lightning
 
 log = logging.getLogger("scusum")
 
-MOST_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint
+MAX_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint
 LANDMARKS = 512
 _PRECISION_PAIRS = 4096
 _WORK = 60_000_000  # pairs × inputs over all epochs and folds: about half a minute on one core
@@ -65,7 +65,7 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
         visits = min(pairs, recipe.data["epoch_pairs"]) * (len(folds) if cross_fitted else 1)
         epochs = _WORK // (visits * (len(trajectories[0].channels) * recipe.order + 4))
         recipe = replace(recipe, trainer=recipe.trainer | {"max_epochs": min(max(epochs, 10), 60)})
-    with hushed(), torch.random.fork_rng(devices=[]):
+    with quiet_lightning(), torch.random.fork_rng(devices=[]):
         model = _train_fold(trajectories, folds, 0, recipe, job)
         if cross_fitted:
             for held in range(1, len(folds)):
@@ -133,8 +133,8 @@ def _review(data: PairsDataModule, first: Trajectory) -> None:
             f"{source}: {len(data.training):,} training pairs are fewer than the {inputs:,} inputs of the network, "
             "so only gross changes will show. Give more frames, or choose channels with columns=[…]."
         )
-    if data.wild_share > 0:
-        count = round(data.wild_share * len(data.training))
+    if data.outlier_share > 0:
+        count = round(data.outlier_share * len(data.training))
         log.info(f"Left {count:,} of {len(data.training):,} pairs out of training, as they hold wild frames.")
 
 
@@ -212,7 +212,7 @@ class _Export:
 
 def _kept(runs: list[Array]) -> list[Array]:
     """Copies of the validation runs, up to the limit on a checkpoint's size."""
-    room = max(MOST_KEPT_VALUES // runs[0].shape[1], 1_000)
+    room = max(MAX_KEPT_VALUES // runs[0].shape[1], 1_000)
     share = min(room / sum(map(len, runs)), 1.0)
     kept = []
     for run in runs:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from scusum.errors import InputError, require_choice, require_positive, require_whole
+from scusum.settings import config_folder
 
 GROUPS = {
     "model": "default",
@@ -14,13 +14,7 @@ GROUPS = {
     "optimizer": "default",
     "trainer": "default",
 }
-MOST_ORDER = 256
-
-
-def config_folder() -> Path:
-    """`conf` inside an installed package, or beside `src` in a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+MAX_ORDER = 256
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,7 @@ class Recipe:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "order", require_whole("order", self.order, 1, MOST_ORDER))
+        object.__setattr__(self, "order", require_whole("order", self.order, 1, MAX_ORDER))
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, 2**32 - 1))
         for name, least in {"batch_size": 1, "epoch_pairs": 16, "folds": 2, "cross_fit_below": 0}.items():
             self.data[name] = require_whole(f"data.{name}", self.data[name], least)

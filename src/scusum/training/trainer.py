@@ -34,7 +34,7 @@ class _NoProfiler(PassThroughProfiler):
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def quiet_lightning() -> Iterator[None]:
     """Without Lightning's adverts, device lists and advice on data loaders."""
     loggers = [logging.getLogger(name) for name in ("lightning", "lightning.pytorch", "lightning.fabric")]
     levels = [logger.level for logger in loggers]

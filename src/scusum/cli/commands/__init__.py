@@ -1,1 +1,1 @@
-"""One module for each command."""
+"""One thin file for each command."""

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from scusum.cli.context import Context, flag, options, path_setting, required
+from scusum.cli.context import Context
 from scusum.data.channels import check_period
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
@@ -19,6 +19,7 @@ from scusum.io.following import follow
 from scusum.io.options import ReadOptions, listed
 from scusum.io.paths import expand
 from scusum.io.reading import read_chunks
+from scusum.settings import flag, options, path_setting, required
 from scusum.storage.results import write_json
 from scusum.streaming.records import alarm_log, trace_file
 from scusum.streaming.signals import StandardInput, Stopped, StopRequest, stop_requests
@@ -27,8 +28,8 @@ from scusum.streaming.watching import Stream, Watcher
 
 log = logging.getLogger("scusum")
 
-MOST_PLOTS = 8
-_MOST_LISTED = 30
+MAX_PLOTS = 8
+_MAX_LISTED = 30
 _SKIPPED = {
     "skipped_for_missing_values": "skipped for missing values",
     "partly_scored_pairs": "scored without some channels",
@@ -169,7 +170,7 @@ def _summarise(context: Context, watcher: Watcher) -> dict[str, Any]:
     streams = [stream.figures() for stream in watcher.streams]
     metrics: dict[str, Any] = {"b": watcher.detector.b, "M": watcher.detector.M}
     metrics |= {name: sum(stream[name] for stream in streams) for name in ("frames", "alarms", *_SKIPPED)}
-    for stream in sorted(streams, key=lambda stream: not stream["alarms"])[:_MOST_LISTED]:
+    for stream in sorted(streams, key=lambda stream: not stream["alarms"])[:_MAX_LISTED]:
         log.info(f"{stream['source']}: {_outcome(stream)}")
     if blind := [
         stream["source"] for stream in streams if not stream["scored_pairs"] + stream["partly_scored_pairs"]
@@ -199,7 +200,7 @@ def _outcome(figures: Mapping[str, Any]) -> str:
 def _plot(folder: Path, streams: Sequence[Stream]) -> None:
     from scusum.report.traces import plot_trace
 
-    for number, stream in enumerate(sorted(streams, key=lambda stream: not stream.alarms)[:MOST_PLOTS], 1):
+    for number, stream in enumerate(sorted(streams, key=lambda stream: not stream.alarms)[:MAX_PLOTS], 1):
         if stream.sketch:
             changes = [change.index for change in stream.scorecard.changes] if stream.scorecard else []
             plot_trace(
@@ -208,5 +209,5 @@ def _plot(folder: Path, streams: Sequence[Stream]) -> None:
                 stream.sketch,
                 changes,
             )
-    if len(streams) > MOST_PLOTS:
-        log.info(f"Plotted {MOST_PLOTS} of the {len(streams):,} streams, those with alarms first.")
+    if len(streams) > MAX_PLOTS:
+        log.info(f"Plotted {MAX_PLOTS} of the {len(streams):,} streams, those with alarms first.")

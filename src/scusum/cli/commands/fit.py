@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from scusum.cli.commands.train import described, draw_curves, train_regime, validation_loss
-from scusum.cli.context import Context, options, required
+from scusum.cli.context import Context
+from scusum.cli.regime_training import draw_curves, train_regime, validation_loss
 from scusum.data.notes import note, quoted
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
-from scusum.detection.options import MOST_ARL, FitOptions
+from scusum.detection.options import FitOptions
 from scusum.detection.sources import Source, fit_sources, load_sources, recordings
 from scusum.errors import InputError
 from scusum.evaluation.scorecard import label_text
 from scusum.io.options import ReadOptions
+from scusum.report.summaries import calibration_text, described
 from scusum.scores.model import Model
+from scusum.settings import options, required
 from scusum.storage.results import FileNames, write_json
 from scusum.training.recipe import Recipe
 
@@ -66,27 +68,6 @@ def run(context: Context) -> float:
         return float(detector.metrics["expected_delay"])
     pre = sources["pre"]
     return validation_loss(pre if isinstance(pre, Model) else trained["pre"])
-
-
-def frames_text(frames: float) -> str:
-    if not frames <= MOST_ARL:  # the digits of so far an extrapolation mean nothing
-        return f"over {MOST_ARL:.0e}"
-    return f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
-
-
-def calibration_text(metrics: Mapping[str, Any]) -> str:
-    low, high = map(frames_text, metrics["arl_interval"])
-    interval = low if low == high else f"{low} to {high}"
-    truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
-    asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
-    estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
-    expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
-    return (
-        f"Threshold b = {metrics['b']:.4g}, {truncation}, "
-        f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
-        f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
-        f"Expected delay: {expected}."
-    )
 
 
 def _named(post: Any) -> Any:

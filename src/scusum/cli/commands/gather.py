@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scusum.cli.context import Context, path_setting
+from scusum.cli.context import Context
 from scusum.errors import InputError
 from scusum.report.curves import plot_figures, plot_sweep
+from scusum.settings import path_setting
 from scusum.storage.results import scalars, write_csv
 
 log = logging.getLogger("scusum")

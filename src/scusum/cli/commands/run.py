@@ -7,29 +7,23 @@ from typing import Any
 import numpy as np
 import yaml
 
-from scusum.cli.commands.fit import calibration_text
-from scusum.cli.commands.simulate import write_trajectory
-from scusum.cli.commands.train import draw_curves, train_regime, validation_loss
 from scusum.cli.context import Context
+from scusum.cli.regime_training import draw_curves, train_regime, validation_loss
 from scusum.detection.detector import Detector
 from scusum.detection.fitting import fit_detector
 from scusum.detection.options import AFTER_ALARM
 from scusum.errors import InputError, require_choice, require_whole
-from scusum.evaluation.experiments.outcomes import (
-    Outcome,
-    alarms_table,
-    results_table,
-    score_error,
-    summed,
-    watch,
-)
+from scusum.evaluation.experiments.outcomes import Outcome, score_error, summed, watch
 from scusum.evaluation.experiments.plan import MAIN, Plan, Scenario, Variant, simulated_plan, variants
 from scusum.evaluation.experiments.recorded import recorded_plan
 from scusum.evaluation.scorecard import totals_text
 from scusum.evaluation.sweeps.cells import Grid, measure
 from scusum.evaluation.sweeps.increments import Scorer
+from scusum.io.writing import write_trajectory
 from scusum.report.curves import plot_sweep
+from scusum.report.experiment_tables import alarms_table, results_table
 from scusum.report.page import Section, write_report
+from scusum.report.summaries import calibration_text
 from scusum.report.tables import Table, number, sweep_table
 from scusum.report.traces import plot_trace
 from scusum.scores.model import Model

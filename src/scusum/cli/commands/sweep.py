@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from scusum.cli.context import Context, options, path_setting, required
+from scusum.cli.context import Context
 from scusum.data.channels import check_period
 from scusum.data.trajectory import Array
 from scusum.detection.fitting import uncalibrated
@@ -18,11 +18,12 @@ from scusum.io.paths import expand
 from scusum.report.curves import plot_sweep
 from scusum.report.tables import sweep_table
 from scusum.scores.model import Model, load_model
+from scusum.settings import options, path_setting, required
 from scusum.storage.results import write_csv, write_json
 
 log = logging.getLogger("scusum")
 
-_MOST_PRINTED_ROWS = 40
+_MAX_PRINTED_ROWS = 40
 
 
 def run(context: Context) -> None:
@@ -55,7 +56,7 @@ def run(context: Context) -> None:
         log.warning(
             "A mean increment has the wrong sign, so these regimes cannot be told apart. Are they swapped?"
         )
-    if len(rows) <= _MOST_PRINTED_ROWS:
+    if len(rows) <= _MAX_PRINTED_ROWS:
         print(sweep_table(rows).as_text())
     print(f"Table: {context.home / 'sweep.csv'}")
 

@@ -44,7 +44,7 @@ SHIFT, NOISE, SHAPE, MEMORY, DYNAMICS, NONLINEAR, CORRELATION, BURST, SPIKE, LEV
 )
 RATES = np.array([alternative.rate for alternative in ALTERNATIVES])
 
-MOST_COUPLED = 64  # with more channels, each is coupled to its own past alone
+MAX_COUPLED = 64  # with more channels, each is coupled to its own past alone
 SIZE, WAVE, BUMP = range(3)  # rows of the moments: of |u|, cos(ωu) and exp(−x²)
 FREQUENCY = 2.5
 LARGEST = 6.0  # features are clipped here
@@ -53,7 +53,7 @@ LARGEST = 6.0  # features are clipped here
 def new_state(d: int) -> dict[str, Array]:
     return {
         "channel_means": np.zeros((MEMORY + 1, d)),
-        "coupling_means": np.zeros((3, d, d if d <= MOST_COUPLED else 1)),
+        "coupling_means": np.zeros((3, d, d if d <= MAX_COUPLED else 1)),
         "last_innovation": np.zeros(d),
         "repeats": np.zeros(d, np.int64),
     }

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scusum.data.trajectory import Array
-from scusum.detection import alternatives as kinds
+from scusum.detection.novelty import alternatives as kinds
 
-_LEAST_VARIANCE = 0.05
+_MIN_VARIANCE = 0.05
 
 
 class Recent(NamedTuple):
@@ -44,11 +44,11 @@ def shares(cause: int, recent: Recent, moments: Array, longest_repeat: Array, co
         return np.abs(recent.mean(np.cos(kinds.FREQUENCY * u) - centre)) / spread
     # Twice the log-likelihood ratio of a new variance and of a new mean.
     power = recent.mean(u**2)
-    variance = np.where(recent.usable.any(axis=0) & ~constant, np.maximum(power, _LEAST_VARIANCE), 1 + power)
+    variance = np.where(recent.usable.any(axis=0) & ~constant, np.maximum(power, _MIN_VARIANCE), 1 + power)
     return variance - 1 - np.log(variance) + recent.mean(u) ** 2
 
 
 def _coupling(u: Array, features: Array) -> Array:
-    if u.shape[1] > kinds.MOST_COUPLED:
+    if u.shape[1] > kinds.MAX_COUPLED:
         return np.abs((u * features).sum(axis=0))
     return np.abs(u.T @ features).max(axis=1)

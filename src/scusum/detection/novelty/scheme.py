@@ -10,12 +10,12 @@ import numpy as np
 
 from scusum.compiled import compiled
 from scusum.data.trajectory import Array
-from scusum.detection.gate import PARTIAL, Screened, State
+from scusum.detection.gate import PARTIAL, GatedPairs, State
 from scusum.detection.novelty import alternatives
 from scusum.detection.novelty.blame import Recent, shares
-from scusum.detection.scheme import RESTART, TRACK, Crossing, Watch
-from scusum.scores.aligned import View
-from scusum.scores.networks import default_compiled as single
+from scusum.detection.scheme import RESTART, TRACK, Crossing, Scheme
+from scusum.scores.aligned import AlignedModel
+from scusum.scores.networks import default_compiled
 
 _CEILING = 2.0  # of b: how far back a statistic has to fall before the change counts as over
 _LEAK = 1 / 250  # of b for each frame after a change, since a tilt that has faded has almost no drift
@@ -36,21 +36,21 @@ class Baseline:
     gains: Array
 
 
-class Novelty(Watch):
+class Novelty(Scheme):
     """After a change the regime is "unknown", until every statistic that crossed has fallen back to zero."""
 
-    def __init__(self, view: View, baseline: Baseline, b: float, M: float | None) -> None:
-        self.names, self.views, self.baseline, self._limits = ["pre", "unknown"], [view], baseline, (b, M)
+    def __init__(self, aligned: AlignedModel, baseline: Baseline, b: float, M: float | None) -> None:
+        self.names, self.models, self.baseline, self._limits = ["pre", "unknown"], [aligned], baseline, (b, M)
 
     @property
     def limits(self) -> tuple[float, float | None]:
         return self._limits
 
     def with_limits(self, b: float, M: float | None) -> "Novelty":
-        return Novelty(self.views[0], self.baseline, b, M)
+        return Novelty(self.models[0], self.baseline, b, M)
 
     def with_baseline(self, **changes: Array) -> "Novelty":
-        return Novelty(self.views[0], replace(self.baseline, **changes), *self._limits)
+        return Novelty(self.models[0], replace(self.baseline, **changes), *self._limits)
 
     def new_state(self) -> State:
         count = len(alternatives.ALTERNATIVES)
@@ -64,24 +64,26 @@ class Novelty(Watch):
         }
 
     @cached_property
-    def _single(self) -> single.SinglePair | None:
-        return single.SinglePair(self.views[0]) if single.supports(self.views[0]) else None
+    def _single(self) -> default_compiled.SinglePair | None:
+        return self.models[0].single_pair()
 
-    def evidence(self, pairs: Screened, state: State) -> Array:
+    def evidence(self, pairs: GatedPairs, state: State) -> Array:
         y, x = pairs.y, pairs.x
-        if len(y) <= single.MOST_PAIRS and self._single is not None:
-            innovations = np.array([self._single(y[n], x[n])[single.INNOVATION] for n in range(len(y))])
+        if len(y) <= default_compiled.MAX_PAIRS and self._single is not None:
+            innovations = np.array(
+                [self._single(y[n], x[n])[default_compiled.INNOVATION] for n in range(len(y))]
+            )
         else:
-            innovations = self.views[0].innovations(y, x)
+            innovations = self.models[0].innovations(y, x)
         return self.evidence_from(innovations, pairs, state)
 
     def _standardised(self, innovations: Array, y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-        profile, last = self.views[0].profile, x[:, -y.shape[1] :]
+        profile, last = self.models[0].profile, x[:, -y.shape[1] :]
         u = (innovations - self.baseline.centre) / self.baseline.spread
         level = (y - profile.mean) / (profile.deviation * self.baseline.reach)
         return u, (last - profile.mean) / profile.deviation, level, y == last
 
-    def evidence_from(self, innovations: Array, pairs: Screened, state: State) -> Array:
+    def evidence_from(self, innovations: Array, pairs: GatedPairs, state: State) -> Array:
         """(n, alternatives)."""
         base = self.baseline
         usable = np.ones(pairs.y.shape, bool) if pairs.usable is None else pairs.usable
@@ -110,11 +112,11 @@ class Novelty(Watch):
 
     def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
         if crossing.entered:  # a return names the channels of the change that it ends
-            view, base = self.views[0], self.baseline
-            recent = Recent(*self._standardised(view.innovations(y, x), y, x), usable)
+            aligned, base = self.models[0], self.baseline
+            recent = Recent(*self._standardised(aligned.innovations(y, x), y, x), usable)
             cause = int(state["cause"][0])
             state["shares"][:] = shares(
-                cause, recent, base.moments, base.longest_repeat, view.profile.constant
+                cause, recent, base.moments, base.longest_repeat, aligned.profile.constant
             )
         return state["shares"]
 
@@ -122,9 +124,9 @@ class Novelty(Watch):
         return {"baseline": asdict(self.baseline), "b": self._limits[0], "M": self._limits[1]}
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], view: View) -> "Novelty":
+    def from_dict(cls, content: Mapping[str, Any], aligned: AlignedModel) -> "Novelty":
         baseline = Baseline(**{name: value.numpy() for name, value in content["baseline"].items()})
-        return cls(view, baseline, content["b"], content["M"])
+        return cls(aligned, baseline, content["b"], content["M"])
 
 
 @compiled

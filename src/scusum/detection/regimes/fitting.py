@@ -9,13 +9,13 @@ import numpy as np
 from scusum.cusum.bootstrap import block_length, widened
 from scusum.cusum.calibration import LONGEST_DELAY, Calibration, Limits
 from scusum.data.trajectory import Array
-from scusum.detection.gate import Screen
+from scusum.detection.gate import Gate
 from scusum.detection.held_out import held_out_pairs
 from scusum.detection.options import FitOptions
 from scusum.detection.regimes.nearness import Nearness
 from scusum.detection.regimes.scheme import Rule
-from scusum.detection.regimes.score_difference import Contrast
-from scusum.scores.aligned import View
+from scusum.detection.regimes.score_difference import ScoreDifference
+from scusum.scores.aligned import AlignedModel
 
 _ONE_SIDED_WEIGHTS = (1.0, 5.0)
 _WEIGHTS = (0.0, 0.5, 1.5, 5.0, 15.0)  # of ℓ, in units that make its contrast equal to that of ΔS
@@ -47,17 +47,17 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CoupleFit:
+class TwoRegimeFit:
     """`arl` is that of one test. With several regimes to change to, it is longer than the detector's."""
 
-    first: View
-    second: View
-    screen: Screen
+    first: AlignedModel
+    second: AlignedModel
+    gate: Gate
     options: FitOptions
     arl: float
     seed: int
 
-    def run(self) -> tuple[Contrast, list[Rule], list[dict[str, Any]]]:
+    def run(self) -> tuple[ScoreDifference, list[Rule], list[dict[str, Any]]]:
         """The contrast, and the rule and figures of the test in each direction."""
         tried = {}
         for kind in self._kinds():
@@ -74,7 +74,9 @@ class CoupleFit:
 
         kind = min(tried, key=cost)
         rules, figures = zip(*map(self._finish, tried[kind]), strict=True)
-        contrast = Contrast.of(self.first, self.second, kind.statistic, self.options.metric, kind.weighted)
+        contrast = ScoreDifference.of(
+            self.first, self.second, kind.statistic, self.options.metric, kind.weighted
+        )
         return contrast, list(rules), [found | kind._asdict() for found in figures]
 
     def _kinds(self) -> list[Kind]:
@@ -98,26 +100,26 @@ class CoupleFit:
     def _searching(self) -> bool:
         return self.options.level and self.options.b is None and self.options.M == "auto"
 
-    def _evidence(self, own: View, other: View, kind: Kind) -> Evidence:
+    def _evidence(self, own: AlignedModel, other: AlignedModel, kind: Kind) -> Evidence:
         differences, nearness = [np.zeros(0)], [np.zeros(0)]
-        for fold, y, x in held_out_pairs(own, self.screen):
-            contrast = Contrast.of(fold, other, kind.statistic, self.options.metric, kind.weighted)
+        for fold, y, x in held_out_pairs(own, self.gate):
+            contrast = ScoreDifference.of(fold, other, kind.statistic, self.options.metric, kind.weighted)
             differences.append(contrast.increments(y, x))
             nearness.append(Nearness(fold, other)(y) if self._searching else np.zeros(len(y)))
         return Evidence(np.concatenate(differences), np.concatenate(nearness))
 
     def _try(self, form: Rule, pre: Evidence, post: Evidence, longest: int = LONGEST_DELAY) -> Choice:
         calibration = Calibration(
-            form.increments(*pre), form.increments(*post), self.arl, self.screen.order + 1, self.seed
+            form.increments(*pre), form.increments(*post), self.arl, self.gate.order + 1, self.seed
         )
         b, M = self.options.b, self.options.M
         if b is None:
             return Choice(form, calibration.choose(M, longest), calibration)
         return Choice(
-            form, calibration.limits(b, b / (self.screen.order + 2) if M == "auto" else M), calibration
+            form, calibration.limits(b, b / (self.gate.order + 2) if M == "auto" else M), calibration
         )
 
-    def _choose(self, start: View, pre: Evidence, post: Evidence) -> Choice:
+    def _choose(self, start: AlignedModel, pre: Evidence, post: Evidence) -> Choice:
         """ΔS alone, unless the level or an offset clearly shortens the delay.
 
         Held-out post-change data has long reached its own level, whereas a real change may start from the
@@ -125,7 +127,7 @@ class CoupleFit:
         """
         best = self._try(_FORM, pre, post)
         patience = Calibration.patience([best.limits])
-        if not self._searching or best.limits.cost(patience) <= self.screen.order + 2.1:
+        if not self._searching or best.limits.cost(patience) <= self.gate.order + 2.1:
             return best
         # With many recordings the most unusual of them sets the tail, and a margin on that only slows alarms.
         if len(start.model.provenance["sources"]) < _MANY_RECORDINGS:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scusum.data.trajectory import Array
-from scusum.scores.aligned import View
+from scusum.scores.aligned import AlignedModel
 
 _SLACK = 0.02
 _ROWS = 256
@@ -17,13 +17,13 @@ class Nearness:
     regimes counts for more. ℓ is positive nearer the second regime, and fades to 0 far from both.
     """
 
-    def __init__(self, first: View, second: View) -> None:
+    def __init__(self, first: AlignedModel, second: AlignedModel) -> None:
         one, two = first.profile, second.profile
         variance = (one.deviation**2 + two.deviation**2) / 2
         separation = np.minimum((one.mean - two.mean) ** 2 / variance, 100)
         emphasis = (1 + separation / 4) * ~(one.constant & two.constant & (separation < 1))
         self.centre, self.scale, self.slack = one.mean, np.sqrt(emphasis / variance), _SLACK * emphasis.sum()
-        marks = [self._placed(view.model.landmarks[:, view.places]) for view in (first, second)]
+        marks = [self._placed(aligned.model.landmarks[:, aligned.places]) for aligned in (first, second)]
         self.parts = np.array([0, len(marks[0])])
         self.marks = np.ascontiguousarray(-2 * np.concatenate(marks).T)
         self.squares = (self.marks**2).sum(axis=0) / 4

@@ -10,11 +10,11 @@ import numpy as np
 
 from scusum.compiled import compiled
 from scusum.data.trajectory import Array
-from scusum.detection.gate import PARTIAL, Screened, State
+from scusum.detection.gate import PARTIAL, GatedPairs, State
 from scusum.detection.regimes.nearness import Nearness
-from scusum.detection.regimes.score_difference import Contrast
-from scusum.detection.scheme import TRACK, Crossing, Watch
-from scusum.scores.aligned import View
+from scusum.detection.regimes.score_difference import ScoreDifference
+from scusum.detection.scheme import TRACK, Crossing, Scheme
+from scusum.scores.aligned import AlignedModel
 
 _PARTIAL_LEAK = 1 / 500  # of b: the channels that are left may carry no drift at all
 _B, _M, _WEIGHT, _FLOOR, _OFFSET, _PATIENCE = range(6)
@@ -35,7 +35,7 @@ class Rule:
         return difference + self.weight * np.maximum(nearness, self.floor) - self.offset
 
 
-class Regimes(Watch):
+class Regimes(Scheme):
     """In regime i, a change to j is called when i→j has crossed, and so has k→j for every rival k.
 
     A rival's statistic starts when that of i→j leaves zero, so that it holds nothing from before the change.
@@ -44,14 +44,14 @@ class Regimes(Watch):
     def __init__(
         self,
         names: list[str],
-        views: list[View],
-        contrasts: list[Contrast],
+        models: list[AlignedModel],
+        differences: list[ScoreDifference],
         rules: Mapping[tuple[int, int], Rule],
     ) -> None:
-        self.names, self.views, self.contrasts, self.rules = names, views, contrasts, dict(rules)
+        self.names, self.models, self.differences, self.rules = names, models, differences, dict(rules)
         self.couples = list(combinations(range(len(names)), 2))
         self.nearness = [
-            Nearness(views[i], views[j]) if rules[i, j].weight or rules[j, i].weight else None
+            Nearness(models[i], models[j]) if rules[i, j].weight or rules[j, i].weight else None
             for i, j in self.couples
         ]
         self._column = np.zeros((len(names), len(names)), np.int64)
@@ -80,7 +80,7 @@ class Regimes(Watch):
             return replace(rule, b=b * (rule.b / first.b), M=M and M * ratio)
 
         return Regimes(
-            self.names, self.views, self.contrasts, {key: moved(rule) for key, rule in self.rules.items()}
+            self.names, self.models, self.differences, {key: moved(rule) for key, rule in self.rules.items()}
         )
 
     def new_state(self) -> State:
@@ -93,11 +93,11 @@ class Regimes(Watch):
             "settled": np.ones(count, np.int64),
         }
 
-    def evidence(self, pairs: Screened, state: State) -> Array:
+    def evidence(self, pairs: GatedPairs, state: State) -> Array:
         """(n, couples, 2): ΔS and ℓ for each couple i < j."""
         y, x, status, usable = pairs
         evidence = np.zeros((len(y), len(self.couples), 2))
-        for column, (contrast, nearness) in enumerate(zip(self.contrasts, self.nearness, strict=True)):
+        for column, (contrast, nearness) in enumerate(zip(self.differences, self.nearness, strict=True)):
             evidence[:, column, 0] = contrast.increments(y, x)
             if nearness is not None:
                 evidence[:, column, 1] = nearness(y, usable)
@@ -122,9 +122,9 @@ class Regimes(Watch):
 
     def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
         left, entered = crossing.left, crossing.entered
-        terms = self.contrasts[self._column[left, entered]].terms(y, x) * (1 if left < entered else -1)
+        terms = self.differences[self._column[left, entered]].terms(y, x) * (1 if left < entered else -1)
         if self.rules[left, entered].weight:
-            old, new = self.views[left].profile, self.views[entered].profile
+            old, new = self.models[left].profile, self.models[entered].profile
             terms = terms + ((y - old.mean) ** 2 - (y - new.mean) ** 2) / (
                 old.deviation**2 + new.deviation**2
             )
@@ -132,19 +132,19 @@ class Regimes(Watch):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "contrasts": [contrast.to_dict() for contrast in self.contrasts],
+            "contrasts": [contrast.to_dict() for contrast in self.differences],
             "rules": [{"from": i, "to": j, "rule": asdict(rule)} for (i, j), rule in self.rules.items()],
         }
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], names: list[str], views: list[View]) -> "Regimes":
-        couples = combinations(views, 2)
-        contrasts = [
-            Contrast.from_dict(saved, *couple)
+    def from_dict(cls, content: Mapping[str, Any], names: list[str], models: list[AlignedModel]) -> "Regimes":
+        couples = combinations(models, 2)
+        differences = [
+            ScoreDifference.from_dict(saved, *couple)
             for saved, couple in zip(content["contrasts"], couples, strict=True)
         ]
         return cls(
-            names, views, contrasts, {(r["from"], r["to"]): Rule(**r["rule"]) for r in content["rules"]}
+            names, models, differences, {(r["from"], r["to"]): Rule(**r["rule"]) for r in content["rules"]}
         )
 
 

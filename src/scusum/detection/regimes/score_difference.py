@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from scusum.data.trajectory import Array
-from scusum.scores.aligned import View
-from scusum.scores.networks import default_compiled as single
+from scusum.scores.aligned import AlignedModel
+from scusum.scores.networks import default_compiled
 from scusum.scores.networks.whitened import inverse_root
 
 
-def unit_free_directions(first: View, second: View) -> Array:
+def unit_free_directions(first: AlignedModel, second: AlignedModel) -> Array:
     """B with BBᵀ = (F₁ + F₂)⁻¹, whose column i stays close to channel i."""
     precisions = first.precision(), second.precision()
     if precisions[0].ndim == precisions[1].ndim == 1:
@@ -23,7 +23,7 @@ def unit_free_directions(first: View, second: View) -> Array:
     return inverse_root(torch.as_tensor(total)).numpy()
 
 
-class Contrast:
+class ScoreDifference:
     """S is the Hyvärinen score ½ψᵀGψ + tr(G ∂ψ/∂y), or else the negative log-likelihood.
 
     The plain metric has G = I. The unit-free one has G(x) = Σₖ wₖ(x) bₖbₖᵀ, with bₖ the columns of
@@ -31,7 +31,9 @@ class Contrast:
     noise whose size depends on x. G does not depend on y, so both drifts keep their signs.
     """
 
-    def __init__(self, first: View, second: View, statistic: str, directions: Array, weighted: bool) -> None:
+    def __init__(
+        self, first: AlignedModel, second: AlignedModel, statistic: str, directions: Array, weighted: bool
+    ) -> None:
         self.sides, self.statistic, self.directions, self.weighted = (
             (first, second),
             statistic,
@@ -42,7 +44,9 @@ class Contrast:
         self._rows = min(side.model.network.scoring_rows for side in self.sides)
 
     @classmethod
-    def of(cls, first: View, second: View, statistic: str, metric: str, weighted: bool = False) -> "Contrast":
+    def of(
+        cls, first: AlignedModel, second: AlignedModel, statistic: str, metric: str, weighted: bool = False
+    ) -> "ScoreDifference":
         directions = np.ones(len(first.columns)) if metric == "plain" else unit_free_directions(first, second)
         return cls(first, second, statistic, directions, weighted)
 
@@ -50,26 +54,28 @@ class Contrast:
         return {"statistic": self.statistic, "directions": self.directions, "weighted": self.weighted}
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], first: View, second: View) -> "Contrast":
+    def from_dict(
+        cls, content: Mapping[str, Any], first: AlignedModel, second: AlignedModel
+    ) -> "ScoreDifference":
         return cls(first, second, content["statistic"], content["directions"].numpy(), content["weighted"])
 
     @cached_property
-    def _singles(self) -> list[single.SinglePair]:
-        supported = all(map(single.supports, self.sides))
-        return list(map(single.SinglePair, self.sides, self.carried)) if supported else []
+    def _singles(self) -> list[default_compiled.SinglePair]:
+        found = [side.single_pair(carried) for side, carried in zip(self.sides, self.carried, strict=True)]
+        return [one for one in found if one] if all(found) else []
 
     def _single_increment(self, y: Array, x: Array) -> float:
         first, second = self._singles[0](y, x), self._singles[1](y, x)
         if self.statistic == "likelihood":
-            return (second[single.LOG_DENSITY] - first[single.LOG_DENSITY]).sum()
-        terms = first[single.HYVARINEN] - second[single.HYVARINEN]
+            return (second[default_compiled.LOG_DENSITY] - first[default_compiled.LOG_DENSITY]).sum()
+        terms = first[default_compiled.HYVARINEN] - second[default_compiled.HYVARINEN]
         if self.weighted:
-            terms /= first[single.PRECISION] + second[single.PRECISION]
+            terms /= first[default_compiled.PRECISION] + second[default_compiled.PRECISION]
         return terms.sum()
 
     def increments(self, y: Array, x: Array) -> Array:
         """(n,), from pairs in the data's units."""
-        if len(y) <= single.MOST_PAIRS and self._singles:
+        if len(y) <= default_compiled.MAX_PAIRS and self._singles:
             return np.array([self._single_increment(y[n], x[n]) for n in range(len(y))])
         if self.statistic == "likelihood":
             return self.terms(y, x).sum(axis=1)

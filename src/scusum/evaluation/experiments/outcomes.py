@@ -1,13 +1,12 @@
 """What a detector did on an experiment's test streams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 
-from scusum.cli.commands.simulate import simulated
 from scusum.data.pairs import windows
 from scusum.data.trajectory import Trajectory
 from scusum.detection.alarm import Alarm
@@ -17,12 +16,11 @@ from scusum.evaluation.experiments.plan import Case, Scenario
 from scusum.evaluation.scorecard import Scorecard, totals
 from scusum.evaluation.sketch import Sketch
 from scusum.kernels import kernel_pair
-from scusum.report.tables import Table
+from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
 from scusum.training.metrics import ScoreError
 
 _ERROR_VALUES = 500_000
-_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -69,50 +67,6 @@ def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
 
 def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return totals([outcome.figures for outcome in outcomes])
-
-
-def results_table(outcomes: Mapping[str, Sequence[Outcome]]) -> Table:
-    """A row for each stream, with the variants side by side."""
-    header = ["stream", "frames", "change at"]
-    for variant in outcomes:
-        header += [f"{variant}: {name}" if len(outcomes) > 1 else name for name in ("delay", "false alarms")]
-    rows = []
-    for row in zip(*outcomes.values(), strict=True):
-        case = row[0].case
-        cells = [
-            case.title,
-            f"{len(case.trajectory):,}",
-            ", ".join(str(frame) for frame, _ in case.changes) or "none",
-        ]
-        for outcome in row:
-            delays = {
-                c["index"]: "missed" if c["delay"] is None else str(c["delay"])
-                for c in outcome.figures["changes"]
-            }
-            cells += [", ".join(delays.get(frame, "-") for frame, _ in case.changes) or "-"]
-            cells += [str(outcome.figures["false_alarms"])]
-        rows.append(cells)
-    return Table(header, rows)
-
-
-def alarms_table(outcomes: Sequence[Outcome]) -> Table:
-    rows = [
-        [
-            outcome.case.title,
-            str(alarm.index),
-            str(alarm.change_index),
-            alarm.regime,
-            ", ".join(
-                f"{name} ({alarm.levels[name]})" if name in alarm.levels else name
-                for name in alarm.channels[:3]
-            ),
-        ]
-        for outcome in outcomes
-        for alarm in outcome.alarms[:_MOST_LISTED]
-    ]
-    cut = any(len(outcome.alarms) > _MOST_LISTED for outcome in outcomes)
-    note = f"The first {_MOST_LISTED} of each stream; alarms.jsonl has them all." if cut else ""
-    return Table(["stream", "frame", "estimated change", "regime", "channels most responsible"], rows, note)
 
 
 def score_error(model: Model, kernel: str, regime: str, seed: int) -> dict[str, float]:

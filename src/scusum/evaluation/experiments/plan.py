@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from scusum.cli.commands.simulate import simulated
-from scusum.cli.context import options
 from scusum.data.trajectory import Trajectory
 from scusum.detection.options import FitOptions
 from scusum.errors import InputError
+from scusum.kernels.sampling import simulated
+from scusum.settings import options
 from scusum.training.recipe import GROUPS, Recipe
 
 MAIN = "main"  # the variant that the top-level settings describe

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from scusum.cli.context import options, path_setting
 from scusum.data.channels import align, unify
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
@@ -19,6 +18,7 @@ from scusum.errors import InputError, require_whole
 from scusum.evaluation.experiments.plan import Case, Plan, Scenario, checked, entries
 from scusum.io.options import ReadOptions, listed
 from scusum.io.paths import expand
+from scusum.settings import options, path_setting
 
 log = logging.getLogger("scusum")
 

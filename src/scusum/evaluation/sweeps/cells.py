@@ -14,7 +14,7 @@ from scusum.data.trajectory import Array
 from scusum.detection.options import check_limits
 from scusum.errors import InputError, require_positive
 
-MOST_CELLS = 100_000
+MAX_CELLS = 100_000
 _TAIL = 0.025  # on each side of an interval
 _MANY_ALARMS = 30
 
@@ -29,10 +29,10 @@ class Grid:
     def of(cls, b: Any, M: Any, mu: Mapping[str, Any]) -> "Grid":
         """`b` and `M` are one value or a list."""
         thresholds, levels = (value if isinstance(value, list) else [value] for value in (b, M))
-        if not 0 < len(thresholds) * len(levels) <= MOST_CELLS:
+        if not 0 < len(thresholds) * len(levels) <= MAX_CELLS:
             raise InputError(
                 f"{len(thresholds):,} values of b and {len(levels):,} of M: a sweep takes from 1 to "
-                f"{MOST_CELLS:,} combinations."
+                f"{MAX_CELLS:,} combinations."
             )
         for level in levels:
             if level == "auto":

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from scusum.cli.commands.simulate import simulated
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.detector import Detector
 from scusum.errors import InputError
+from scusum.kernels.sampling import simulated
 from scusum.storage.archive import digest
 from scusum.storage.atomic import replacing
 
@@ -49,7 +49,7 @@ class Scorer:
     def _cached(self, content: list[Any], trajectory: Callable[[], Trajectory]) -> Array:
         if self.cache is None:
             return self.detector.increments(trajectory())
-        key = digest([version("scusum"), self.detector.identity, asdict(self.detector.screen), content])
+        key = digest([version("scusum"), self.detector.identity, asdict(self.detector.gate), content])
         path = self.cache / f"{key}.npz"
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as entry:

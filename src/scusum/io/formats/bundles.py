@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from scusum.data.names import folded
 from scusum.data.notes import Notes, note, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.arrays import array_stream
 from scusum.io.request import Request, Stream
-from scusum.io.selection import folded
 from scusum.io.timeline import Timeline, epoch_scale, from_epoch
 
 _TIME_NAMES = {"t", "time", "times", "timestamp", "timestamps"}

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from scusum.data.names import folded, is_column_number
 from scusum.data.notes import Notes
 from scusum.errors import InputError
 from scusum.io.formats.text import line_blocks
 from scusum.io.options import listed
 from scusum.io.request import Request, Stream
-from scusum.io.selection import folded, is_column_number
 from scusum.io.tables.assembly import table_stream
 from scusum.io.tables.cells import Cells
 from scusum.io.tables.records import RecordParser

@@ -11,16 +11,16 @@ from typing import Any
 
 import openpyxl
 
+from scusum.data.names import folded
 from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.formats.damage import blamed_on, check_archive
 from scusum.io.request import Request, Stream
-from scusum.io.selection import folded
 from scusum.io.tables.assembly import table_stream
 from scusum.io.tables.body import Row
 from scusum.io.tables.rows import row_blocks
 
-_MOST_ROWS = 1_048_576  # Excel's own limit
+_MAX_ROWS = 1_048_576  # Excel's own limit
 _BATCH_ROWS = 1000
 
 
@@ -43,7 +43,7 @@ def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
     with closing(book):
         with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
             sheet = _sheet(book, request.options.sheet, notes)
-            rows = enumerate(islice(sheet.iter_rows(values_only=True), _MOST_ROWS), 1)
+            rows = enumerate(islice(sheet.iter_rows(values_only=True), _MAX_ROWS), 1)
         while True:
             with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
                 batch = list(islice(rows, _BATCH_ROWS))

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from scusum.data.names import is_column_number
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import Request, Stream
-from scusum.io.selection import is_column_number
 from scusum.io.tables.cells import Cells
 from scusum.io.tables.dates import TimeReader
 from scusum.io.tables.labels import read_labels

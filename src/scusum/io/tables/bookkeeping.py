@@ -14,7 +14,7 @@ from scusum.io.timeline import epoch_scale
 
 _MOSTLY = 0.75  # real logs have a few rows out of order
 _FEW_ROWS = 3  # fewer show no pattern
-_MOST_TEXT_COLUMNS = 50  # that are searched for dates
+_MAX_TEXT_COLUMNS = 50  # that are searched for dates
 
 
 class Bookkeeping:
@@ -36,7 +36,7 @@ class Bookkeeping:
     def find_dates(self, text: list[int], empty: list[int]) -> None:
         """Take a column of dates for the time, joined with a clock column if there is one."""
         cells = self._cells
-        spellings = {place: self._spelling(cells.column(place)) for place in text[:_MOST_TEXT_COLUMNS]}
+        spellings = {place: self._spelling(cells.column(place)) for place in text[:_MAX_TEXT_COLUMNS]}
         dates = [place for place, spelling in spellings.items() if spelling not in (None, "clock")]
         clocks = [place for place, spelling in spellings.items() if spelling == "clock"]
 

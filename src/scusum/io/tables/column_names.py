@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 
+from scusum.data.names import folded
 from scusum.data.notes import Notes, quoted
-from scusum.io.selection import folded
 
 _TIME_WORD = "(?:time|timestamp|time stamp|datetime|date time|date|epoch|elapsed|unixtime|zeit|temps|tiempo)"
 _QUALIFIER = "(?:unix|posix|epoch|utc|local|elapsed|relative|rel|sample|log|event|sim|system|in)"

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
+from scusum.data.names import folded
 from scusum.data.notes import Notes
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import WHITESPACE, Request
-from scusum.io.selection import folded
 from scusum.io.tables.body import Row
 from scusum.io.tables.cells import TextCells
 from scusum.io.tables.dialect import ends_inside_quotes, find_delimiter, is_comment, split_line
@@ -20,7 +20,7 @@ from scusum.io.tables.spellings import Kind
 
 _HEAD_CHARACTERS = 8 * 2**20  # a very wide table is judged by fewer rows
 _PATIENT_ROWS = 20
-_MOST_QUOTED_LINES = 200
+_MAX_QUOTED_LINES = 200
 
 
 class DelimitedParser:
@@ -115,9 +115,9 @@ class DelimitedParser:
             if not ends_inside_quotes('"' + line if len(parts) > 1 else line, self._delimiter):
                 yield start, "\n".join(parts)
                 parts = []
-            elif len(parts) > _MOST_QUOTED_LINES:
+            elif len(parts) > _MAX_QUOTED_LINES:
                 break
-        if parts and (final or len(parts) > _MOST_QUOTED_LINES):
+        if parts and (final or len(parts) > _MAX_QUOTED_LINES):
             raise InputError(f"{self._notes.source}, line {start}: a quote opens and is never closed")
         if parts and final is False:
             self._held = parts

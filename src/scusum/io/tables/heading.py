@@ -13,7 +13,7 @@ from scusum.io.tables.column_names import distinct, is_perhaps_time_name, is_tim
 from scusum.io.tables.spellings import Kind
 
 HEAD_ROWS = 1000  # the header is sought in this many rows
-_MOST_UNIT_ROWS = 3
+_MAX_UNIT_ROWS = 3
 
 
 @dataclass
@@ -98,7 +98,7 @@ class HeadingFinder:
 
     def _after_units(self, header: Row) -> int:
         body, first = self.body, header.number + 1
-        for row in [row for row in self._rows if row.number > header.number][:_MOST_UNIT_ROWS]:
+        for row in [row for row in self._rows if row.number > header.number][:_MAX_UNIT_ROWS]:
             # Any text is excused below a header that the user named, or below a row of units.
             excused = self._setting is not None or first > header.number + 1
             all_text = body.texts(row) > 0 and not body.values(row)

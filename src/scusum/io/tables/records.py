@@ -21,7 +21,7 @@ QUICK_LINES = 50  # fewer are parsed sooner one by one
 _MAX_DEPTH = 20
 _QUICK_KEYS = 300
 _SIMPLE_VALUE = r'(?:-?[0-9][-+.0-9eE]*|null|NaN|"[^",\\]*")'
-_MOST_CELLS = 50_000_000  # in one block
+_MAX_CELLS = 50_000_000  # in one block
 # Numbers stay as they were written, and go the same way as those of any other table.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
@@ -58,7 +58,7 @@ class RecordParser:
             self._begin(records, numbers)
         if not records or self._names is None:
             return None
-        if len(records) * len(self._names) > _MOST_CELLS:
+        if len(records) * len(self._names) > _MAX_CELLS:
             raise InputError(
                 f"{self._notes.source}: is no table: its lines have {len(self._names):,} different keys"
             )

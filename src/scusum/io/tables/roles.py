@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from scusum.data.names import is_column_number
 from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.request import Request
-from scusum.io.selection import Names, is_column_number
+from scusum.io.selection import Columns
 from scusum.io.tables.bookkeeping import Bookkeeping
 from scusum.io.tables.cells import Cells, as_text
 from scusum.io.tables.labels import read_labels
@@ -48,7 +49,7 @@ class RoleFinder:
     ) -> None:
         self._cells, self._blocks, self._request = cells, blocks, request
         self._numbers, self._notes = numbers, notes
-        self._names = Names(cells.names, notes.source)
+        self._names = Columns(cells.names, notes.source)
 
     def find(self) -> Roles:
         cells, names, options = self._cells, self._names, self._request.options

@@ -17,7 +17,7 @@ from scusum.io.tables.heading import HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.spellings import Kind
 
 BLOCK_CELLS = 200_000
-_MOST_PADDING = 20_000_000  # cells added to the short rows of one block
+_MAX_PADDING = 20_000_000  # cells added to the short rows of one block
 
 
 def flatten(rows: Sequence[Sequence[str]]) -> tuple[pl.Series, Array]:
@@ -57,7 +57,7 @@ def squared(
     short = np.intersect1d(np.flatnonzero(lengths < width), owners)
     if len(short) and delimiter == WHITESPACE:
         raise misfit(short[0], "between spaces there is no telling which is absent, so write NaN for it")
-    if len(lengths) * width - len(flat) > _MOST_PADDING:
+    if len(lengths) * width - len(flat) > _MAX_PADDING:
         raise misfit(int(lengths.argmin()), "most rows are far too short, so set delimiter= or header=")
     if len(short) and delimiter is not None:
         notes.once(

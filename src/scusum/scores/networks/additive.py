@@ -11,7 +11,7 @@ SLOPES = (2.5, 1.2, 0.55, 0.2, 1.5, 1.5)
 CENTRES = (0.0, 0.0, 0.0, 0.0, -1.0, 1.0)
 PENALTIES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 MAX_LOG_SCALE = 2.0
-LEAST_PULL = 0.02  # the score must point inwards however far out the residual is
+MIN_PULL = 0.02  # the score must point inwards however far out the residual is
 _SIGNIFICANT = 2.0  # standard errors by which a fit must beat having none
 
 Fit = tuple[Tensor, Tensor]
@@ -122,7 +122,7 @@ def fit_shapes(u: Tensor, held: Tensor) -> tuple[Tensor, Tensor]:
 
     def fit(penalty: float) -> tuple[Tensor, Tensor]:
         regular = gram + 0.1 * penalty * identity
-        extra = torch.linalg.solve(regular, -gradient)[:, -1].clamp(min=LEAST_PULL - 1)
+        extra = torch.linalg.solve(regular, -gradient)[:, -1].clamp(min=MIN_PULL - 1)
         rest = gradient[:, :-1] + regular[:, :-1, -1] * extra[:, None]
         return torch.linalg.solve(regular[:, :-1, :-1], -rest).T, extra
 

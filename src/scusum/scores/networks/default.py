@@ -11,12 +11,12 @@ from scusum.scores.networks.whitened import WhitenedNetwork
 
 # Wide data gets fewer knots, and very wide data none, as the curves cost as much as all the rest.
 # The shapes in saved networks follow from these numbers.
-_USUAL_RAMPS, _MOST_RAMPS, _LEAST_KNOTS = 512, 1024, 3
+_USUAL_RAMPS, _MAX_RAMPS, _MIN_KNOTS = 512, 1024, 3
 _START_VALUES = 12_000_000
 _CLEARLY_LIKELIER = 0.02  # nats for each pair
 
 
-class Network(WhitenedNetwork):
+class AdditiveScore(WhitenedNetwork):
     """With the mean m, the inverse scale s and the bias c functions of x, and e = r − m:
 
         ψ = s ⊙ g(s ⊙ e) + W₂ σ(W₁e + c)
@@ -56,8 +56,8 @@ class Network(WhitenedNetwork):
     ) -> None:
         super().__init__(dim, order, shape)
         inputs = order * dim
-        knots = min(knots, max(_USUAL_RAMPS // inputs, _LEAST_KNOTS))
-        self.knots = knots if inputs * knots <= _MOST_RAMPS else 0
+        knots = min(knots, max(_USUAL_RAMPS // inputs, _MIN_KNOTS))
+        self.knots = knots if inputs * knots <= _MAX_RAMPS else 0
         self.scoring_rows = min(max(49_152 // dim, 256), 2048)
         self.sizes = [2 * dim, units]
         self.context = context_network(inputs, width, depth, sum(self.sizes))

@@ -1,6 +1,6 @@
 """The default network on one pair at a time. Through torch, the calls would cost far more than the sums."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from torch import Tensor, nn
@@ -10,33 +10,31 @@ from scusum.data.trajectory import Array
 from scusum.scores.networks import default
 from scusum.scores.networks.additive import MAX_LOG_SCALE
 
-if TYPE_CHECKING:
-    from scusum.scores.aligned import View
-
-MOST_PAIRS = 32  # with more, a batch through torch is quicker
+MAX_PAIRS = 32  # with more, a batch through torch is quicker
 INNOVATION, HYVARINEN, PRECISION, LOG_DENSITY = range(4)
 
 
-def supports(view: "View") -> bool:
-    return type(view.model.network) is default.Network and view.model.network.step.device.type == "cpu"
+def supports(network: nn.Module) -> bool:
+    return type(network) is default.AdditiveScore and network.step.device.type == "cpu"
 
 
 class SinglePair:
     """Gives (4, d): the innovations, the terms along `carried` with their precisions, and the log-density terms."""
 
-    def __init__(self, view: "View", carried: Tensor | None = None) -> None:
-        net, scaling = view.model.network, view.model.scaling
-        assert isinstance(net, default.Network)
+    def __init__(
+        self, net: nn.Module, centre: Array, scale: Array, columns: Array, carried: Tensor | None = None
+    ) -> None:
+        assert isinstance(net, default.AdditiveScore)
         layers = [layer for layer in net.context if isinstance(layer, nn.Linear)]
         parts: list[Any] = [
-            scaling.centre, scaling.scale, net.live, net.intercept, net.slope.T, net.whitener.T,
+            centre, scale, net.live, net.intercept, net.slope.T, net.whitener.T,
             net.lowest, net.highest, net.ramp_gain, net.ramp_shift, net.curve_bias, net.curves.T,
             *(part for layer in layers for part in (layer.bias, layer.weight)),
         ]  # fmt: skip
         if carried is not None:
             parts += [
                 net.shape_slopes, net.shape_shifts, net.shape_weights * net.live, (net.log_pull * net.live).exp(),
-                net.information, net.log_constants.numpy() - np.log(scaling.scale), net.student,
+                net.information, net.log_constants.numpy() - np.log(scale), net.student,
                 net.inward.bias, net.inward.weight * net.live, net.outward.weight * net.live[:, None],
                 carried.T, net.bends(carried).T,
             ]  # fmt: skip
@@ -45,7 +43,7 @@ class SinglePair:
             [np.ravel(part if isinstance(part, np.ndarray) else part.numpy()) for part in parts]
         )
         sizes = [net.order, net.knots, len(net.shape_weights), *(layer.out_features for layer in layers)]
-        self.sizes, self.columns = np.array(sizes, np.int64), view.columns
+        self.sizes, self.columns = np.array(sizes, np.int64), columns
 
     def __call__(self, y: Array, x: Array) -> Array:
         return _forward.native(self.weights, self.sizes, self.columns, y, x)

@@ -9,7 +9,7 @@ from scusum.scores.networks.base import Sample, Terms, along
 from scusum.scores.networks.whitened import WhitenedNetwork
 
 
-class Network(WhitenedNetwork):
+class LinearScore(WhitenedNetwork):
     """ψ = −p ⊙ (r − m(x)), with m linear and p constant. Both start at the ridge regression's answer."""
 
     has_density = has_density_terms = True

@@ -52,7 +52,7 @@ class _SummedDivergence(torch.autograd.Function):
         return tuple(scale * gradient for gradient in ctx.gradients)
 
 
-class Network(ScoreNetwork):
+class MLPScore(ScoreNetwork):
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None, width: int, depth: int) -> None:
         super().__init__(dim, order, shape)
         sizes = [(order + 1) * dim, *[width] * depth, dim]

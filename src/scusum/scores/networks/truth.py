@@ -8,7 +8,7 @@ from scusum.kernels import kernel_pair
 from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
 
 
-class Network(ScoreNetwork):
+class TrueScore(ScoreNetwork):
     has_density = has_density_terms = True
     knows_precision = True
     information: Tensor

@@ -24,7 +24,7 @@ def zeroed(layer: nn.Linear) -> nn.Linear:
     return layer
 
 
-class Network(WhitenedNetwork):
+class TwoLayerScore(WhitenedNetwork):
     """With c₁, c₂, m and p from a context network on x:
 
     z₁ = W₁(r − m) + c₁      z₂ = W₂ σ(z₁) + c₂      ψ = −p ⊙ (r − m) + W₃ σ(z₂)

@@ -11,7 +11,7 @@ from scusum.errors import InputError
 from scusum.scores.networks.base import Sample, ScoreNetwork, Terms, along
 
 
-class Network(ScoreNetwork):
+class UNetScore(ScoreNetwork):
     """ψ = −r + U(r, x), with r the step y − x₋₁ over its deviation.
 
     The divergence is Hutchinson's estimate from `probes` sign vectors. They are drawn from `probe_seed`

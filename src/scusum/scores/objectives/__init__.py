@@ -15,4 +15,4 @@ Objective = Callable[[ScoreNetwork, Tensor, Tensor], Tensor]
 
 
 def build_objective(settings: Mapping[str, Any]) -> Objective:
-    return configured(__name__, "loss", "objective", settings)
+    return configured(__name__, lambda module: getattr(module, "loss", None), "objective", settings)

@@ -1,0 +1,40 @@
+"""What the commands print about a model or a detector."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scusum.detection.options import MAX_ARL
+from scusum.scores.model import Model
+
+
+def frames_text(frames: float) -> str:
+    if not frames <= MAX_ARL:  # the digits of so far an extrapolation mean nothing
+        return f"over {MAX_ARL:.0e}"
+    return f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
+
+
+def calibration_text(metrics: Mapping[str, Any]) -> str:
+    low, high = map(frames_text, metrics["arl_interval"])
+    interval = low if low == high else f"{low} to {high}"
+    truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
+    asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
+    estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
+    expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
+    return (
+        f"Threshold b = {metrics['b']:.4g}, {truncation}, "
+        f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
+        f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
+        f"Expected delay: {expected}."
+    )
+
+
+def described(model: Model) -> str:
+    metrics: Mapping[str, Any] = model.metrics
+    text = f"Trained on {metrics['training_pairs']:,} pairs, validated on {metrics['validation_pairs']:,}."
+    if "best_epoch" in metrics:
+        text += " Best validation loss {val_loss:.5g}, at epoch {best_epoch:.0f} of {epochs:.0f}.".format(
+            **metrics
+        )
+    if "rel_error" in metrics:
+        text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
+    return text

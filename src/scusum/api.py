@@ -72,14 +72,13 @@ def fit(
     recipe = _recipe(settings, seed, (ReadOptions, FitOptions))
     reading, options = _options(ReadOptions, settings), replace(_options(FitOptions, settings), arl=arl)
 
-    def learn_regime(name: str, trajectories: Sequence[Any]) -> Model:
-        from scusum.training.learning import Job, learn
+    def learn(data: Mapping[str, Sequence[Any]]) -> dict[str, Model]:
+        from scusum.training.learning import Job
+        from scusum.training.regimes import learn_regimes
 
-        return learn(trajectories, recipe, Job(name, progress=progress))
+        return learn_regimes(data, recipe, {name: Job(name, progress=progress) for name in data})
 
-    return fit_sources(
-        load_sources(pre, post, reading), learn_regime, options, recipe.seed, reading, calibration
-    )
+    return fit_sources(load_sources(pre, post, reading), learn, options, recipe.seed, reading, calibration)
 
 
 def _recipe(settings: Mapping[str, Any], seed: int, kinds: Iterable[type]) -> Recipe:

@@ -41,6 +41,24 @@ def train_regime(
     return learn(data, recipe, job)
 
 
+def train_regimes(
+    context: Context, data: Mapping[str, Sequence[Trajectory]], recipe: Recipe, folders: Mapping[str, Path]
+) -> dict[str, Model]:
+    """The regimes of one detector, each with its checkpoints in its own folder."""
+    if recipe.model["name"] == "truth":
+        return {
+            name: train_regime(context, name, data[name], recipe, folders[name], (None, name))
+            for name in data
+        }
+    from scusum.training.learning import Job
+    from scusum.training.regimes import learn_regimes
+
+    progress = flag(context.settings, "progress")
+    return learn_regimes(
+        data, recipe, {name: Job(name, folders[name], context.tracker.loggers, progress) for name in data}
+    )
+
+
 def validation_loss(model: Model) -> float:
     if "val_loss" in model.metrics:
         return float(model.metrics["val_loss"])

@@ -16,7 +16,7 @@ from scusum.io.reading import read_all, split_groups
 from scusum.scores.model import Model, load_model
 
 Source = Model | list[Trajectory]
-Learner = Callable[[str, Sequence[Trajectory]], Model]
+Learner = Callable[[Mapping[str, Sequence[Trajectory]]], Mapping[str, Model]]
 
 CHECKPOINT_SUFFIXES = (".ckpt", ".pt", ".pth")
 
@@ -86,9 +86,9 @@ def fit_sources(
                 key: [align(one, model.channels, model.named, against) for one in ones]
                 for key, ones in data.items()
             }
+    learned = learn(data) if data else {}
     models = {
-        name: source if isinstance(source, Model) else learn(name, data[name])
-        for name, source in sources.items()
+        name: source if isinstance(source, Model) else learned[name] for name, source in sources.items()
     }
     detector = fit_detector(models.pop("pre"), models, options, seed, extra)
     detector.motion = reading.motion

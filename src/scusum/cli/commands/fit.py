@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scusum.cli.context import Context
-from scusum.cli.regime_training import draw_curves, train_regime, validation_loss
+from scusum.cli.regime_training import draw_curves, train_regimes, validation_loss
 from scusum.data.notes import note, quoted
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
@@ -44,16 +44,17 @@ def run(context: Context) -> float:
     trained: dict[str, Model] = {}
     folders = FileNames()
 
-    def learn_regime(name: str, data: Sequence[Trajectory]) -> Model:
-        trained[name] = train_regime(
-            context, name, data, recipe, context.out / folders.of(name), (None, name)
+    def learn(data: Mapping[str, Sequence[Trajectory]]) -> dict[str, Model]:
+        trained.update(
+            train_regimes(context, data, recipe, {name: context.out / folders.of(name) for name in data})
         )
-        print(f"{name}: {described(trained[name])}")
-        return trained[name]
+        for name, model in trained.items():
+            print(f"{name}: {described(model)}")
+        return trained
 
     # The calibration data has been read already, so no setting may choose its columns again.
     detector = fit_sources(
-        sources, learn_regime, fitting, recipe.seed, ReadOptions(motion=reading.motion), calibration
+        sources, learn, fitting, recipe.seed, ReadOptions(motion=reading.motion), calibration
     )
     if pre_label is not None:
         detector.metrics["pre_label"] = pre_label

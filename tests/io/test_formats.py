@@ -203,7 +203,9 @@ def test_a_note_about_many_files_is_given_once(tmp_path, caplog):
     for name in "abc":
         (tmp_path / f"{name}.csv").write_text("a,note\n1,x\n")
     assert len(read_all(tmp_path, ReadOptions())) == 3
-    assert caplog.messages == [f"{tmp_path / 'a.csv'} and 2 more: left out the text in column 'note'"]
+    assert caplog.messages == [
+        f"{tmp_path / 'a.csv'} and 2 more: left out the text in column 'note'; categories= watches text as categories"
+    ]
 
 
 def test_reading_a_table_imports_little(tmp_path):

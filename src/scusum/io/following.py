@@ -16,7 +16,11 @@ CHUNK_BYTES = 2**20
 
 
 def follow(
-    binary_stream: Any, options: ReadOptions, wanted: Sequence[str] | None = None, source: str = "-"
+    binary_stream: Any,
+    options: ReadOptions,
+    wanted: Sequence[str] | None = None,
+    source: str = "-",
+    categories: Sequence[str] = (),
 ) -> Iterator[Trajectory]:
     """The complete rows that have arrived on a stream of CSV or JSON lines, chunk after chunk.
 
@@ -25,7 +29,7 @@ def follow(
     """
     if options.transpose:
         raise InputError(f"{source}: a stream cannot be transposed; send one frame on each line")
-    return _Follower(binary_stream, Request(options, wanted, chunked=True), source)
+    return _Follower(binary_stream, Request(options, wanted, chunked=True, categories=categories), source)
 
 
 class _Follower(Iterator[Trajectory]):

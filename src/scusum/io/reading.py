@@ -53,21 +53,23 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
     return trajectory
 
 
-def read_all(data: Any, options: ReadOptions, wanted: Sequence[str] | None = None) -> list[Trajectory]:
+def read_all(
+    data: Any, options: ReadOptions, wanted: Sequence[str] | None = None, categories: Sequence[str] = ()
+) -> list[Trajectory]:
     """Every recording in `data`: an array, data frame, trajectory, file, folder, glob or a list of those.
 
     The channels in `wanted` are read as numbers whatever they look like. Frames are float64, except that
     a large float32 .npy file stays mapped as it is.
     """
     with gathered():
-        return [join(stream) for stream in _streams(data, Request(options, wanted))]
+        return [join(stream) for stream in _streams(data, Request(options, wanted, categories=categories))]
 
 
 def read_chunks(
-    path: PathLike, options: ReadOptions, wanted: Sequence[str] | None = None
+    path: PathLike, options: ReadOptions, wanted: Sequence[str] | None = None, categories: Sequence[str] = ()
 ) -> Iterator[Stream]:
     """For each stream in a file, its consecutive chunks. `breaks` count from the start of their chunk."""
-    return _streams(path, Request(options, wanted, chunked=True))
+    return _streams(path, Request(options, wanted, chunked=True, categories=categories))
 
 
 def join(stream: Stream) -> Trajectory:

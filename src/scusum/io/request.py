@@ -31,12 +31,14 @@ class Request:
     wanted: the channels that a detector needs, which no guess may take away.
     chunked: whether memory must stay flat, so that even a mapped array comes in pieces.
     alone: whether the settings were written for this one input, so that all they name must be in it.
+    categories: the columns that become channels of category codes.
     """
 
     options: ReadOptions
     wanted: Sequence[str] | None = None
     chunked: bool = False
     alone: bool = False
+    categories: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         options = self.options

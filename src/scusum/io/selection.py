@@ -28,6 +28,10 @@ class Columns(Names):
             raise InputError(f"{self.source}: columns= names a column twice; name each one once")
         return places
 
+    def categories(self, request: Request) -> list[int]:
+        """The places of the columns that are read as categories."""
+        return [self.require(str(name), "categories") for name in request.categories]
+
     def ignored(self, request: Request) -> set[int]:
         places = {name: self._by_name_or_number(name) for name in listed(request.options.ignore)}
         absent = [name for name, place in places.items() if place is None]
@@ -50,11 +54,12 @@ class Columns(Names):
 
 def kept_places(channels: Sequence[str], source: str, request: Request) -> list[int]:
     """What `columns` and `ignore` leave of a source in which every column is a channel."""
-    if request.options.columns is None and request.options.ignore is None:
+    if request.options.columns is None and request.options.ignore is None and not request.categories:
         return list(range(len(channels)))
     names = Columns(channels, source)
     ignored = names.ignored(request)
-    places = [place for place in names.chosen(request) or range(len(channels)) if place not in ignored]
+    asked = dict.fromkeys([*(names.chosen(request) or range(len(channels))), *names.categories(request)])
+    places = [place for place in asked if place not in ignored]
     if not places:
         raise InputError(f"{source}: ignore= leaves no channel")
     return places

@@ -13,7 +13,7 @@ from scusum.io.limits import check_width
 from scusum.io.request import Request, Stream
 from scusum.io.tables.cells import Cells
 from scusum.io.tables.dates import TimeReader
-from scusum.io.tables.labels import read_labels
+from scusum.io.tables.labels import read_categories, read_labels
 from scusum.io.tables.numbers import NumberReader
 from scusum.io.tables.roles import RoleFinder, Roles
 from scusum.io.timeline import Timeline
@@ -90,10 +90,20 @@ class Assembler:
         return roles
 
     def _frames(self, cells: Cells, roles: Roles) -> Array:
+        if not roles.categories:
+            return self._measurements(cells, roles, roles.channels)
+        frames, coded = np.empty((len(cells), len(roles.channels))), np.isin(roles.channels, roles.categories)
+        if measured := [place for place in roles.channels if place not in roles.categories]:
+            frames[:, ~coded] = self._measurements(cells, roles, measured)
+        for index in np.flatnonzero(coded):
+            frames[:, index] = read_categories(cells, roles.channels[index], self._numbers.missing)
+        return frames
+
+    def _measurements(self, cells: Cells, roles: Roles, places: list[int]) -> Array:
         if not roles.unproven:
-            return self._numbers.read(cells, roles.channels)
-        frames, stray = self._numbers.read_leniently(cells, roles.channels)
-        for index, place in enumerate(roles.channels):
+            return self._numbers.read(cells, places)
+        frames, stray = self._numbers.read_leniently(cells, places)
+        for index, place in enumerate(places):
             if place in roles.unproven and np.isfinite(frames[:, index]).any():
                 roles.unproven.remove(place)
             if stray[:, index].any():

@@ -1,13 +1,24 @@
-"""Label and group columns, as strings."""
+"""Columns of names: labels and groups as strings, and categories as codes."""
 
+import numpy as np
 import polars as pl
 
+from scusum.data.categories import code
 from scusum.data.notes import quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.tables.cells import Cells, as_text
 
 MAX_LABEL_LENGTH = 1000
+
+
+def read_categories(cells: Cells, place: int, missing: list[str]) -> Array:
+    """A column as (n,) category codes, NaN where it is empty or spelled as in `missing`."""
+    texts = as_text(cells.column(place)).fill_null("").str.strip_chars()
+    absent = set(missing) - {"none"}  # as a state, "None" is one like any other
+    names = texts.unique()
+    codes = [np.nan if name.lower() in absent else code(name) for name in names]
+    return texts.replace_strict(names, codes, return_dtype=pl.Float64).to_numpy()
 
 
 def read_labels(cells: Cells, place: int, source: str) -> Array:

@@ -30,6 +30,7 @@ class Roles:
     group: int | None = None
     counted: bool = False
     unproven: list[int] = field(default_factory=list)
+    categories: list[int] = field(default_factory=list)
 
 
 class RoleFinder:
@@ -57,21 +58,30 @@ class RoleFinder:
         roles.label = None if options.label is None else names.require(str(options.label), "label")
         roles.group = None if options.group is None else names.require(str(options.group), "group")
         taken = {roles.label, roles.group, *roles.time, *names.ignored(self._request)}
-        free = [place for place in range(len(cells.names)) if place not in taken]
+        roles.categories = names.categories(self._request)
+        if clash := [cells.names[place] for place in roles.categories if place in taken]:
+            raise InputError(
+                f"{self._notes.source}: categories= names {quoted(clash)}, which time=, label=, group= or "
+                "ignore= names too; give each column one role"
+            )
+        free = [p for p in range(len(cells.names)) if p not in taken and p not in roles.categories]
         chosen = names.chosen(self._request)
+        if chosen is not None:
+            chosen += [place for place in roles.categories if place not in chosen]
         forced = set(chosen or self._wanted_places()) - taken
         wanted = self._request.wanted or []
         # When every wanted name is there, the other columns need not even be sound.
         complete = len(forced) == len(wanted) and not all(map(is_column_number, wanted))
 
+        forced.update(roles.categories)
         numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not complete)
         groups = None if roles.group is None else read_labels(cells, roles.group, self._notes.source)
         books = Bookkeeping(cells, groups, self._numbers)
         if options.time is None:
             books.find_dates([place for place in text if chosen or place not in forced], empty)
         books.examine([place for place in numeric if place not in forced], find_time=options.time is None)
-        if wanted and not forced and not cells.named:
-            self._fit_width(books, numeric, empty, len(wanted))
+        if wanted and forced == set(roles.categories) and not cells.named:
+            self._fit_width(books, numeric, empty, len(wanted) - len(forced))
         roles.time = roles.time or books.time
         roles.counted = bool(books.counters)
         aside = {*roles.time, *books.counters, *books.clocks}
@@ -87,7 +97,10 @@ class RoleFinder:
             roles.channels = sorted(kept.union(numeric) - aside)
             roles.unproven = [] if self._blocks else sorted(kept.intersection(empty) - forced)
             books.tell(self._notes)
-            self._tell([p for p in text if p not in kept and p not in aside], "left out the text in {}")
+            self._tell(
+                [p for p in text if p not in kept and p not in aside],
+                "left out the text in {}; categories= watches text as categories",
+            )
             self._tell(sorted(self._inner(empty, numeric) - kept - aside), "left out {}, with no values")
         if not roles.channels:
             raise InputError(

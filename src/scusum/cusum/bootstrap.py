@@ -4,17 +4,23 @@ import math
 
 import numpy as np
 
+from scusum.cusum.robust import winsorised
 from scusum.data.trajectory import Array
 
-LONGEST_BLOCK = 200
-_BLOCKS_PER_MEMORY = 8
-_SMOOTHING = 0.3
+LONGEST_BLOCK = 200  # longer blocks would repeat too few stretches of the usual held-out data
+_BLOCK_TIMES = 8  # autocorrelation times in a block, so that its two cuts lose little dependence
+_SMOOTHING = (
+    0.3  # of the deviation between blocks; enough to pass the worst block, and adds 9% to their variance
+)
+_BODY_SHARE = (
+    0.02  # clipped from each tail before block means are compared, as single values would swamp them
+)
 _WIDENING = 2.0  # measured on slow autoregressions, from 500 to 50,000 frames
 
 
 def autocorrelation_time(series: Array) -> float:
     """The integrated autocorrelation time, from the lags that stand out from chance."""
-    centred = np.clip(series, *np.quantile(series, [0.002, 0.998]))
+    centred = winsorised(series)
     centred = centred - centred.mean()
     spectrum = np.fft.rfft(centred, 2 * len(centred))
     covariance = np.fft.irfft(spectrum * spectrum.conj())[: len(centred) // 4 + 1]
@@ -28,15 +34,15 @@ def autocorrelation_time(series: Array) -> float:
 
 
 def block_length(series: Array) -> int:
-    """1 for independent values. Positive values get a look of their own, as they alone raise alarms."""
+    """1 for independent values. The positive part is judged too, as it alone raises alarms."""
     longest = max(autocorrelation_time(series), autocorrelation_time(np.maximum(series, 0)))
-    return max(min(round(_BLOCKS_PER_MEMORY * (longest - 1)), LONGEST_BLOCK, len(series) // 5), 1)
+    return max(min(round(_BLOCK_TIMES * (longest - 1)), LONGEST_BLOCK, len(series) // 5), 1)
 
 
 def widened(series: Array, arl: float) -> Array:
-    """A slow series with its upper tail stretched, the more the fewer independent looks it holds.
+    """A slow series with its upper tail stretched, the more the fewer effective samples it holds.
 
-    The quickest of many rules is in part the one that this sample's tail happens to flatter.
+    When the quickest of many rules is chosen, it is partly one that suits this sample's tail by chance.
     """
     stretch = _WIDENING * math.sqrt(min(arl / len(series), 1) * autocorrelation_time(series) / len(series))
     return series + stretch * np.maximum(series - np.median(series), 0)
@@ -57,10 +63,10 @@ def resample(series: Array, block: int, length: int, arl: float, rng: np.random.
     """
     blocks = series[block_indices(len(series), block, length, rng)]
     if block > 1:
-        winsorised = np.clip(series, *np.quantile(series, [0.02, 0.98]))
-        means = np.convolve(winsorised, np.ones(block) / block, "valid")
+        body = winsorised(series, _BODY_SHARE)
+        means = np.convolve(body, np.ones(block) / block, "valid")
         middle, upper = np.quantile(means, [0.5, 0.9])
-        excess = max(((upper - middle) / 1.28) ** 2 - winsorised.var() / block, 0)
+        excess = max(((upper - middle) / 1.28) ** 2 - body.var() / block, 0)
         shortage = min(arl / len(series), 1)
         blocks = blocks + _SMOOTHING * math.sqrt(excess * shortage) * rng.standard_normal((len(blocks), 1))
     return blocks.ravel()

@@ -1,4 +1,4 @@
-"""The restarting CUSUM over a whole grid of thresholds and truncation levels, in compiled code."""
+"""The stopping rule of equation (19), run over many thresholds or from many starts, in compiled code."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from scusum.compiled import compiled
+from scusum.cusum.recursion import bound, step
 from scusum.data.trajectory import Array
 
 
 class Intervals(NamedTuple):
-    """The times between alarms, for each (M, b). A stream's unfinished time carries into the next stream."""
+    """The number, sum and sum of squares of the times between alarms, each of shape (len(M), len(b))."""
 
     count: Array  # type: ignore[assignment]
     total: Array
@@ -18,24 +19,19 @@ class Intervals(NamedTuple):
 
 
 def scan_grid(streams: Sequence[Array], b: Sequence[float] | Array, M: Sequence[float | None]) -> Intervals:
-    """Run W = max(W, 0) + clip(s, −M, M), which starts from zero in each stream and after each W ≥ b."""
+    """Run the CUSUM for each (M, b). It starts from zero in each stream of increments and after each alarm.
+
+    The time since a stream's last alarm carries into the next stream.
+    """
     thresholds = np.asarray(b, np.float64)
     ascending = np.argsort(thresholds)
     found = np.zeros((3, len(M), len(thresholds)))
-    for row, level in enumerate(M):
+    for row, truncation in enumerate(M):
         count, last, squares = np.zeros((3, len(thresholds)))
         clock = 0
         for stream in streams:
             s = np.ascontiguousarray(stream, np.float64)
-            _scan(
-                s,
-                thresholds[ascending],
-                np.inf if level is None else float(level),
-                clock,
-                count,
-                last,
-                squares,
-            )
+            _scan(s, thresholds[ascending], bound(truncation), clock, count, last, squares)
             clock += len(s)
         found[:, row, ascending] = count, last, squares
     return Intervals(found[0].astype(np.int64), found[1], found[2])
@@ -48,9 +44,8 @@ def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, s
     W = np.zeros(len(b))
     top, active = 0.0, 0
     for n in range(len(s)):
-        step = min(max(s[n], -M), M)
-        before = top
-        top = max(top + step, 0.0)
+        before, increment = top, s[n]
+        top = step(top, increment, M)
         if active == 0 and top < b[0]:
             continue
         while active < len(b) and top >= b[active]:
@@ -58,7 +53,7 @@ def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, s
             active += 1
         now = float(clock + n + 1)
         for k in range(active):
-            value = max(W[k] + step, 0.0)
+            value = step(W[k], increment, M)
             alarm = value >= b[k]
             gap = now - last[k] if alarm else 0.0
             W[k] = 0.0 if alarm else value
@@ -70,23 +65,13 @@ def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, s
 
 
 @compiled
-def peak(s: Array, M: float) -> float:
-    """The highest value of the statistic that never restarts."""
-    W = highest = 0.0
-    for value in s:
-        W = max(W + min(max(value, -M), M), 0.0)
-        highest = max(highest, W)
-    return highest
-
-
-@compiled
 def first_passages(s: Array, starts: Array, b: float, M: float, longest: int) -> Array:
     """Frames from each start up to and including the alarm, at most `longest`. `s` is read as a ring."""
     frames = np.full(len(starts), longest)
     for k in range(len(starts)):
         W, at = 0.0, starts[k]
         for n in range(longest):
-            W = max(W + min(max(s[at], -M), M), 0.0)
+            W = step(W, s[at], M)
             if b <= W:
                 frames[k] = n + 1
                 break

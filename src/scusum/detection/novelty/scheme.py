@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from scusum.compiled import compiled
+from scusum.cusum.recursion import step
 from scusum.data.trajectory import Array
 from scusum.detection.gate import PARTIAL, GatedPairs, State
 from scusum.detection.novelty import alternatives
@@ -138,12 +139,12 @@ def _scan(
         trace[n, 0] = evidence[n, np.argmax(W)] if status[n] <= PARTIAL else 0.0
         if status[n] <= PARTIAL:
             for k in range(len(W)):
-                s = min(max(evidence[n, k], -M), M)
+                s = evidence[n, k]
                 if regime[0] == 0:
                     starts[k] = index + n if W[k] <= 0 else starts[k]
-                    W[k] = max(W[k] + s, 0.0)
+                    W[k] = step(W[k], s, M)
                 else:
-                    W[k] = min(max(W[k] + s - _LEAK * b, 0.0), _CEILING * b)
+                    W[k] = min(step(W[k] - _LEAK * b, s, M), _CEILING * b)
                     if W[k] >= b:
                         crossed[k] = 1
                     if W[k] >= _CEILING * b:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from scusum.compiled import compiled
+from scusum.cusum.recursion import step
 from scusum.data.trajectory import Array
 from scusum.detection.gate import PARTIAL, GatedPairs, State
 from scusum.detection.regimes.nearness import Nearness
@@ -181,7 +182,7 @@ def _scan(
                     s -= table[k, j, _OFFSET]
                     if status[n] == PARTIAL:
                         s += min(table[k, j, _OFFSET], 0.0) - _PARTIAL_LEAK * table[k, j, _B]
-                W[k, j] = max(W[k, j] + min(max(s, -table[k, j, _M]), table[k, j, _M]), 0.0)
+                W[k, j] = step(W[k, j], s, table[k, j, _M])
                 if k == now:
                     own = s
                 else:

@@ -25,11 +25,13 @@ def measure_learned(row: str, scenario: Scenario, training: dict[str, Any]) -> C
     seconds = time.process_time() - start
 
     false_alarms = [alarm.index for alarm in detector.detect(scenario.quiet, after_alarm="restart")]
-    lead_in = _NO_POST_LEAD_IN if post is None else 0
+    # With `post`, the statistic is 0 at the change, as the limit's is: the lead-in only fills the memory.
+    lead_in = _NO_POST_LEAD_IN if post is None else detector.gate.order - 1
     ends = [_pairs_to_alarm(detector, run[CHANGE - lead_in - 1 :]) for run in scenario.runs]
     delays = [end - lead_in if end else LONGEST_DELAY for end in ends if end is None or end > lead_in]
     return summarise(delays, np.diff([0, *false_alarms]), len(scenario.quiet) - 1) | {
         "fit_seconds": seconds,
+        "order": detector.gate.order,
         "settings": settings,
         "reported": {name: value for name, value in detector.metrics.items() if name != "tests"},
     }

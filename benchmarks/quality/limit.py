@@ -30,7 +30,8 @@ class Limit:
 
     def delays(self, run_length: float) -> Array:
         """On the scenario's runs, with the threshold that gives this run length."""
-        sums = np.cumsum(self._log_ratios(self.scenario.runs[:, CHANGE - 1 :].swapaxes(0, 1)), axis=0)
+        runs = self.scenario.runs[:, CHANGE - self.scenario.kernel("pre").order :]
+        sums = np.cumsum(self._log_ratios(runs.swapaxes(0, 1)), axis=0)
         statistics = sums - np.minimum(np.minimum.accumulate(sums, axis=0), 0)
         crossed = statistics >= threshold(self._tuning, None, run_length)
         return np.where(crossed.any(axis=0), crossed.argmax(axis=0) + 1, LONGEST_DELAY)
@@ -38,9 +39,10 @@ class Limit:
     @cached_property
     def _tuning(self) -> Array:
         chains = self.scenario.stream("limit", "pre", _TUNING_PAIRS, (_TUNING_CHAINS,))
-        return self._log_ratios(chains).T.ravel()
+        return np.concatenate([self._log_ratios(chain) for chain in chains.swapaxes(0, 1)])
 
     def _log_ratios(self, frames: Array) -> Array:
         """Time runs along the first axis."""
-        y, x, kernel = frames[1:], frames[:-1], self.scenario.kernel
+        kernel = self.scenario.kernel
+        y, x = kernel("pre").pairs(frames)
         return kernel("post").log_likelihood(y, x) - kernel("pre").log_likelihood(y, x)

@@ -5,12 +5,12 @@ import math
 from .figures import Cell
 from .markdown import delay_text, table, with_error
 from .rows import LABELS, PEERS
-from .scenario import KERNELS, LONGEST_DELAY
+from .scenario import ADDITIVE, KERNELS, LONGEST_DELAY
 from .store import Store
 
 Cells = dict[str, dict[str, Cell]]  # by row, and then by kernel
 
-_DELAY_FACTOR, _DELAY_SLACK = 1.15, 3
+_ADDITIVE_FACTOR, _INTERACTING_FACTOR, _DELAY_SLACK = 1.15, 1.2, 3
 
 
 def report(store: Store, arl: int, variants: bool) -> str:
@@ -59,11 +59,12 @@ def _calibration(cells: Cells, arl: int) -> list[str]:
             low, high = cell["reported"]["arl_interval"]
             estimate = f"{cell['reported']['arl_estimate']:,.0f} ({low:,.0f} to {high:,.0f})"
             figures = [f"{cell['fit_seconds']:.0f}", estimate, _run_length(cell), delay_text(cell["delay"])]
-            lines.append([LABELS[row], f"`{kernel}`", *figures, _verdict(cell)])
+            lines.append([LABELS[row], f"`{kernel}`", *figures, _verdict(cell, kernel)])
     heading = ["Detector", "Kernel", "Fit, CPU s", "Estimated run length", "Realised", "Delay", "Allowed"]
     legend = (
-        f"What `fit` reports, with its 90% interval. The allowed delay is {_DELAY_FACTOR} × that of the true "
-        f"likelihood CUSUM at the realised run length (capped at {2 * arl:,}), plus {_DELAY_SLACK} frames."
+        f"What `fit` reports, with its 90% interval. The allowed delay is that of the true likelihood CUSUM "
+        f"at the realised run length (capped at {2 * arl:,}), times {_ADDITIVE_FACTOR} on the additive "
+        f"kernels and {_INTERACTING_FACTOR} on the others, plus {_DELAY_SLACK} frames."
     )
     return [legend, table(heading, lines)] if lines else []
 
@@ -122,8 +123,9 @@ def _clearly_quicker(cell: Cell, other: Cell) -> bool:
     return other_mean - mean > 2 * math.hypot(error, other_error)
 
 
-def _verdict(cell: Cell) -> str:
+def _verdict(cell: Cell, kernel: str) -> str:
     if "limit_delay" not in cell:
         return ""
-    allowed = _DELAY_FACTOR * cell["limit_delay"][0] + _DELAY_SLACK
+    factor = _ADDITIVE_FACTOR if kernel in ADDITIVE else _INTERACTING_FACTOR
+    allowed = factor * cell["limit_delay"][0] + _DELAY_SLACK
     return f"{allowed:.1f}, {'met' if cell['delay'][0] <= allowed else '**missed**'}"

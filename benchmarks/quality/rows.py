@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .scenario import ADDITIVE, INTERACTING
+
 LABELS = {
     "limit": "true likelihood CUSUM",
     "default": "scusum default",
@@ -13,7 +15,12 @@ LABELS = {
     "page_hinkley": "river Page-Hinkley",
 }
 PEERS = ("mmd", "mdfocus", "page_hinkley")
-GROUPS = {"scusum": ("default", "no_post", "linear"), "peers": PEERS}
+GROUPS = {
+    "scusum": ("default", "no_post", "linear"),
+    "peers": PEERS,
+    "additive": ADDITIVE,
+    "interacting": INTERACTING,
+}
 
 DETECTION_SETTINGS: dict[str, dict[str, Any]] = {
     "paper_preset": {

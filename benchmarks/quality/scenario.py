@@ -9,7 +9,9 @@ from scusum.data.trajectory import Array
 from scusum.kernels import kernel_pair
 from scusum.kernels.base import Kernel
 
-KERNELS = ("paper", "rotation", "bimodal", "coupling", "heavy_tails", "volatility")
+ADDITIVE = ("paper", "rotation", "bimodal", "coupling", "heavy_tails", "volatility")
+INTERACTING = ("lorenz", "switching", "echo", "sines", "shared_scale")  # beyond curves of single channels
+KERNELS = ADDITIVE + INTERACTING
 TRAINING_PAIRS = 50_000
 CHANGE = 301  # the first post-change frame of a run; a detector takes as much lead-in as it needs
 LONGEST_DELAY = 300
@@ -34,7 +36,8 @@ class Scenario:
     def changing(self, use: str, count: int) -> Array:
         """Independent runs through the change: (count, CHANGE + LONGEST_DELAY, d)."""
         before = self.stream(use, "pre", CHANGE - 1, (count,))
-        after = self.kernel("post").run(before[-1], LONGEST_DELAY, self._rng(use, "post"))
+        post = self.kernel("post")
+        after = post.run(post.state(before), LONGEST_DELAY, self._rng(use, "post"))
         return np.ascontiguousarray(np.concatenate([before, after]).swapaxes(0, 1))
 
     @cached_property

@@ -39,8 +39,10 @@ def simulate(name: str, regime: str, frames: int, seed: int, change: int | None 
         change = frames // 2 if change is None else change
         if not 0 < change < frames:
             raise InputError(f"change={change} must lie between 1 and {frames - 1}, as frames={frames}.")
-        before = pre.run(pre.stationary(rng), change, rng)
-        path = np.concatenate([before, post.run(before[-1], frames - change, rng)])
+        start = pre.stationary(rng)
+        before = pre.run(start, change, rng)
+        history = np.concatenate([start.reshape(-1, pre.dim), before])
+        path = np.concatenate([before, post.run(post.state(history), frames - change, rng)])
     else:
         kernel = pre if regime == "pre" else post
         path = kernel.run(kernel.stationary(rng), frames, rng)

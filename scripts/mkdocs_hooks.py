@@ -3,6 +3,7 @@
 import re
 from pathlib import Path, PurePosixPath
 
+import griffe
 from mkdocs.structure.files import File
 
 import scusum
@@ -22,7 +23,8 @@ def on_page_markdown(markdown, page, **_):
     if page.file.src_uri != "api.md":
         return markdown
     names = sorted((name for name in scusum.__all__ if name[0] != "_"), key=lambda name: name[0].isupper())
-    return "\n\n".join(["# API reference", *map(_entry, names)])
+    package = griffe.load("scusum", search_paths=[ROOT / "src"])
+    return "\n\n".join(["# API reference", *(_entry(name, package[name].members) for name in names)])
 
 
 def _expand_patterns(nav, pages):
@@ -39,12 +41,17 @@ def _expand_patterns(nav, pages):
         entries[:] = [page for entry in entries for page in expanded(entry)]
 
 
-def _entry(name):
-    members = public_members(name)
-    return f"::: scusum.{name}" + (f"\n    options:\n      members: {members}" if members else "")
+def _entry(name, members):
+    public = _public_members(name)
+    if not public:
+        return f"::: scusum.{name}"
+    # A plain attribute is described in its class's docstring, and would get an empty heading here.
+    plain = {key for key, member in members.items() if member.is_attribute and not member.has_docstring}
+    shown = [member for member in public if member not in plain]
+    return f"::: scusum.{name}\n    options:\n      members: {shown or 'false'}"
 
 
-def public_members(name):
+def _public_members(name):
     """The members in the first column under the heading `## name` of the Python pages, which say what is public."""
     pages = [ROOT / "docs/python.md", *sorted(ROOT.glob("docs/python/*.md"))]
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages)

@@ -18,6 +18,7 @@ SESSION = re.compile(r"```console\n\$ (.*?)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
 EPOCHS = re.compile(r"epoch \d+ of \d+")
 LEAK = 600
+PICTURE_TOLERANCE = 0.002  # a shift by one pixel gives 0.0005, and an increment of the other sign 0.007
 STALE = "The tutorial is out of date. Run this test with UPDATE_DOCS=1, and read the page again."
 
 
@@ -77,4 +78,4 @@ def check_picture(shown, drawn):
     assert shown.shape == drawn.shape, STALE
     bands = np.array_split(shown - drawn, 12)
     cells = [cell.mean(axis=(0, 1)) for band in bands for cell in np.array_split(band, 12, axis=1)]
-    assert np.abs(cells).mean() < 0.004, STALE
+    assert np.abs(cells).mean() < PICTURE_TOLERANCE, STALE

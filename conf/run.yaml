@@ -16,6 +16,8 @@ defaults:
 # An experiment fills these in. "scusum run experiment=NAME --cfg job" shows how.
 title: scusum
 description: null
+procedure: scenarios  # what to do: a module of scusum.cli.procedures
+options: {}  # settings of any other procedure than scenarios
 kernel: null  # simulate both regimes from this kernel
 frames: 50000  # to train each regime of a kernel on
 trace_frames: 400  # of the simulated test stream

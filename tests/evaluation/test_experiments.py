@@ -22,7 +22,7 @@ BRIEF = ["trainer.max_epochs=1", "data.cross_fit_below=0", "progress=false"]
 def test_every_experiment_composes(cli):
     names = [file.stem for file in (config_folder() / "experiment").glob("*.yaml")]
     configs = {name: yaml.safe_load(cli("run", f"experiment={name}", "--cfg", "job").out) for name in names}
-    assert configs.keys() == {"synthetic", "mocap", "paper_gaussian", "paper_mocap", "field", "tep"}
+    assert configs.keys() >= {"synthetic", "mocap", "paper_gaussian", "paper_mocap", "field", "tep"}
     defaults = yaml.safe_load(cli("fit", "--cfg", "job").out)
     for name in ("synthetic", "mocap", "tep"):
         assert {

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from scusum.cusum import recursion
 from scusum.data.pairs import windows
 from scusum.data.trajectory import Trajectory
 from scusum.detection.alarm import Alarm
@@ -59,10 +60,9 @@ def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) 
 
 def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
     """As the paper draws it: the statistic goes on past the alarm that ended the stream."""
-    s, M = detector.increments(stream), detector.M or np.inf
+    s = detector.increments(stream)
     s = np.concatenate([np.zeros(len(stream) - len(s)), s])
-    sums = np.cumsum(np.clip(s, -M, M))
-    return Trace(0, s, sums - np.minimum.accumulate(np.minimum(sums, 0)), np.full(len(s), detector.b))
+    return Trace(0, s, recursion.path(s, detector.M), np.full(len(s), detector.b))
 
 
 def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -72,8 +72,11 @@ def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 def score_error(model: Model, kernel: str, regime: str, seed: int) -> dict[str, float]:
     """MSE, VarScale and RelError on frames that took no part in training or in the choice of a checkpoint."""
     truth = kernel_pair(kernel)[regime == "post"]
-    frames = simulated(kernel, regime, _ERROR_VALUES // truth.dim + model.order, seed, "score error").frames
-    y, x = windows(frames, model.order)
+    order = max(model.order, truth.order)
+    frames = simulated(kernel, regime, _ERROR_VALUES // truth.dim + order, seed, "score error").frames
+    y, x = windows(frames, order)
+    learned = model.score(y, x[:, -model.order * truth.dim :])
+    exact = truth.score(y, x[:, -truth.order * truth.dim :])
     metric = ScoreError()
-    metric.update(torch.from_numpy(model.score(y, x)), torch.from_numpy(truth.score(y, x[:, -truth.dim :])))
+    metric.update(torch.from_numpy(learned), torch.from_numpy(exact))
     return {name: float(value) for name, value in metric.compute().items()}

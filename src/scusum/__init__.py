@@ -6,25 +6,36 @@ from typing import TYPE_CHECKING, Any
 from scusum.errors import InputError
 
 if TYPE_CHECKING:
-    from scusum.api import fit, train
+    from scusum.api import fit, simulate, train
     from scusum.data.trajectory import Trajectory
     from scusum.detection.alarm import Alarm
     from scusum.detection.detector import Detector
     from scusum.detection.loading import load
     from scusum.detection.monitor import Monitor
     from scusum.io.reading import read
+    from scusum.kernels.base import Kernel
     from scusum.scores.model import Model
+    from scusum.scores.registering import register
+    from scusum.training.datamodule import PairsDataModule
+    from scusum.training.module import ScoreModule
+
+    __version__: str
 
 __all__ = [
     "Alarm",
     "Detector",
     "InputError",
+    "Kernel",
     "Model",
     "Monitor",
+    "PairsDataModule",
+    "ScoreModule",
     "Trajectory",
     "fit",
     "load",
     "read",
+    "register",
+    "simulate",
     "train",
 ]
 
@@ -32,21 +43,30 @@ __all__ = [
 _HOMES = {
     "Alarm": "scusum.detection.alarm",
     "Detector": "scusum.detection.detector",
+    "Kernel": "scusum.kernels.base",
     "Model": "scusum.scores.model",
     "Monitor": "scusum.detection.monitor",
+    "PairsDataModule": "scusum.training.datamodule",
+    "ScoreModule": "scusum.training.module",
     "Trajectory": "scusum.data.trajectory",
+    "evaluate": "scusum.evaluation.evaluating",
     "fit": "scusum.api",
     "load": "scusum.detection.loading",
     "read": "scusum.io.reading",
+    "register": "scusum.scores.registering",
+    "simulate": "scusum.api",
+    "sweep": "scusum.evaluation.sweeps.sweeping",
     "train": "scusum.api",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("scusum")
     if name not in _HOMES:
         raise AttributeError(f"module 'scusum' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -1,21 +1,23 @@
-"""`scusum.train` and `scusum.fit`."""
+"""`scusum.train`, `scusum.fit` and `scusum.simulate`."""
 
 import difflib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.detection.options import FitOptions
 from scusum.detection.sources import fit_sources, load_sources, model_from, recordings
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
+from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
-from scusum.training.recipe import GROUPS, Recipe
-
-Options = TypeVar("Options", ReadOptions, FitOptions)
+from scusum.settings import options
+from scusum.training.conflicts import check_fine_tuning, check_nothing_trained
+from scusum.training.recipe import GROUPS, SCALARS, Recipe
 
 
 def train(
@@ -26,29 +28,52 @@ def train(
     init: Model | str | os.PathLike[str] | None = None,
     resume: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    callbacks: Any = (),
+    logger: Any = None,
     **settings: Any,
 ) -> Model:
     """Learn one regime's conditional score.
 
     Args:
         data: an array, DataFrame, trajectory or path, or a list of them.
+        seed: decides the folds, the first weights and the batches.
         out: a folder for best.ckpt and last.ckpt.
-        init: a model or checkpoint to fine-tune.
+        init: a model or checkpoint to fine-tune. Its network and order are kept.
         resume: a last.ckpt to carry on from.
+        progress: whether to show a bar on standard error.
+        callbacks: Lightning callbacks, run beside scusum's own.
+        logger: a Lightning logger, or a list of them.
         settings: `order`, any keyword of `read`, and the groups `model`, `objective`, `data` (here
-            `data_settings`), `optimizer` and `trainer`, each a name or a dict: `model="linear"`,
-            `trainer={"max_epochs": 5}`.
+            `data_settings`), `optimizer`, `scheduler` and `trainer`, each a name or a dict: `model="linear"`,
+            `trainer={"max_epochs": 5}`. A model, objective, optimiser or scheduler may also be a class.
+
+    Returns:
+        The model with the lowest validation loss.
+
+    Example:
+        >>> import scusum
+        >>> data = scusum.simulate("paper", frames=2000)
+        >>> scusum.train(data, model="linear", trainer={"max_epochs": 0})
+        Model(linear, 10 channels, order=1)
     """
     from scusum.training.learning import Job, learn
+    from scusum.training.tools import given_callbacks, given_loggers
 
+    start = None if init is None else model_from(init)
+    if start is not None:
+        check_fine_tuning(settings, start)
+        settings |= {"model": start.architecture, "order": start.order}
     recipe = _recipe(settings, seed, (ReadOptions,))
+    trajectories = recordings(data, options(ReadOptions, settings))
     job = Job(
         out=Path(out).expanduser() if out else None,
         progress=progress,
         resume=Path(resume).expanduser() if resume else None,
-        init=model_from(init) if init is not None else None,
+        init=start,
+        callbacks=given_callbacks(callbacks),
+        loggers=given_loggers(logger, recipe),
     )
-    return learn(recordings(data, _options(ReadOptions, settings)), recipe, job)
+    return learn(trajectories, recipe, job)
 
 
 def fit(
@@ -59,36 +84,80 @@ def fit(
     *,
     calibration: Any = None,
     progress: bool = False,
+    callbacks: Any = (),
+    logger: Any = None,
     **settings: Any,
 ) -> Detector:
     """Make a detector that raises one false alarm in `arl` frames.
 
     Args:
-        pre: data, a model or a checkpoint.
-        post: the same, a dict of named regimes, or None to watch for any change.
+        pre: data, a model or a checkpoint of the regime before the change.
+        post: the same for after it, a dict of named regimes, or None to watch for any change.
+        arl: the mean number of frames between false alarms.
+        seed: of the training and the calibration.
         calibration: pre-change data to calibrate on, in place of what was kept from validation.
-        settings: those of `train`, and `b`, `M`, `statistic`, `metric`, `level` and `skip_jumps`.
+        progress: whether to show a bar on standard error.
+        callbacks: Lightning callbacks, for the training of each regime.
+        logger: a Lightning logger, or a list of them. The name of each metric starts with its regime.
+        settings: those of `train`, and those of the command `scusum fit`, such as `b`, `M` and `statistic`.
+
+    Returns:
+        The calibrated detector.
+
+    Example:
+        >>> import scusum
+        >>> pre, post = (scusum.simulate("paper", regime, frames=2000) for regime in ("pre", "post"))
+        >>> detector = scusum.fit(pre, post, arl=1000, model="linear", order=1, trainer={"max_epochs": 0})
+        >>> alarm = detector.detect(scusum.simulate("paper", "change", frames=100))[0]
+        >>> 50 <= alarm.index < 60
+        True
     """
+    reading, fitting = options(ReadOptions, settings), replace(options(FitOptions, settings), arl=arl)
     recipe = _recipe(settings, seed, (ReadOptions, FitOptions))
-    reading, options = _options(ReadOptions, settings), replace(_options(FitOptions, settings), arl=arl)
 
     def learn(data: Mapping[str, Sequence[Any]]) -> dict[str, Model]:
         from scusum.training.learning import Job
         from scusum.training.regimes import learn_regimes
+        from scusum.training.tools import given_callbacks, given_loggers
 
-        return learn_regimes(data, recipe, {name: Job(name, progress=progress) for name in data})
+        tools: Any = {"callbacks": given_callbacks(callbacks), "loggers": given_loggers(logger, recipe)}
+        return learn_regimes(data, recipe, {name: Job(name, progress=progress, **tools) for name in data})
 
-    return fit_sources(load_sources(pre, post, reading), learn, options, recipe.seed, reading, calibration)
+    sources = load_sources(pre, post, reading)
+    given = settings | {"data": settings.get("data_settings"), "callbacks": callbacks, "logger": logger}
+    check_nothing_trained(given, sources)
+    return fit_sources(sources, learn, fitting, recipe.seed, reading, calibration)
+
+
+def simulate(
+    kernel: str = "paper", regime: str = "pre", frames: int = 10_000, seed: int = 0, change: int | None = None
+) -> Trajectory:
+    """A stationary trajectory from a benchmark kernel: the one that `scusum simulate` writes.
+
+    Args:
+        kernel: a built-in or registered name.
+        regime: "pre", "post", or "change" for one and then the other.
+        frames: the length.
+        seed: of the noise. The regimes of one seed share none.
+        change: with regime="change", the first frame after it. The default is halfway.
+
+    Returns:
+        A trajectory whose `frames` are (frames, d).
+
+    Example:
+        >>> import scusum
+        >>> scusum.simulate("paper", regime="change", frames=400).frames.shape
+        (400, 10)
+    """
+    if change is not None and regime != "change":
+        raise InputError(f"change={change} needs regime=change, but regime={regime}.")
+    return simulated(kernel, regime, frames, seed, "training", change)
 
 
 def _recipe(settings: Mapping[str, Any], seed: int, kinds: Iterable[type]) -> Recipe:
-    known = ["order", "data_settings", *GROUPS, *(field.name for kind in kinds for field in fields(kind))]
+    known = [*SCALARS, "data_settings", *GROUPS, *(field.name for kind in kinds for field in fields(kind))]
     for name in settings.keys() - known:
         close = difflib.get_close_matches(name, known, n=1)
         remedy = f"Did you mean {close[0]!r}?" if close else f"The settings are {', '.join(known)}."
         raise InputError(f"There is no setting {name!r}. {remedy}")
     return Recipe.of({"data": settings.get("data_settings"), **settings, "seed": seed})
-
-
-def _options(kind: type[Options], settings: Mapping[str, Any]) -> Options:
-    return kind(**{field.name: settings[field.name] for field in fields(kind) if field.name in settings})

@@ -11,6 +11,7 @@ class InputError(ValueError):
 
 
 def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """The setting `name` as an int, if it is a whole number from `least` to `most`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
@@ -24,12 +25,14 @@ def require_whole(name: str, value: Any, least: int, most: float = math.inf) -> 
 
 
 def require_positive(name: str, value: Any, remedy: str = "") -> float:
+    """The setting `name` as a float, if it is finite and above 0."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name}={value!r} must be a finite number above 0. {remedy}".strip())
     return float(value)
 
 
 def require_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    """The setting `name`, if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is unknown. Choose from {', '.join(choices)}.")
     return value

@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
 
-from scusum import InputError, Trajectory
-from scusum.scores.networks import build_network
-from scusum.training.datamodule import PairsDataModule, split
-from scusum.training.recipe import Recipe
+from scusum import InputError, PairsDataModule, Trajectory
 
 
 def counters(lengths):
@@ -15,10 +12,7 @@ def counters(lengths):
 
 
 def module(trajectories, order=1, **data):
-    recipe = Recipe.of({"order": order, "model": "mlp", "data": {"drop_wild": False, **data}})
-    found = PairsDataModule(split(trajectories, recipe), 0, recipe)
-    found.network = build_network(recipe.model, 2, order, None)
-    return found
+    return PairsDataModule(trajectories, order, drop_wild=False, **data)
 
 
 @pytest.mark.parametrize("order", [1, 3])
@@ -43,13 +37,13 @@ def test_validation_is_whole_trajectories_or_else_the_last_block():
 
 
 def test_scaling_sees_training_data_alone():
-    assert module(counters([500])).scaling.centre[1] == np.arange(1, 400).mean()
+    assert module(counters([500])).profile.mean[1] == np.arange(1, 400).mean()
 
 
 def test_too_few_frames_are_refused_and_an_empty_channel_is_named():
     with pytest.raises(InputError, match="too few frames"):
-        module(counters([20]))
+        module(counters([20])).train_dataloader()
     (holed,) = counters([500])
     holed.frames[:, 0] = np.nan
     with pytest.raises(InputError, match="Channel '0' is missing"):
-        module([holed])
+        module([holed]).train_dataloader()

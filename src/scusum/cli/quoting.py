@@ -11,9 +11,9 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from scusum.errors import InputError
 
 PATH_LISTS = {"input", "pre", "post", "calibration", "pre_input", "post_input"}
-PATHS = {"out", "detector", "state", "resume", "init", "cache", "data_dir", "hydra.sweep.dir"}
-NAME_LISTS = {"columns", "ignore", "time", "na_values"}
-NAMES = {"label", "group", "sheet", "key", "delimiter", "decimal", "encoding", "device"}
+PATHS = {"out", "detector", "checkpoint", "state", "resume", "init", "cache", "data_dir", "hydra.sweep.dir"}
+NAME_LISTS = {"columns", "ignore", "time", "na_values", "context", "categories"}
+NAMES = {"label", "group", "pivot", "sheet", "key", "delimiter", "decimal", "encoding", "device"}
 NAMES |= {"logger.project", "logger.entity", "logger.name", "logger.group"}
 TEXT_SETTINGS = PATH_LISTS | PATHS | NAME_LISTS | NAMES
 
@@ -47,7 +47,7 @@ def spelled(setting: str, text: str, multirun: bool) -> str:
 
 
 def _value(setting: str, text: str) -> str:
-    if text == "null" or (setting == "time" and text.lower() in ("true", "false")):
+    if text == "null" or (setting in ("time", "pivot") and text.lower() in ("true", "false")):
         return text
     is_path = setting in PATH_LISTS | PATHS
     if not (is_path and exists(text)):

@@ -17,7 +17,11 @@ COMMANDS = {
     "train": ("input=PATHS", "one regime's score network"),
     "fit": ("pre=SOURCE [post=SOURCE] [arl=N]", "a calibrated detector"),
     "detect": ("detector=FILE input=PATHS", "alarms, as JSON lines; input=- follows standard input"),
-    "sweep": ("pre=CKPT post=CKPT b=[...] M=[...]", "time to false alarm and delay for each (b, M)"),
+    "evaluate": (
+        "detector=FILE input=PATHS label=NAME",
+        "alarms scored against labels, or a checkpoint's loss",
+    ),
+    "sweep": ("pre=CKPT post=CKPT | detector=FILE", "time to false alarm and delay for each (b, M)"),
     "simulate": ("kernel=NAME regime=REGIME frames=N", "a trajectory from a benchmark kernel"),
     "gather": ("input=FOLDER", "one table and one plot from a multirun"),
 }
@@ -49,7 +53,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def overview() -> str:
-    rows = "\n".join(f"  {f'{name} {usage}':<45}{job}" for name, (usage, job) in COMMANDS.items())
+    rows = "\n".join(f"  {f'{name} {usage}':<47}{job}" for name, (usage, job) in COMMANDS.items())
     return (
         "scusum: quickest change detection by learned conditional scores\n\n"
         f"Usage: scusum COMMAND [NAME=VALUE ...]\n\nCommands:\n{rows}\n\n{_FLAGS}\n\n"

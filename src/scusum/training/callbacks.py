@@ -1,54 +1,147 @@
-"""Checkpoints and the progress bar of a training run."""
+"""The callbacks of scusum's own Trainer: Lightning's for stopping and saving, and ours for what they lack."""
 
-from collections.abc import Callable
+import copy
+import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, ProgressBar
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from scusum.scores.model import Model
-from scusum.scores.networks.base import ScoreNetwork
+from scusum.errors import InputError
 from scusum.storage import archive
+from scusum.storage.atomic import write_bytes
+from scusum.training.checkpoints import DIVERGED, save_for_lightning
 from scusum.training.module import ScoreModule
 
-Export = Callable[[ScoreNetwork, list[dict[str, float]]], Model]
+
+class KeptCheckpoint(ModelCheckpoint):
+    """Lightning's own, under a name that lets a user add a `ModelCheckpoint` with the same settings."""
+
+
+def standard_callbacks(
+    patience: int | None, folder: Path | None, name: str, progress: bool, own: Sequence[Callback] = ()
+) -> list[Callback]:
+    """The callbacks of one network's training.
+
+    Args:
+        patience: validations without a better loss before stopping, or None.
+        folder: for best.ckpt and last.ckpt, or None.
+        name: of the regime, for the loggers and the bar.
+        progress: whether to show a bar.
+        own: the user's callbacks. Their `EarlyStopping` on `val_loss`, or their bar, takes the place of ours.
+    """
+    stopping = best = last = bar = None
+    if patience is not None and not any(
+        isinstance(one, EarlyStopping) and one.monitor == "val_loss" for one in own
+    ):
+        # Not strict, since the user may have turned validation off or made it rare.
+        stopping = EarlyStopping("val_loss", patience=patience, strict=False)
+    if folder is not None:
+        common: dict[str, Any] = {"dirpath": folder, "enable_version_counter": False}
+        best = KeptCheckpoint(
+            filename="best",
+            monitor="val_loss",
+            save_weights_only=True,
+            save_on_train_epoch_end=False,
+            **common,
+        )
+        # `save_last` on the other one would leave last.ckpt at the last epoch that improved.
+        last = KeptCheckpoint(filename="last", save_on_train_epoch_end=True, **common)
+    if progress and not any(isinstance(one, ProgressBar) for one in own):
+        bar = EpochProgress(f"training {name}".strip())
+    ours = (FromHistory(stopping, best), Curves(name), stopping, best, last, bar)
+    return [*(one for one in ours if one is not None), *own]
 
 
 class SafeCheckpointIO(TorchCheckpointIO):
     """Lightning's own save goes through the system's temporary folder, and can fail without a word."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        archive.write(path, checkpoint)
+        if checkpoint.get(DIVERGED):  # the earlier file is worth more
+            return
+        if "callbacks" in checkpoint:
+            checkpoint = checkpoint | {"callbacks": archive.plain(checkpoint["callbacks"])}
+        buffer = io.BytesIO()
+        torch.save(checkpoint, buffer)
+        buffer.seek(0)
+        if foreign := torch.serialization.get_unsafe_globals_in_checkpoint(buffer):
+            raise InputError(
+                f"{path}: could not be loaded safely, as it would hold a {foreign[0]}. Keep the state_dict of "
+                "each callback, optimiser and scheduler to tensors, numbers, text, lists and dicts."
+            )
+        write_bytes(path, buffer.getvalue())
 
 
-class Checkpoints(Callback):
-    """Writes best.ckpt when the validation loss improves, and last.ckpt after every epoch.
+class FromHistory(Callback):
+    """Tells Lightning's callbacks the best loss so far.
 
-    Both stand alone as models. last.ckpt also holds Lightning's state, to resume from.
+    They do not know that the untrained network is a candidate, and forget the best after a resume into a new folder.
     """
 
-    def __init__(self, folder: Path, export: Export) -> None:
-        self.folder, self.export = folder, export
-        self.saved_epoch: float | None = None
+    def __init__(self, stopping: EarlyStopping | None, best: ModelCheckpoint | None) -> None:
+        self._stopping, self._best = stopping, best
+        self._patience = stopping.patience if stopping else 0  # a resume would bring back the earlier one
 
-    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         assert isinstance(module, ScoreModule)
-        if module.diverged:
-            return
-        trainer.save_checkpoint(self.folder / "last.ckpt", weights_only=False)
-        if trainer.is_global_zero and module.best_row["epoch"] != self.saved_epoch:
-            self.export(module.best, module.history).save(self.folder / "best.ckpt")
-            self.saved_epoch = module.best_row["epoch"]
+        loss, waited = torch.tensor(module.history.best["val_loss"]), module.history.since_best
+        if self._stopping is not None:
+            state = {"best_score": loss, "wait_count": waited, "patience": self._patience}
+            self._stopping.load_state_dict(self._stopping.state_dict() | state)
+            trainer.should_stop |= waited >= self._patience
+        if self._best is not None:
+            path = self._best.format_checkpoint_name({})
+            if trainer.is_global_zero:
+                save_for_lightning(module.to_model(best=True), Path(path))
+            state = {"best_model_score": loss, "kth_value": loss, "best_k_models": {path: loss}}
+            paths = {"best_model_path": path, "kth_best_model_path": path}
+            self._best.load_state_dict(self._best.state_dict() | state | paths)
 
-    def on_save_checkpoint(
-        self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
-    ) -> None:
+
+class Curves(Callback):
+    """Gives the loggers each row of the history, against the epoch and under the regime's name."""
+
+    def __init__(self, name: str) -> None:
+        self._prefix, self._logged = f"{name}/" if name else "", 0
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
         assert isinstance(module, ScoreModule)
-        if trainer.is_global_zero:
-            checkpoint.update(self.export(module.averaged, module.history).to_dict())
+        module.logs_to_loggers = False
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, ScoreModule)
+        for row in module.history.rows[self._logged :]:
+            for logger in trainer.loggers:
+                logger.log_metrics(
+                    {self._prefix + name: value for name, value in row.items()}, int(row["epoch"])
+                )
+        self._logged = len(module.history.rows)
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.on_validation_end(trainer, module)
+
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self.on_validation_end(trainer, module)
+
+
+class FreshStart(Callback):
+    """Puts a user's callbacks back as they were given, so that one regime's best loss does not stop the next."""
+
+    def __init__(self, callbacks: Sequence[Callback]) -> None:
+        self._states = [(callback, copy.deepcopy(callback.state_dict())) for callback in callbacks]
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        for callback, state in self._states:
+            if state:
+                # ModelCheckpoint takes a state only from its own folder, which it may have chosen since.
+                folder = {"dirpath": callback.dirpath} if isinstance(callback, ModelCheckpoint) else {}
+                callback.load_state_dict(copy.deepcopy(state) | folder)
 
 
 class EpochProgress(Callback):
@@ -75,7 +168,7 @@ class EpochProgress(Callback):
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         assert isinstance(module, ScoreModule)
         if self.bar is not None:
-            best = module.best_row
+            best = module.history.best
             loss = f"best validation loss {best['val_loss']:.5g} at epoch {best['epoch']:.0f}"
             self.bar.update(self.task, completed=trainer.current_epoch + 1, loss=loss)
 

@@ -31,7 +31,7 @@ class CurveFile(Logger):
 
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        if not metrics:
+        if not any(name.endswith("val_loss") for name in metrics):  # from a callback, and no epoch's row
             return
         row = {"regime": as_cell(next(iter(metrics)).rpartition("/")[0])}
         row |= {name.rpartition("/")[2]: as_cell(value) for name, value in metrics.items()}

@@ -1,177 +1,258 @@
-"""Trajectories as batches of scaled pairs."""
+"""The LightningDataModule: recordings as batches of pairs."""
 
+import inspect
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from scusum.data.pairs import Pairs, complete, deal, unbroken
+from scusum.data.channels import align, check_period, unify
+from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Array, Trajectory
-from scusum.errors import InputError
+from scusum.errors import InputError, require_whole
+from scusum.io.options import ReadOptions
+from scusum.io.reading import read_all, split_groups
 from scusum.kernels.base import Kernel
-from scusum.scores.model import Scaling
-from scusum.scores.networks.base import Sample, ScoreNetwork
+from scusum.scores.model import Model
 from scusum.scores.profile import Profile
-from scusum.training.recipe import Recipe
+from scusum.settings import options
+from scusum.training.folds import MIN_FOLD_PAIRS, complete_runs, split
+from scusum.training.recipe import SCALARS, Recipe
+from scusum.training.seeding import default_seed
 
-MIN_PAIRS = 50
-MIN_STEPS = 16
+MIN_STEPS = 16  # in an epoch, however short the data
 _MAX_VALUES = 16_000_000  # of any sample that is held in memory
-_SLAB_VALUES = 4_000_000
+_SLAB_VALUES = 4_000_000  # gathered from the recordings in one go
+_EVALUATION_ROWS = 4096  # in a batch that takes no gradient step
 
 
-class ValidationBatch(NamedTuple):
-    smoothed: Sample
-    clean: Sample
-    truth: Tensor | None  # the true score of the clean pairs, in the data's units
+class Batch(NamedTuple):
+    """Pairs in the data's own units, as float64: y is (n, d), and x is (n, order·d), oldest frame first."""
 
-
-def split(trajectories: Sequence[Trajectory], recipe: Recipe) -> list[list[Array]]:
-    """The runs of complete frames in each fold."""
-    recordings = [[run for part in unbroken(one) for run in complete(part)] for one in trajectories]
-    recordings = [runs for runs in recordings if len(Pairs(runs, recipe.order))]
-    total = sum(len(Pairs(runs, recipe.order)) for runs in recordings)
-    folds = deal(recordings, recipe.data["folds"], recipe.seed) if recordings else []
-    if total < MIN_PAIRS or min(len(Pairs(fold, recipe.order)) for fold in folds) < 4:
-        raise InputError(_shortage(trajectories, total, recipe))
-    return folds
-
-
-def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe) -> str:
-    first = trajectories[0]
-    source = (first.source or "The data") + (f" and {len(trajectories) - 1} more" if trajectories[1:] else "")
-    frames = sum(map(len, trajectories))
-    missing = sum((~np.isfinite(one.frames)).sum(axis=0) for one in trajectories) + np.zeros(
-        len(first.channels)
-    )
-    message = (
-        f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={recipe.order}, and "
-        f"training needs at least {MIN_PAIRS}, with 4 in each of the {recipe.data['folds']} folds."
-    )
-    if missing.max() > frames / 10:
-        name = first.channels[int(missing.argmax())]
-        return f"{message} Channel {name!r} is missing in {int(missing.max()):,} frames; leave it out with ignore=[…]."
-    return f"{message} Give a longer recording."
+    y: Tensor
+    x: Tensor
 
 
 class PairsDataModule(LightningDataModule):
-    """Validates on one fold and trains on the others. The profile and the scaling see training pairs alone."""
+    """Recordings as batches of pairs (y, x), for `ScoreModule`.
 
-    network: ScoreNetwork
+    One fold of the recordings validates, and the others train. No pair spans two recordings, a gap in time or
+    a missing value. Batches are in the data's own units; the `ScoreModule` scales them.
+
+    Args:
+        recordings: an array, DataFrame, trajectory or path, or a list of them. None if there is only `test`.
+        order: the number of earlier frames in x. The default is 1, or that of a trained module.
+        batch_size: pairs in a training batch; fewer for short data, so that an epoch has 16 steps.
+        test: further recordings, for `Trainer.test` and `Trainer.predict`. Without them, `predict` goes
+            through `recordings`, and `test` is refused.
+        fold: the fold that validates.
+        kernel: the source of the data, if it is simulated. The error against its true score is then logged.
+        settings: `seed`, any keyword of `scusum.read`, and the settings of the config group `data`.
+
+    Example:
+        >>> import numpy as np, scusum
+        >>> data = scusum.PairsDataModule(np.random.default_rng(0).normal(size=(5000, 3)), order=2, batch_size=64)
+        >>> y, x = next(iter(data.train_dataloader()))
+        >>> tuple(y.shape), tuple(x.shape)
+        ((64, 3), (64, 6))
+    """
 
     def __init__(
         self,
-        folds: Sequence[list[Array]],
-        held: int,
-        recipe: Recipe,
-        shape: tuple[int, ...] | None = None,
-        scaling: Scaling | None = None,
+        recordings: Any = None,
+        order: int | None = None,
+        batch_size: int | None = None,
+        test: Any = None,
+        *,
+        fold: int = 0,
         kernel: Kernel | None = None,
+        **settings: Any,
     ) -> None:
         super().__init__()
-        self.recipe, self.kernel = recipe, kernel
-        self.training = Pairs(
-            (run for k, fold in enumerate(folds) if k != held for run in fold), recipe.order
+        if recordings is None and test is None:
+            raise InputError("PairsDataModule needs recordings, or at least test=.")
+        reading = {part.name for part in fields(ReadOptions)}
+        settings |= {"order": order, "batch_size": batch_size}
+        given = {name: value for name, value in settings.items() if value is not None and name not in reading}
+        scalars = {name: given.pop(name) for name in SCALARS if name in given}
+        self.recipe = Recipe.of({"seed": default_seed(), **scalars, "data": given})
+        self.fold, self.kernel = require_whole("fold", fold, 0, self.recipe.data["folds"] - 1), kernel
+        self._order_is_given = order is not None
+        self._recordings = _read(recordings, options(ReadOptions, settings))
+        self._test = _read(test, options(ReadOptions, settings))
+        both = unify([*self._recordings, *self._test]) if self._recordings else unify(self._test)
+        self.trajectories, self.test_trajectories = (
+            both[: len(self._recordings)],
+            both[len(self._recordings) :],
         )
-        self.validation = Pairs(folds[held], recipe.order)
-        self.width = (recipe.order + 1) * self.training.runs[0].shape[1]
-        most = min(max(_MAX_VALUES // self.width, 2_000), recipe.data["epoch_pairs"])
-        y, x = self.training.spread(most)
-        self.profile = Profile.of(y, x)
-        self.scaling = scaling or self._fitted_scaling(shape)
-        self.training_sample = self._scaled(y, x, torch.float64)
-        self.outlier_share = 1 - len(self.training_sample.y) / len(y)
-        self.validation_sample = self._scaled(*self.validation.spread(most // 4), torch.float64)
-        self.epoch_pairs = min(len(self.training), recipe.data["epoch_pairs"])
-        self.batch_size = min(recipe.data["batch_size"], math.ceil(self.epoch_pairs / MIN_STEPS))
+        self._save_settings()
 
-    def _fitted_scaling(self, shape: tuple[int, ...] | None) -> Scaling:
-        mean, deviation = self.profile.mean, self.profile.deviation
-        if self.recipe.data["scaling"] == "none" or self.recipe.model["name"] == "truth":
-            return Scaling(np.zeros_like(mean), np.ones_like(mean))
-        if shape is None or self.recipe.model["name"] != "unet":
-            return Scaling(mean, deviation)
-        # A convolution needs every pixel of a plane in the same units.
-        means, deviations = mean.reshape(shape[0], -1), deviation.reshape(shape[0], -1)
-        pooled = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
-        return Scaling(means.mean(axis=1).repeat(means.shape[1]), pooled.repeat(means.shape[1]))
+    @classmethod
+    def of(cls, recordings: Any, recipe: Recipe, **keywords: Any) -> "PairsDataModule":
+        """With the settings of a recipe."""
+        return cls(recordings, **recipe.data, **{name: getattr(recipe, name) for name in SCALARS}, **keywords)
 
-    def _scaled(self, y: Array, x: Array, dtype: torch.dtype, refill: bool = False) -> Sample:
-        tame = self.profile.tame(y, x)
-        if self.recipe.data["drop_wild"] and not tame.all() and tame.sum() >= min(4, len(y)):
-            # Refilling keeps the number of batches the same in every epoch and every process.
-            rows = np.resize(np.flatnonzero(tame), len(y) if refill else int(tame.sum()))
-            y, x = y[rows], x[rows]
-        return self.scaling.apply(y, x, dtype)
+    def _save_settings(self) -> None:
+        plain = self.recipe.to_dict()
+        # Lightning merges these with the module's, and refuses a name that has two values.
+        scalars = {"data_seed" if name == "seed" else name: plain[name] for name in SCALARS}
+        values = {**plain["data"], **scalars, "fold": self.fold}
+        # It also compares them with each argument of __init__, which an array would not survive.
+        arguments = {"recordings", "test", *inspect.signature(type(self)).parameters, *vars(ReadOptions())}
+        self.save_hyperparameters(values, ignore=list(arguments - values.keys()))
 
+    def conform_to(self, model: Model) -> None:
+        """Give pairs as a trained model takes them: with its channels in its order, and its order of x."""
+        if self._order_is_given and self.recipe.order != model.order:
+            raise InputError(f"order={self.recipe.order}, but the checkpoint has order={model.order}.")
+        first = (self.trajectories or self.test_trajectories)[0]
+        check_period(first.period, model.period, first.source)
+        if (first.channels, self.recipe.order) == (model.channels, model.order):
+            return
+        self.recipe = replace(self.recipe, order=model.order)
+        self.trajectories, self.test_trajectories = (
+            [align(one, model.channels, model.named, "the checkpoint") for one in ones]
+            for ones in (self._recordings, self._test)
+        )
+        for name, member in vars(PairsDataModule).items():
+            if isinstance(member, cached_property):
+                vars(self).pop(name, None)
+        self._save_settings()
+
+    @cached_property
+    def folds(self) -> list[list[Array]]:
+        """The runs of frames in each fold."""
+        if not self.trajectories:
+            raise InputError(
+                "This PairsDataModule has only test data. Give it recordings to fit or validate."
+            )
+        return split(self.trajectories, self.recipe)
+
+    @cached_property
+    def training(self) -> Pairs:
+        """The pairs of every fold but the one that validates."""
+        runs = (run for number, fold in enumerate(self.folds) if number != self.fold for run in fold)
+        return Pairs(runs, self.recipe.order)
+
+    @cached_property
+    def validation(self) -> Pairs:
+        """The pairs of the fold that validates."""
+        return Pairs(self.folds[self.fold], self.recipe.order)
+
+    @cached_property
+    def profile(self) -> Profile:
+        """What is usual for each channel, from training pairs alone."""
+        return Profile.of(*self.training.spread(self.sample_size))
+
+    @cached_property
+    def validation_sample(self) -> tuple[Array, Array]:
+        """The pairs that the validation loss is taken on."""
+        return self.without_outliers(*self.validation.spread(self.sample_size // 4))
+
+    @property
+    def sample_size(self) -> int:
+        """The most training pairs that are held in memory at once."""
+        return min(max(_MAX_VALUES // self._width, 2_000), self.recipe.data["epoch_pairs"])
+
+    @property
+    def epoch_pairs(self) -> int:
+        """The pairs in an epoch, over all processes."""
+        return min(len(self.training), self.recipe.data["epoch_pairs"])
+
+    @property
+    def batch_rows(self) -> int:
+        """The pairs in a training batch."""
+        return min(self.recipe.data["batch_size"], math.ceil(self.epoch_pairs / MIN_STEPS))
+
+    @property
+    def _width(self) -> int:
+        return (self.recipe.order + 1) * len((self.trajectories or self.test_trajectories)[0].channels)
+
+    @property
     def _share(self) -> tuple[int, int]:
+        """This process's rank, and the number of processes."""
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
-    def steps(self) -> int:
-        return math.ceil(self.epoch_pairs // self._share()[1] / self.batch_size)
+    def without_outliers(self, y: Array, x: Array, refill: bool = False) -> tuple[Array, Array]:
+        """The pairs that hold no outlying frame. `refill` repeats some, to keep their number."""
+        usual = self.profile.tame(y, x)
+        if not self.recipe.data["drop_wild"] or usual.all() or usual.sum() < min(MIN_FOLD_PAIRS, len(y)):
+            return y, x
+        rows = np.resize(np.flatnonzero(usual), len(y) if refill else int(usual.sum()))
+        return y[rows], x[rows]
 
-    def epoch(self, number: int) -> Iterator[Sample]:
-        """This process's batches. They depend on the seed and the epoch alone, so a resumed run repeats them."""
-        rank, processes = self._share()
+    def epoch(self, number: int | None = None) -> Iterator[Batch]:
+        """This process's training batches. They depend on the seed and the epoch alone, so resuming is exact."""
+        if number is None:
+            number = self.trainer.current_epoch if self.trainer else 0
+        rank, processes = self._share
         rng = np.random.default_rng([self.recipe.seed, number])
         chosen = rng.choice(len(self.training), self.epoch_pairs, replace=False)
         chosen = chosen[rank::processes][: self.epoch_pairs // processes]
-        generator = torch.Generator().manual_seed(int(rng.integers(2**62)) + rank)
-        rows = max(_SLAB_VALUES // (self.width * self.batch_size), 1) * self.batch_size
+        rows = max(_SLAB_VALUES // (self._width * self.batch_rows), 1) * self.batch_rows
         for start in range(0, len(chosen), rows):
-            slab = self._scaled(*self.training.take(chosen[start : start + rows]), torch.float32, refill=True)
-            y, x = self.network.smooth(slab, generator)
-            yield from map(Sample, y.split(self.batch_size), x.split(self.batch_size))
+            # Refilling keeps the number of batches the same in every epoch and every process.
+            slab = self.without_outliers(*self.training.take(chosen[start : start + rows]), refill=True)
+            yield from map(Batch, *(torch.from_numpy(part).split(self.batch_rows) for part in slab))
 
-    def train_dataloader(self) -> "_Epochs":
-        return _Epochs(self)
+    def train_dataloader(self) -> "Batches":
+        return Batches(self.epoch, math.ceil(self.epoch_pairs // self._share[1] / self.batch_rows))
 
-    def val_dataloader(self) -> "_Batches":
-        rank, processes = self._share()
-        y, x = self.validation_sample
-        smoothed = self.network.smooth(
-            self.validation_sample, torch.Generator().manual_seed(self.recipe.seed)
-        )
-        truth = None
-        if self.kernel is not None:
-            frames = [
-                part.numpy() * self.scaling.scale + self.scaling.centre for part in (y, x[:, -y.shape[1] :])
-            ]
-            truth = torch.from_numpy(self.kernel.score(*frames))
-        batches = []
-        for rows in torch.arange(len(y))[rank::processes].split(4 * self.network.scoring_rows):
-            noisy, clean = (
-                Sample(s.y[rows].float(), s.x[rows].float()) for s in (smoothed, self.validation_sample)
-            )
-            batches.append(ValidationBatch(noisy, clean, None if truth is None else truth[rows]))
-        return _Batches(batches)
+    def val_dataloader(self) -> "Batches":
+        return self._in_order(len(self.validation_sample[0]), partial(_rows, *self.validation_sample))
 
+    def test_dataloader(self) -> "Batches":
+        if not self.test_trajectories:
+            raise InputError("There is no test data. Give PairsDataModule(…, test=RECORDINGS).")
+        return self.predict_dataloader()
 
-class _Epochs:
-    """Whole batches, since a DataLoader that collates single rows costs more than these networks do."""
+    def predict_dataloader(self) -> "Batches":
+        trajectories = self.test_trajectories or self.trajectories
+        pairs = Pairs((run for one in trajectories for run in complete_runs(one)), self.recipe.order)
+        if not len(pairs):
+            source = trajectories[0].source or "The data"
+            raise InputError(f"{source}: has no complete pair at order={self.recipe.order}.")
+        return self._in_order(len(pairs), pairs.take)
 
-    def __init__(self, data: PairsDataModule) -> None:
-        self.data = data
-
-    def __len__(self) -> int:
-        return self.data.steps()
-
-    def __iter__(self) -> Iterator[Sample]:
-        yield from self.data.epoch(self.data.trainer.current_epoch if self.data.trainer else 0)
+    def _in_order(self, count: int, take: Callable[[Array], tuple[Array, Array]]) -> "Batches":
+        rank, processes = self._share
+        own, rows = range(rank, count, processes), max(min(_EVALUATION_ROWS, _SLAB_VALUES // self._width), 1)
+        return Batches(partial(_taken, take, own, rows), math.ceil(len(own) / rows))
 
 
-class _Batches:
-    """Lightning would take a bare list for a list of loaders."""
+class Batches:
+    """A loader of whole batches, since a DataLoader that collates single rows costs more than these networks do."""
 
-    def __init__(self, batches: list[ValidationBatch]) -> None:
-        self.batches = batches
+    def __init__(self, batches: Callable[[], Iterator[Batch]], count: int) -> None:
+        self._batches, self._count = batches, count
 
     def __len__(self) -> int:
-        return len(self.batches)
+        return self._count
 
-    def __iter__(self) -> Iterator[ValidationBatch]:
-        return iter(self.batches)
+    def __iter__(self) -> Iterator[Batch]:
+        return self._batches()
+
+
+def _rows(y: Array, x: Array, rows: Array) -> tuple[Array, Array]:
+    return y[rows], x[rows]
+
+
+def _taken(take: Callable[[Array], tuple[Array, Array]], numbers: range, rows: int) -> Iterator[Batch]:
+    for start in range(0, len(numbers), rows):
+        yield Batch(*map(torch.from_numpy, take(np.array(numbers[start : start + rows]))))
+
+
+def _read(data: Any, reading: ReadOptions) -> list[Trajectory]:
+    if data is None:
+        return []
+    if isinstance(data, Model):
+        raise InputError(f"{data}: is a trained model, but recordings are needed here.")
+    is_read = isinstance(data, list) and data and all(isinstance(one, Trajectory) for one in data)
+    found = data if is_read and reading == ReadOptions() else read_all(data, reading)
+    return [part for one in found for part in (split_groups(one) if one.groups is not None else [one])]

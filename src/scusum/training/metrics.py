@@ -19,15 +19,16 @@ class HyvarinenLoss(Metric):
         self.add_state("count", torch.zeros((), dtype=torch.int64), dist_reduce_fx="sum")
 
     def update(self, scores: Tensor) -> None:
-        self.total += scores.double().sum()
-        self.count += scores.numel()
+        """Add the scores of some pairs, of any shape."""
+        self.total = self.total + scores.double().sum()
+        self.count = self.count + scores.numel()
 
     def compute(self) -> Tensor:
         return self.total / self.count
 
 
 class ScoreError(Metric):
-    """MSE and VarScale, as means for one coordinate, and RelError = MSE / VarScale."""
+    """The paper's MSE and VarScale, as means for one coordinate, and RelError = MSE / VarScale."""
 
     full_state_update = False
     sums: Tensor
@@ -37,8 +38,9 @@ class ScoreError(Metric):
         self.add_state("sums", torch.zeros(3, dtype=torch.float64), dist_reduce_fx="sum")
 
     def update(self, score: Tensor, truth: Tensor) -> None:
+        """Add a learned and a true score, each (n, d)."""
         truth = truth.double()
-        self.sums += torch.stack(
+        self.sums = self.sums + torch.stack(
             [(score - truth).square().sum(), truth.square().sum(), truth.new_tensor(truth.numel())]
         )
 

@@ -1,134 +1,222 @@
 """The LightningModule that trains one regime's score network."""
 
-import copy
-import math
-from typing import Any
+import logging
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any, Self
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
-from scusum.scores.networks.base import Sample, ScoreNetwork
+from scusum.errors import InputError
+from scusum.scores.model import Model
 from scusum.scores.objectives import build_objective
-from scusum.training.datamodule import ValidationBatch
-from scusum.training.metrics import HyvarinenLoss, ScoreError
+from scusum.training.datamodule import Batch
+from scusum.training.keeper import MODULE_GROUPS, NetworkKeeper
+from scusum.training.metrics import HyvarinenLoss
+from scusum.training.optimizers import build_optimizer, build_scheduler
 from scusum.training.recipe import Recipe
+from scusum.training.scoring import Scorer, scaled
+from scusum.training.seeding import default_seed
 
-_RUNAWAY = 1e4  # times the size of the untrained network's loss
+log = logging.getLogger("scusum")
+
+_WARM_UP = 10  # steps over which the running average forgets the untrained weights
 
 
-class ScoreModule(LightningModule):
-    """Holds the network in training, the running average that is validated, and the best average so far.
+class ScoreModule(NetworkKeeper):
+    """Learns one regime's conditional score ψ(y, x) ≈ ∇_y log p(y|x), with any Lightning Trainer.
 
-    Epoch 0 of `history` is the untrained network, which counts as a candidate. All of this is in the state
-    dict, so a resumed run and the parent of spawned processes both have it.
+    The network is built when the Trainer first sees a `PairsDataModule`. The module logs `train_loss`,
+    `val_loss` and `test_loss`. Every checkpoint of it also opens with `scusum.load`, and serves `scusum.fit`.
+
+    Args:
+        model: the network: a name, a dict of settings with an optional "name", or an `nn.Module` class.
+        objective: the training loss, given in the same ways. `val_loss` is always the surrogate loss.
+        optimizer: a dict of settings for AdamW, or a class, or a dict with the class in "_target_".
+            Its `patience` is for `scusum.train`; with your own Trainer, add `EarlyStopping`.
+        scheduler: a name, a class, or a dict with the class in "_target_".
+        seed: of the first weights and the noise. The default is that of `seed_everything`, or 0.
+
+    Attributes:
+        network: the network that takes the gradient steps. It works on scaled frames.
+        averaged: the running average of its weights, which is what validates, predicts and is saved.
+        best: the average that had the lowest validation loss.
+
+    Example:
+        >>> import lightning, numpy as np, scusum
+        >>> data = scusum.PairsDataModule(np.random.default_rng(0).normal(size=(1000, 3)))
+        >>> module = scusum.ScoreModule(model="mlp", objective="denoising")
+        >>> quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
+        >>> trainer = lightning.Trainer(max_epochs=2, accelerator="cpu", **quiet)
+        >>> trainer.fit(module, datamodule=data)
+        >>> module.to_model()
+        Model(mlp, 3 channels, order=1)
     """
 
-    def __init__(self, network: ScoreNetwork, recipe: Recipe, scale: Tensor, prefix: str = "") -> None:
-        super().__init__()
-        self.network, self.recipe, self.scale, self.prefix = network, recipe, scale, prefix
-        self.averaged = copy.deepcopy(network).requires_grad_(False)
-        self.best = copy.deepcopy(self.averaged)
-        self.objective = build_objective(recipe.objective)
-        self.training_loss, self.validation_loss, self.error = HyvarinenLoss(), HyvarinenLoss(), ScoreError()
-        self.history: list[dict[str, float]] = []
+    def __init__(
+        self,
+        model: Any = None,
+        objective: Any = None,
+        optimizer: Any = None,
+        scheduler: Any = None,
+        seed: int | None = None,
+    ) -> None:
+        groups = dict(zip(MODULE_GROUPS, (model, objective, optimizer, scheduler), strict=True))
+        super().__init__(Recipe.of(groups | {"seed": default_seed() if seed is None else seed}))
+        self.objective = build_objective(self.recipe.objective)
+        self.training_loss, self.scorer = HyvarinenLoss(), Scorer(self.recipe.seed)
+        self.logs_to_loggers = True  # false where a callback gives them the history instead
         self._losses: list[Tensor] = []
+        self._validated_step = self._epochs_begun = 0
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Lightning names the running hook dozens of times a step, which needs none of Module's checks.
-        if name == "_current_fx_name":
-            self.__dict__[name] = value
-        else:
-            super().__setattr__(name, value)
+    @classmethod
+    def of(cls, recipe: Recipe, init: Model | None = None) -> Self:
+        """With the settings of a recipe, and optionally a model to fine-tune."""
+        module = cls(**{group: getattr(recipe, group) for group in MODULE_GROUPS}, seed=recipe.seed)
+        module.recipe = recipe
+        if init is not None:
+            module._adopt(init)
+        return module
 
-    def get_extra_state(self) -> list[dict[str, float]]:
-        return self.history
+    def forward(self, y: Any, x: Any) -> Tensor:
+        """The score ∇_y log p(y|x) in the data's units, like `Model.score`, and differentiable in y.
 
-    def set_extra_state(self, state: list[dict[str, float]]) -> None:
-        self.history = state
+        Args:
+            y: (n, d).
+            x: (n, order·d) or (n, order, d), oldest frame first.
 
-    @property
-    def best_row(self) -> dict[str, float]:
-        return min(
-            self.history, key=lambda row: row["val_loss"] if math.isfinite(row["val_loss"]) else math.inf
-        )
+        Returns:
+            (n, d), in the type of y.
+        """
+        scaling, like = self._started().scaling, self.averaged.step
+        y, x = (torch.as_tensor(part, device=like.device) for part in (y, x))
+        centre, scale = (torch.from_numpy(part).to(like.device) for part in (scaling.centre, scaling.scale))
+        if y.shape[1:].numel() != len(scale) or x.numel() != y.numel() * self.averaged.order:
+            wanted = f"y must be (n, {len(scale)}) and x (n, {self.averaged.order * len(scale)})"
+            raise InputError(f"{wanted}, but they are {tuple(y.shape)} and {tuple(x.shape)}.")
+        frames = (((part.reshape(len(y), -1, len(scale)) - centre) / scale).flatten(1) for part in (y, x))
+        psi = self.averaged.eval()(*(part.to(like.dtype) for part in frames)) / scale
+        return psi.to(y.dtype if y.is_floating_point() else like.dtype).reshape(y.shape)
 
-    @property
-    def diverged(self) -> bool:
-        losses = [self.history[-1].get("train_loss", 0.0), self.history[-1]["val_loss"]]
-        limit = _RUNAWAY * (abs(self.history[0]["val_loss"]) + float(self.network.step.pow(-2).sum()))
-        return not all(abs(loss) < limit for loss in losses)
+    # Training
 
-    @property
-    def stalled(self) -> bool:
-        patience = self.recipe.optimizer["patience"]
-        return patience is not None and self.history[-1]["epoch"] - self.best_row["epoch"] >= patience
+    def configure_optimizers(self) -> Any:
+        if not any(parameter.requires_grad for parameter in self.network.parameters()):
+            raise InputError(f"model={self.recipe.model['name']} has nothing to train.")
+        optimizer = build_optimizer(self.network, self.recipe.optimizer)
+        if not self.recipe.scheduler:
+            return optimizer
+        scheduler = build_scheduler(optimizer, self.recipe.scheduler, self.trainer)
+        return {"optimizer": optimizer, "lr_scheduler": scheduler}
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        settings = self.recipe.optimizer
-        # Decay would undo the closed-form start of the parameters that a network holds itself.
-        own = {id(parameter) for parameter in self.network.parameters(recurse=False)}
-        groups = [
-            {
-                "params": [p for p in self.network.parameters() if (id(p) in own) == kept],
-                "weight_decay": decay,
-            }
-            for kept, decay in ((False, settings["weight_decay"]), (True, 0.0))
-        ]
-        return torch.optim.AdamW(
-            [group for group in groups if group["params"]], lr=settings["lr"], fused=True
-        )
+    def on_fit_start(self) -> None:
+        if self.trainer.ckpt_path is None and self.trainer.global_step == 0:  # a new run, from these weights
+            self.network.load_state_dict(self._current().state_dict())
+            self.history.rows = []
+        if not self.history.rows:
+            self._losses = []
+            self._validate_directly(epoch=0)
 
     def on_train_start(self) -> None:
-        self._followers, self._leaders = list(self.averaged.parameters()), list(self.network.parameters())
-        if self.history and self.stalled:
-            self.trainer.should_stop = True
+        self._validated_step = self.global_step
+        self._averages, self._weights = list(self.averaged.parameters()), list(self.network.parameters())
+        self.network.train()
 
     def on_train_epoch_start(self) -> None:
         # Lightning does not restore random state on resuming, so each epoch seeds itself.
         torch.manual_seed(hash((self.recipe.seed, self.current_epoch, self.global_rank)) % 2**63)
+        self._losses = []
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
-        return (
-            batch if device.type == "cpu" else super().transfer_batch_to_device(batch, device, dataloader_idx)
-        )
+        return batch  # scaling needs float64, and moves the pairs afterwards
 
-    def training_step(self, batch: Sample, index: int) -> Tensor:
-        loss = self.objective(self.network, self.network.whiten(*batch), batch.x)
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        y, x = self.network.smooth(
+            scaled(*batch, self._started().scaling, self.network.step), torch.default_generator
+        )
+        loss = self.objective(self.network, self.network.whiten(y, x), x)
         self._losses.append(loss.detach())
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
-        steps = self.global_step
-        decay = min(self.recipe.optimizer["average"], steps / (steps + 10))
-        with torch.no_grad():
-            torch._foreach_lerp_(list[Tensor](self._followers), list[Tensor](self._leaders), 1 - decay)
+        decay = min(self.recipe.optimizer["average"], self.global_step / (self.global_step + _WARM_UP))
+        get_ema_multi_avg_fn(decay)(self._averages, self._weights, None)
 
-    def validation_step(self, batch: ValidationBatch, index: int) -> None:
-        y, x = batch.smoothed
-        self.validation_loss.update(self.averaged.hyvarinen(self.averaged.whiten(y, x), x))
-        if batch.truth is not None:
-            self.error.update(self.averaged(*batch.clean) / self.scale.to(self.device), batch.truth)
+    def on_train_epoch_end(self) -> None:
+        self._log(self._training_figures())
+        self._epochs_begun = self.current_epoch + 1
+
+    def on_train_end(self) -> None:
+        if self.global_step > self._validated_step:  # or those steps would count for nothing
+            self._validate_directly(epoch=self._epochs_begun)
+
+    def _training_figures(self) -> dict[str, float]:
+        """The mean loss of this epoch's steps so far, over all processes."""
+        if not self._losses:
+            return {}
+        self.training_loss.reset()
+        self.training_loss.update(torch.stack(self._losses))
+        return {"train_loss": float(self.training_loss.compute())}
+
+    # Validating, testing and predicting
+
+    def on_validation_epoch_start(self) -> None:
+        self._started()
+        self._current().eval()
+        self.scorer.reset()
+
+    def validation_step(self, batch: Batch, index: int = 0) -> None:
+        self.scorer.update(
+            self.averaged, self._started().scaling, *batch, getattr(self._data, "kernel", None)
+        )
 
     def on_validation_epoch_end(self) -> None:
-        row: dict[str, float] = {"epoch": 0 if self.trainer.sanity_checking else self.current_epoch + 1}
-        if self._losses:
-            self.training_loss.update(torch.stack(self._losses))
-            row["train_loss"] = float(self.training_loss.compute())
-        row["val_loss"] = float(self.validation_loss.compute())
-        if self.error.update_called:
-            row |= {name: float(value) for name, value in self.error.compute().items()}
-        self._losses = []
-        for metric in (self.training_loss, self.validation_loss, self.error):
-            metric.reset()
-        if self.trainer.sanity_checking and self.history:  # a resumed run has its epoch 0
-            return
-        self.history.append(row)
-        if self.best_row is row:
+        figures = self.scorer.compute("val_loss")
+        self._log(figures)
+        if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
+            self._add_row(self.current_epoch + 1, figures)
+
+    def on_test_epoch_start(self) -> None:
+        self.on_validation_epoch_start()
+
+    def test_step(self, batch: Batch, index: int = 0) -> None:
+        self.validation_step(batch, index)
+
+    def on_test_epoch_end(self) -> None:
+        self._log(self.scorer.compute("test_loss"))
+
+    def predict_step(self, batch: Batch, index: int = 0) -> Tensor:
+        """The score of each pair, (n, d), in the data's units."""
+        with torch.inference_mode(False), torch.no_grad():
+            return self(*batch)
+
+    def _validate_directly(self, epoch: int) -> None:
+        """A validation where Lightning runs none: before the first step, and after the last."""
+        batches, limit = self._data.val_dataloader(), self.trainer.limit_val_batches
+        count = limit if isinstance(limit, int) else int(limit * len(batches))
+        self.on_validation_epoch_start()
+        for index, batch in enumerate(islice(batches, count or None)):
+            self.validation_step(batch, index)
+        self._add_row(epoch, self.scorer.compute("val_loss"))
+        self.averaged.train()  # as Lightning leaves it, and expects to find it
+
+    def _add_row(self, epoch: int, figures: dict[str, float]) -> None:
+        row = {"epoch": epoch, **self._training_figures(), **figures}
+        self.history.rows.append(row)
+        self._validated_step = self.global_step
+        if self.history.best is row:
             self.best.load_state_dict(self.averaged.state_dict())
-        for logger in self.loggers:
-            logger.log_metrics(
-                {self.prefix + name: value for name, value in row.items()}, step=int(row["epoch"])
-            )
-        if self.diverged or self.stalled:
+        if self.history.diverged:
+            if self.logs_to_loggers:  # scusum's own runs end in an error that says more
+                log.warning(
+                    f"The loss diverged in epoch {epoch}, so training stops. Lower the learning rate."
+                )
             self.trainer.should_stop = True
+
+    def _log(self, figures: Mapping[str, float]) -> None:
+        for name, value in figures.items():
+            # The metrics have been reduced over the processes already, so their mean changes nothing.
+            shown, logger = name.endswith("_loss"), None if self.logs_to_loggers else False
+            self.log(name, value, prog_bar=shown, logger=logger, sync_dist=True)

@@ -1,29 +1,27 @@
 """The settings of one training run. Their defaults are the YAML files of the config groups."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from scusum.errors import InputError, require_choice, require_positive, require_whole
-from scusum.settings import config_folder
+from scusum.training.choices import GROUPS, chosen, recorded
 
-GROUPS = {
-    "model": "default",
-    "objective": "surrogate",
-    "data": "default",
-    "optimizer": "default",
-    "trainer": "default",
-}
+__all__ = ["GROUPS", "SCALARS", "Recipe"]
+
 MAX_ORDER = 256
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """Each config group's settings, and the settings that belong to no group."""
+
     model: dict[str, Any]
     objective: dict[str, Any]
     data: dict[str, Any]
     optimizer: dict[str, Any]
     trainer: dict[str, Any]
+    scheduler: dict[str, Any] = field(default_factory=dict)
     order: int = 1
     seed: int = 0
 
@@ -33,8 +31,9 @@ class Recipe:
         for name, least in {"batch_size": 1, "epoch_pairs": 16, "folds": 2, "cross_fit_below": 0}.items():
             self.data[name] = require_whole(f"data.{name}", self.data[name], least)
         require_choice("data.scaling", self.data["scaling"], ("standard", "none"))
-        require_positive("optimizer.lr", self.optimizer["lr"])
-        if self.optimizer["weight_decay"] != 0:
+        if "lr" in self.optimizer:
+            require_positive("optimizer.lr", self.optimizer["lr"])
+        if self.optimizer.get("weight_decay", 0) != 0:
             require_positive("optimizer.weight_decay", self.optimizer["weight_decay"])
         average = self.optimizer["average"]
         if average != 0 and require_positive("optimizer.average", average) >= 1:
@@ -46,28 +45,16 @@ class Recipe:
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Recipe":
-        """From Python keywords. A group is an option's name, or a dict of changes with an optional "name"."""
-        groups: dict[str, Any] = {group: _chosen(group, settings.get(group)) for group in GROUPS}
-        return cls(**groups, **{name: settings[name] for name in ("order", "seed") if name in settings})
+        """From keywords or a composed config. Settings that are no part of a recipe are passed over.
+
+        A group is an option's name, a class of one's own, or a dict of changes with an optional "name".
+        """
+        groups: dict[str, Any] = {group: chosen(group, settings.get(group)) for group in GROUPS}
+        return cls(**groups, **{name: settings[name] for name in SCALARS if name in settings})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The recipe in plain values, with no import path."""
+        return {part.name: recorded(getattr(self, part.name)) for part in fields(self)}
 
 
-def _chosen(group: str, choice: str | Mapping[str, Any] | None) -> dict[str, Any]:
-    if choice is not None and not isinstance(choice, str | Mapping):
-        raise InputError(f"{group}={choice!r} must be a name or a dict of settings.")
-    changes = {"name": choice} if isinstance(choice, str) else dict(choice or {})
-    settings = _option(group, changes.pop("name", GROUPS[group]))
-    if group != "trainer" and (unknown := sorted(set(changes) - set(settings))):
-        raise InputError(f"{group} has no setting {unknown[0]!r}. It has {', '.join(settings)}.")
-    return settings | changes
-
-
-def _option(group: str, name: str) -> dict[str, Any]:
-    from omegaconf import OmegaConf
-
-    folder = config_folder() / group
-    require_choice(group, name, sorted(file.stem for file in folder.glob("*.yaml")))
-    own: Any = OmegaConf.to_container(OmegaConf.load(folder / f"{name}.yaml"))
-    settings: dict[str, Any] = {}
-    for parent in own.pop("defaults", []):
-        settings |= _option(group, parent)
-    return settings | own
+SCALARS = tuple(part.name for part in fields(Recipe) if part.name not in GROUPS)

@@ -1,0 +1,111 @@
+"""Where Lightning's checkpoints and scusum's meet.
+
+Every checkpoint that a Trainer saves of a `ScoreModule` is also a scusum checkpoint: `Model.to_dict` is merged
+into it. The other way, a saved model gets the two keys that Lightning insists on.
+"""
+
+import inspect
+import io
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from torch import Tensor
+
+from scusum.errors import InputError
+from scusum.scores.model import Model
+from scusum.storage import archive
+from scusum.training.recipe import GROUPS, Recipe
+
+DIVERGED = "diverged"  # marks a checkpoint whose latest weights are of no use
+
+
+def save_for_lightning(model: Model, path: Path) -> None:
+    """Save a model so that `Trainer.test(ckpt_path=…)` takes it too."""
+    archive.write(
+        path, model.to_dict() | {"pytorch-lightning_version": lightning.__version__, "state_dict": {}}
+    )
+
+
+def without_frames(model: Model) -> Model:
+    """The model without its held-out runs and its landmarks, which are frames of the data."""
+    return replace(model, held_out=[], landmarks=model.landmarks[:0])
+
+
+def pack_state(model: Model, history: list[dict[str, float]]) -> Tensor:
+    """What a module needs beside its weights, as bytes, so that a state dict holds nothing but tensors."""
+    outline = replace(without_frames(model), provenance={}, metrics={}, history=history).to_dict()
+    buffer = io.BytesIO()
+    torch.save(outline | {"weights": None}, buffer)
+    return torch.frombuffer(bytearray(buffer.getvalue()), dtype=torch.uint8)
+
+
+def unpack_state(state: Any) -> dict[str, Any]:
+    """The reverse. In a checkpoint of format 1 the state is the history itself."""
+    if isinstance(state, list):
+        return {"history": state}
+    return dict(torch.load(io.BytesIO(state.cpu().numpy().tobytes()), weights_only=True))
+
+
+def check_resumable(path: str | os.PathLike[str], provenance: Mapping[str, Any]) -> None:
+    """Refuse a checkpoint that is not from the run that `provenance` describes."""
+    content = archive.read(path, archive.CHECKPOINT)
+    if "optimizer_states" not in content:
+        raise InputError(
+            f"{path}: holds no training state. Resume from last.ckpt, or fine-tune with init={path}."
+        )
+    earlier = content["provenance"]
+    if earlier["data_digest"] != provenance["data_digest"]:
+        raise InputError(
+            f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=."
+        )
+    then, now = earlier["recipe"], provenance["recipe"]
+    for name in ("order", "seed"):
+        if then[name] != now[name]:
+            raise InputError(f"{path}: was trained with {name}={then[name]}. Resume with the same setting.")
+    for group in ("model", "objective", "data", "optimizer", "scheduler"):
+        before = then.get(group, {})
+        for name in {"name", *before} - {"patience"} if group == "optimizer" else ["name", *before]:
+            if now[group].get(name) != before.get(name):
+                raise InputError(
+                    f"{path}: was trained with {group}.{name}={before.get(name)}. Resume with the same setting."
+                )
+
+
+def saved_settings(model: Model, changes: Mapping[str, Any]) -> tuple[dict[str, Any], InputError | None]:
+    """The arguments of the `ScoreModule` that trained a model, and the reason if it cannot be trained on.
+
+    An objective or optimiser of the user's own is not needed to score, so its absence is no error yet.
+    """
+    recipe = model.provenance.get("recipe", {})
+    settings, obstacle = {"seed": recipe.get("seed", 0)}, None
+    for group in ("objective", "optimizer", "scheduler"):
+        if group in recipe and group not in changes:
+            # Whatever the file says, it must not name code to import.
+            saved = {key: value for key, value in recipe[group].items() if key != "_target_"}
+            try:
+                Recipe.of({group: saved})
+                settings[group] = saved
+            except InputError as error:
+                obstacle = InputError(f"To train this checkpoint further, load it with {group}=…: {error}")
+    return settings, obstacle
+
+
+def arguments_of(
+    kind: type, saved: Mapping[str, Any], settings: Mapping[str, Any], changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What to build a module of class `kind` with. A subclass gets back the hyperparameters that it added."""
+    parameters = inspect.signature(kind).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for name in () if takes_any else changes.keys() - parameters.keys():
+        raise InputError(f"{kind.__name__} has no setting {name!r}.")
+    own = {name: value for name, value in saved.items() if name in parameters and name not in GROUPS}
+    return (
+        own
+        | {name: value for name, value in settings.items() if takes_any or name in parameters}
+        | dict(changes)
+    )

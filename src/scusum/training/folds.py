@@ -1,0 +1,43 @@
+"""Shares recordings among folds, of which one validates and the others train."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scusum.data.pairs import Pairs, complete, deal, unbroken
+from scusum.data.trajectory import Array, Trajectory
+from scusum.errors import InputError
+from scusum.training.recipe import Recipe
+
+MIN_PAIRS = 50
+MIN_FOLD_PAIRS = 4
+
+
+def complete_runs(trajectory: Trajectory) -> list[Array]:
+    """The stretches of a trajectory that have no gap in time and no missing value."""
+    return [run for part in unbroken(trajectory) for run in complete(part)]
+
+
+def split(trajectories: Sequence[Trajectory], recipe: Recipe) -> list[list[Array]]:
+    """The runs of complete frames in each fold."""
+    recordings = [runs for runs in map(complete_runs, trajectories) if len(Pairs(runs, recipe.order))]
+    total = sum(len(Pairs(runs, recipe.order)) for runs in recordings)
+    folds = deal(recordings, recipe.data["folds"], recipe.seed) if recordings else []
+    if total < MIN_PAIRS or min(len(Pairs(fold, recipe.order)) for fold in folds) < MIN_FOLD_PAIRS:
+        raise InputError(_shortage(trajectories, total, recipe))
+    return folds
+
+
+def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe) -> str:
+    first = trajectories[0]
+    source = (first.source or "The data") + (f" and {len(trajectories) - 1} more" if trajectories[1:] else "")
+    frames = sum(map(len, trajectories))
+    missing = np.sum([(~np.isfinite(one.frames)).sum(axis=0) for one in trajectories], axis=0)
+    message = (
+        f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={recipe.order}, and "
+        f"training needs at least {MIN_PAIRS}, with {MIN_FOLD_PAIRS} in each of the {recipe.data['folds']} folds."
+    )
+    if missing.max() > frames / 10:
+        name = first.channels[int(missing.argmax())]
+        return f"{message} Channel {name!r} is missing in {int(missing.max()):,} frames; leave it out with ignore=[…]."
+    return f"{message} Give a longer recording."

@@ -1,0 +1,163 @@
+"""The two ends of a training run: the untrained model for some data, and a trained network as a model."""
+
+import copy
+import logging
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import torch
+
+from scusum.data.trajectory import Array
+from scusum.errors import InputError
+from scusum.scores.model import HeldOut, Model, Scaling
+from scusum.scores.networks import build_network
+from scusum.scores.networks.base import Sample, ScoreNetwork
+from scusum.storage import archive
+from scusum.training.datamodule import PairsDataModule
+from scusum.training.recipe import Recipe
+
+log = logging.getLogger("scusum")
+
+MAX_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint: 32 MB
+LANDMARKS = 512  # training frames in a checkpoint; each costs a distance for every frame that is watched
+_PRECISION_PAIRS = 4096  # enough for a mean precision to about 2%
+
+
+def untrained_model(data: PairsDataModule, recipe: Recipe) -> Model:
+    """A new network at its closed-form start, with the channels and the scaling of the training pairs."""
+    _require_variation(data)
+    first = data.trajectories[0]
+    dim, scaling = len(first.channels), _scaling(data, recipe, first.shape)
+    with torch.random.fork_rng(devices=[]), torch.no_grad():
+        torch.manual_seed(recipe.seed)
+        network = build_network(recipe.model, dim, data.recipe.order, first.shape).double()
+        training = data.without_outliers(*data.training.spread(data.sample_size))
+        network.start(*(scaling.apply(*pairs, torch.float64) for pairs in (training, data.validation_sample)))
+    return Model(
+        network=network,
+        architecture=recipe.model,
+        channels=first.channels,
+        named=first.named,
+        scaling=scaling,
+        profile=data.profile,
+        precision=np.ones(dim),
+        landmarks=np.zeros((0, dim)),
+        period=first.period,
+    )
+
+
+def _scaling(data: PairsDataModule, recipe: Recipe, shape: tuple[int, ...] | None) -> Scaling:
+    mean, deviation = data.profile.mean, data.profile.deviation
+    if data.recipe.data["scaling"] == "none" or recipe.model["name"] == "truth":
+        return Scaling(np.zeros_like(mean), np.ones_like(mean))
+    if shape is None or recipe.model["name"] != "unet":
+        return Scaling(mean, deviation)
+    # A convolution needs every pixel of a plane in the same units.
+    means, deviations = mean.reshape(shape[0], -1), deviation.reshape(shape[0], -1)
+    pooled = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
+    return Scaling(means.mean(axis=1).repeat(means.shape[1]), pooled.repeat(means.shape[1]))
+
+
+def _require_variation(data: PairsDataModule) -> None:
+    if data.profile.constant.all():
+        source = data.trajectories[0].source or "The data"
+        raise InputError(f"{source}: every channel is constant, so there is nothing to learn.")
+
+
+def trainable_copy(model: Model) -> ScoreNetwork:
+    """The model's network in float32, with gradients wherever a new one has them."""
+    with torch.random.fork_rng(devices=[]):
+        network = build_network(model.architecture, len(model.channels), model.order, model.network.shape)
+    network.load_state_dict(model.network.state_dict())
+    return network.float()
+
+
+class Export:
+    """Turns a network that is being trained on `data` into a model that stands alone.
+
+    Args:
+        start: the model that training began with, which gives the channels and the scaling.
+        data: the source of the profile, the landmarks and the held-out frames.
+        recipe: for the record of how the model was trained.
+        resumed: whether `start` is from this same run, and not a model that is being fine-tuned.
+    """
+
+    def __init__(self, start: Model, data: PairsDataModule, recipe: Recipe, resumed: bool = False) -> None:
+        _require_variation(data)
+        pairs = data.training.spread(data.sample_size)
+        y, x = data.without_outliers(*pairs)
+        if data.fold == 0 and not resumed:
+            _review(data, start, 1 - len(y) / len(pairs[0]))
+        every = -(-len(y) // _PRECISION_PAIRS)
+        self._sample = start.scaling.apply(y[::every], x[::every], torch.float64)
+        count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
+        kept, first = _kept(data.validation.runs), data.trajectories[0]
+        self.template = replace(
+            start,
+            profile=data.profile,
+            landmarks=y[np.linspace(0, len(y) - 1, count).astype(int)],
+            period=first.period,
+            held_out=[HeldOut(kept)],
+            provenance={
+                "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
+                "data_digest": archive.digest(kept),
+                "recipe": recipe.to_dict(),
+                "fine_tuned_from": start.provenance["fine_tuned_from"]
+                if resumed
+                else start.provenance or None,
+                "created": datetime.now(UTC).isoformat(timespec="seconds"),
+                "scusum": version("scusum"),
+            },
+            metrics={"training_pairs": len(data.training), "validation_pairs": len(data.validation)},
+        )
+
+    def __call__(
+        self, network: ScoreNetwork, metrics: dict[str, Any], history: list[dict[str, float]]
+    ) -> Model:
+        """A model with a copy of `network`, whose figures are `metrics`."""
+        network = copy.deepcopy(network).to("cpu", network.scoring_dtype).requires_grad_(False).eval()
+        sample = Sample(*(part.to(network.scoring_dtype) for part in self._sample))
+        with torch.no_grad():
+            network.finish(sample)
+            precision = network.precision(sample).double().numpy()
+        return replace(
+            self.template,
+            network=network,
+            precision=precision,
+            held_out=list(self.template.held_out),
+            metrics=self.template.metrics | metrics,
+            history=list(history),
+        )
+
+
+def _review(data: PairsDataModule, model: Model, outlier_share: float) -> None:
+    inputs = len(model.channels) * model.order
+    if len(data.training) < inputs and model.architecture["name"] != "unet":
+        log.warning(
+            f"{data.trajectories[0].source or 'The data'}: {len(data.training):,} training pairs are fewer than "
+            f"the {inputs:,} inputs of the network, so only gross changes will show. Give more frames, or choose "
+            "channels with columns=[…]."
+        )
+    if outlier_share > 0:
+        count = round(outlier_share * len(data.training))
+        log.info(f"Left {count:,} of {len(data.training):,} pairs out of training, as they hold wild frames.")
+    if data.kernel is not None and data.kernel.order > model.order:
+        log.warning(
+            f"The kernel looks {data.kernel.order} frames back and the model {model.order}, so its error against "
+            f"the true score is not reported. Set order={data.kernel.order}."
+        )
+
+
+def _kept(runs: list[Array]) -> list[Array]:
+    """Copies of the validation runs, up to the limit on a checkpoint's size."""
+    room = max(MAX_KEPT_VALUES // runs[0].shape[1], 1_000)
+    share = min(room / sum(map(len, runs)), 1.0)
+    kept = []
+    for run in runs:
+        if room > 0:
+            kept.append(np.array(run[: max(int(share * len(run)), 200) if share < 1 else None], np.float64))
+            room -= len(kept[-1])
+    return kept

@@ -3,15 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from scusum.cli.context import Context
 from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.kernels import kernel_pair
+from scusum.kernels.base import Kernel
 from scusum.scores.model import Model
 from scusum.settings import flag
 from scusum.training.recipe import Recipe
+
+if TYPE_CHECKING:
+    from scusum.training.learning import Job
 
 
 def train_regime(
@@ -24,39 +29,56 @@ def train_regime(
     init: Model | None = None,
     resume: Path | None = None,
 ) -> Model:
-    """`truth` is the kernel that the data is from, or None, and the regime."""
-    from scusum.training.learning import Job, learn
+    """One regime, with its checkpoints in `folder`. `truth` is the kernel of the data, or None, and the regime."""
+    from scusum.training.learning import learn
 
-    kernel = None if truth[0] is None else kernel_pair(truth[0])[truth[1] == "post"]
-    if kernel is not None and kernel.dim != len(data[0].channels):
-        raise InputError(
-            f"{data[0].source}: has {len(data[0].channels)} channels, but kernel={truth[0]} has {kernel.dim}."
-        )
+    job = _job(context, name, folder, _kernel(data, *truth))
     if recipe.model["name"] == "truth":
         known = {"kernel": recipe.model["kernel"] or truth[0], "regime": recipe.model["regime"] or truth[1]}
         if known["kernel"] is None:
             raise InputError("model=truth needs the kernel that the data is from. Set model.kernel=NAME.")
         recipe = replace(recipe, model=recipe.model | known)
-    job = Job(name, folder, context.tracker.loggers, flag(context.settings, "progress"), kernel, resume, init)
-    return learn(data, recipe, job)
+    return learn(data, recipe, replace(job, init=init, resume=job.resume or resume))
 
 
 def train_regimes(
-    context: Context, data: Mapping[str, Sequence[Trajectory]], recipe: Recipe, folders: Mapping[str, Path]
+    context: Context,
+    data: Mapping[str, Sequence[Trajectory]],
+    recipe: Recipe,
+    folders: Mapping[str, Path],
+    kernel: str | None = None,
 ) -> dict[str, Model]:
-    """The regimes of one detector, each with its checkpoints in its own folder."""
-    if recipe.model["name"] == "truth":
-        return {
-            name: train_regime(context, name, data[name], recipe, folders[name], (None, name))
-            for name in data
-        }
-    from scusum.training.learning import Job
+    """The regimes of one detector, each with its checkpoints in its own folder.
+
+    With `kernel`, the first entry of `data` is from its regime before the change, and the second from after it.
+    """
     from scusum.training.regimes import learn_regimes
 
-    progress = flag(context.settings, "progress")
-    return learn_regimes(
-        data, recipe, {name: Job(name, folders[name], context.tracker.loggers, progress) for name in data}
-    )
+    regimes = dict(zip(data, ("pre", "post") if kernel else data, strict=False))
+    if recipe.model["name"] == "truth":
+        return {
+            name: train_regime(context, name, data[name], recipe, folders[name], (kernel, regimes[name]))
+            for name in data
+        }
+    jobs = {
+        name: _job(context, name, folders[name], _kernel(data[name], kernel, regimes[name])) for name in data
+    }
+    return learn_regimes(data, recipe, jobs)
+
+
+def _kernel(data: Sequence[Trajectory], name: str | None, regime: str) -> Kernel | None:
+    kernel = None if name is None else kernel_pair(name)[regime == "post"]
+    if kernel is not None and kernel.dim != len(data[0].channels):
+        raise InputError(
+            f"{data[0].source}: has {len(data[0].channels)} channels, but kernel={name} has {kernel.dim}."
+        )
+    return kernel
+
+
+def _job(context: Context, name: str, folder: Path, kernel: Kernel | None) -> "Job":
+    from scusum.training.learning import Job
+
+    return Job(name, folder, context.tracker.loggers, flag(context.settings, "progress"), kernel)
 
 
 def validation_loss(model: Model) -> float:

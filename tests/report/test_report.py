@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
+import scusum
 from scusum.detection.alarm import Alarm
 from scusum.detection.monitor import Trace
-from scusum.evaluation.sketch import HIGHEST, INDEX, LOWEST, MAX_BINS, Sketch
+from scusum.evaluation.sketch import HIGHEST, INDEX, LOWEST, MAX_BINS, REGIME, Sketch
 from scusum.report.canvas import text
 from scusum.storage.results import FileNames, json_line, write_csv
 
@@ -49,4 +50,16 @@ def test_a_sketch_is_bounded_and_keeps_extremes_and_the_change(size):
     np.testing.assert_array_equal(starts, np.arange(0, len(s), sketch.width))
     np.testing.assert_array_equal(envelope[:, LOWEST], np.minimum.reduceat(s, starts))
     np.testing.assert_array_equal(envelope[:, HIGHEST], np.maximum.reduceat(s, starts))
+    np.testing.assert_array_equal(envelope[:, REGIME], starts + sketch.width > alarm.index)
     np.testing.assert_array_equal(sketch.excerpt.values[:, 0], np.arange(29_900, 30_110))
+
+
+def test_the_plot_keeps_the_increment_s_sign_and_shades_the_regime(fitted):
+    detector = scusum.load(fitted.detector)
+    change, back = (alarm.index for alarm in detector.detect(fitted.stream))
+    figure = detector.plot(fitted.stream)
+    increments = figure.axes[0].lines[0].get_ydata()
+    assert increments[:200].mean() < 0 < increments[change + 1 : 400].mean()
+    (band,) = (one for one in figure.axes[0].collections if one.get_label() == "regime post")
+    assert [tuple(path.get_extents().intervalx) for path in band.get_paths()] == [(change, back)]
+    assert figure._repr_png_().startswith(b"\x89PNG")

@@ -4,23 +4,46 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from scusum.data.trajectory import Array
+
 Rows = Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Table:
+    """Cells that are text already, and a note to go under them."""
+
     header: list[str]
     rows: list[list[str]]
     note: str = ""
 
     def as_text(self) -> str:
+        """The table in columns that are padded with spaces."""
         lines = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         return "\n".join([*text, self.note]).rstrip()
 
 
+def column(rows: Rows, name: str) -> Array:
+    """(n,) the rows' values under this name, with NaN where there is none."""
+    return np.array([np.nan if row.get(name) is None else row[name] for row in rows], np.float64)
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    """A share as a percentage, or "-" for None."""
+    return "-" if share is None else f"{share:.{decimals}%}"
+
+
+def fixed(value: float | None) -> str:
+    """A score between 0 and 1 with two decimals, or "-" for None."""
+    return "-" if value is None else f"{value:.2f}"
+
+
 def number(value: float | None) -> str:
+    """Four significant digits, or "-" for None."""
     if value is None:
         return "-"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
@@ -36,6 +59,7 @@ def _estimate(row: Mapping[str, Any], name: str) -> str:
 
 
 def sweep_table(rows: Rows) -> Table:
+    """The rows of sweep.csv, with each interval beside its estimate."""
     header = [
         "b",
         "M",

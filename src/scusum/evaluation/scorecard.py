@@ -125,16 +125,14 @@ class Scorecard:
             for label in labels
         ]
         truth = np.repeat(np.array(meanings, np.int8), np.diff([*starts, self._frames]))
-        onsets = np.array(self._onsets, np.int64)
-        return EventScore.of(truth, onsets, in_alarm(onsets, np.array(self._returns, np.int64), self._frames))
+        return EventScore.of(truth, np.array(self._onsets, np.int64), self.in_alarm())
 
-
-def in_alarm(onsets: Array, returns: Array, frames: int) -> Array:
-    """(frames,) whether each frame lies from an onset up to, but not at, the next return to "pre"."""
-    latest = np.full((2, frames), -1)
-    latest[0, onsets], latest[1, returns] = onsets, returns
-    last_onset, last_return = np.maximum.accumulate(latest, axis=1)
-    return (last_onset >= 0) & (last_onset >= last_return)
+    def in_alarm(self) -> Array:
+        """(n,) whether each frame lies from an onset up to, but not at, the next alarm whose regime is "pre"."""
+        calls = np.zeros(self._frames, np.int8)
+        calls[np.array(self._returns, np.int64)], calls[np.array(self._onsets, np.int64)] = -1, 1
+        frames = np.flatnonzero(calls)
+        return np.repeat([False, *(calls[frames] > 0)], np.diff([0, *frames, self._frames]))
 
 
 def score_events(is_event: Array, alarms: Sequence[Alarm]) -> EventScore:

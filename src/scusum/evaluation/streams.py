@@ -1,0 +1,32 @@
+"""Recordings as the streams that `detect` would watch."""
+
+from dataclasses import replace
+from typing import Any
+
+from scusum.data.channels import check_period
+from scusum.data.groups import split_groups
+from scusum.data.trajectory import Trajectory
+from scusum.detection.detector import Detector
+from scusum.errors import InputError
+from scusum.io.options import ReadOptions
+from scusum.io.reading import read_all
+
+
+def read_streams(detector: Detector, data: Any, reading: ReadOptions) -> list[Trajectory]:
+    """Each recording in `data`, and each group in a recording, in the detector's channels."""
+    if reading.motion not in (ReadOptions.motion, detector.motion):
+        raise InputError(
+            f"motion={reading.motion}, but the detector was trained on {detector.motion}. Leave it out."
+        )
+    found = read_all(
+        data, replace(reading, motion=detector.motion), detector.channels if detector.named else None
+    )
+    for one in found:
+        check_period(one.period, detector.models["pre"].period, one.source)
+    return [part for one in found for part in split_groups(detector.aligned(one))]
+
+
+def stream_title(stream: Trajectory, number: int) -> str:
+    """Its file and its group; `number` counts from 0, and stands in where there is no file."""
+    title = stream.source or f"stream {number}"
+    return title if stream.groups is None or not len(stream) else f"{title}: {stream.groups[0]}"

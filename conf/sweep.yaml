@@ -8,10 +8,11 @@ defaults:
 
 pre: null  # the checkpoint of the regime before the change
 post: null  # and of the regime after it
-b: null  # a threshold, or a list
-M: null  # a truncation level, or a list; null is the untruncated rule
+detector: null  # a detector.pt in their place, for the very counts of detect after_alarm=restart
+b: null  # a threshold, or a list; null takes a range that suits the data or the detector
+M: default  # a truncation level, or a list; null is untruncated. By default the detector's own, or else null, with two levels more if b is null
 pre_input: null  # recordings for the time to false alarm
-post_input: null  # recordings for the delay
+post_input: null  # recordings for the delay; a detector can do without
 kernel: null  # a kernel to simulate both from instead
 pre_frames: 1000000
 post_frames: 10000

@@ -110,12 +110,53 @@ def test_sweeps_never_simulate_the_training_data():
     assert len(first) == 3
 
 
-@pytest.mark.parametrize(
-    "wrong", ["b=null", "b=[]", "b=0", "M=0", "M=auto", "kernel=paper", "pre_input=null"]
-)
+@pytest.mark.parametrize("wrong", ["b=[]", "b=0", "M=0", "M=auto", "kernel=paper", "pre_input=null"])
 def test_mistakes(cli, fitted, wrong):
     inputs = [word for word in fitted.inputs if word.partition("=")[0] != wrong.partition("=")[0]]
     assert wrong.partition("=")[0] in cli("sweep", *fitted.checkpoints, *inputs, "b=1", wrong, status=2).err
+
+
+@pytest.mark.parametrize("case", ["post", "post, with missing values", "no post"])
+def test_a_detector_s_counts_are_those_of_detect(kit, fitted, case):
+    detector = (
+        scusum.load(fitted.detector) if case != "no post" else scusum.fit(fitted.out / "pre" / "best.ckpt")
+    )
+    calm = [kit.frames_of(("calm", 1500), seed=seed) for seed in (11, 12)]
+    loud = kit.frames_of(("loud", 300), seed=13)
+    if "missing" in case:
+        calm[0][::3, 0] = np.nan
+    b = [0.1 * detector.b, 0.3 * detector.b]
+    rows = scusum.sweep(detector, b=b, M=["auto", b[0]], pre_input=calm, post_input=loud)
+    assert [row["M"] for row in rows] == [detector.M, detector.M, b[0], b[0]]
+    for row in rows:
+        limited = detector.with_limits(row["b"], row["M"])
+        false, true = limited.detect(calm, "restart"), limited.detect(loud, "restart")
+        assert (row["false_alarms"], row["detections"]) == (len(false), len(true))
+        assert row["arl"] == pytest.approx(2998 / max(len(false), 1))
+        assert row["delay"] == pytest.approx(true[-1].index / len(true))
+    assert rows[0]["false_alarms"] > 5
+
+
+def test_the_default_grids(cli, kit, fitted):
+    cli("sweep", *fitted.checkpoints, *fitted.inputs, "out=o")
+    rows = kit.read_table("o/sweep.csv")
+    assert len({row["M"] for row in rows}) == 3
+    assert float(rows[0]["arl"]) < 200
+    assert rows[-1]["arl_is_lower_bound"] == "true"
+    pre, post = (word.partition("=")[2] for word in fitted.checkpoints)
+    in_python = scusum.sweep(pre, scusum.load(post), pre_input=fitted.calm, post_input=fitted.loud)
+    assert [list(row) for row in in_python] == [list(row) for row in rows]
+    assert [row["arl"] for row in in_python] == [float(row["arl"]) for row in rows]
+    cli("sweep", f"detector={fitted.detector}", fitted.inputs[0], "out=own")
+    assert ("6.0", "2.0", "") in [
+        (row["b"], row["M"], row["delay"]) for row in kit.read_table("own/sweep.csv")
+    ]
+
+
+@pytest.mark.parametrize("wrong", ["statistic=likelihood", "pre=best.ckpt"])
+def test_a_detector_takes_no_other_increments(cli, fitted, wrong):
+    error = cli("sweep", f"detector={fitted.detector}", *fitted.inputs, wrong, status=2).err
+    assert f"{wrong.partition('=')[0]} has no effect" in error
 
 
 def test_the_grid_has_a_limit():
@@ -124,6 +165,7 @@ def test_the_grid_has_a_limit():
 
 
 def test_the_cache_is_keyed_by_content(cli, kit, fitted, monkeypatch):
+    monkeypatch.setattr("scusum.cli.commands.sweep.plot_sweep", lambda *_: None)
     scored, increments = [], Detector.increments
     monkeypatch.setattr(Detector, "increments", lambda *arguments: scored.append(1) or increments(*arguments))
 

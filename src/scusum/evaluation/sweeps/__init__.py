@@ -1,1 +1,1 @@
-"""The parts of `scusum sweep`."""
+"""Run length and delay over a grid of thresholds b and truncation levels M."""

@@ -32,6 +32,7 @@ class Scorer:
     reused: int = 0
 
     def recorded(self, trajectories: Sequence[Trajectory]) -> list[Array]:
+        """The increments of each recording that has any."""
         aligned = [self.detector.aligned(one, "the checkpoint") for one in trajectories]
         streams = [self._cached([one.frames, one.breaks], lambda one=one: one) for one in aligned]  # type: ignore[misc]
         if not any(map(len, streams)):
@@ -39,6 +40,8 @@ class Scorer:
         return [stream for stream in streams if len(stream)]
 
     def simulated(self, kernel: str, regime: str, frames: int, seed: int) -> list[Array]:
+        """The increments of one stream from a kernel, which is simulated only if the cache lacks them."""
+
         def trajectory() -> Trajectory:
             return simulated(kernel, regime, frames, seed, "sweep")
 
@@ -49,7 +52,8 @@ class Scorer:
     def _cached(self, content: list[Any], trajectory: Callable[[], Trajectory]) -> Array:
         if self.cache is None:
             return self.detector.increments(trajectory())
-        key = digest([version("scusum"), self.detector.identity, asdict(self.detector.gate), content])
+        detector = self.detector
+        key = digest([version("scusum"), detector.identity, detector.b, asdict(detector.gate), content])
         path = self.cache / f"{key}.npz"
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as entry:

@@ -1,0 +1,111 @@
+"""`experiment=plants`: a detector without `post` for each site, beside three control charts."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from scusum.api import fit
+from scusum.cli.context import Context
+from scusum.detection.detector import Detector
+from scusum.detection.options import FitOptions
+from scusum.errors import InputError, require_choice
+from scusum.evaluation.experiments.plan import checked
+from scusum.evaluation.plants.comparison import METHODS, OURS, Trial, compared, run_trial, summed
+from scusum.evaluation.plants.sites import Site, find_sites
+from scusum.io.options import ReadOptions, listed
+from scusum.report.evaluation import TERMS, evaluation_text
+from scusum.report.page import Section, write_report
+from scusum.report.plants import TITLES, comparison_table, detail_table, plot_comparison
+from scusum.report.timeline import plot_timeline
+from scusum.settings import flag, options, path_setting
+from scusum.storage.results import FileNames, scalars, write_csv, write_json
+from scusum.training.recipe import GROUPS, SCALARS, Recipe
+
+log = logging.getLogger("scusum")
+
+UNUSED = (
+    "kernel", "frames", "trace_frames", "change", "regimes", "scenarios", "variants", "sweep", "mu",
+    "after_alarm", "b", "M",
+)  # fmt: skip
+
+
+def run(context: Context) -> None:
+    """Fit and score each chosen method on each chosen site, and write the tables and the report."""
+    settings, out = context.settings, context.out
+    own = checked(settings["options"], "options", ("folder", "sources", "methods", "s_source"))
+    methods = [
+        require_choice("options.methods", name, METHODS) for name in listed(own.get("methods")) or METHODS
+    ]
+    sites, fitter, reading = _sites(settings, own), _fitter(settings), options(ReadOptions, settings)
+    trials = []
+    for site in sites:
+        for method in dict.fromkeys(methods):
+            trials.append(run_trial(site, method, fitter, reading))
+            log.info(f"{site.name}, {method}: " + evaluation_text(summed(trials[-1:])).replace("\n", " "))
+    figures = compared(trials)
+    for one in (one for one in figures.values() if own.get("s_source") in one["sources"]):
+        one["batadal_s"] = one["sources"][own["s_source"]]["batadal_s"]
+    rows = [
+        {"method": method, "source": source} | scalars(found)
+        for method, one in figures.items()
+        for source, found in one["sources"].items()
+    ]
+    write_csv(out / "results.csv", rows)
+    write_json(out / "metrics.json", figures)
+    _report(context, trials, figures)
+    context.tracker.record(figures)
+    tables = [
+        comparison_table(figures),
+        *([detail_table(figures[OURS]["sources"], "source")] if OURS in figures else []),
+    ]
+    print(*(table.as_text() for table in tables), f"Report: {context.home / 'report.html'}", sep="\n\n")
+
+
+def _sites(settings: Mapping[str, Any], own: Mapping[str, Any]) -> list[Site]:
+    root = (path_setting(settings, "data_dir") or Path()) / Path(str(own.get("folder") or "")).expanduser()
+    if sites := find_sites(root, listed(own.get("sources"))):
+        return sites
+    raise InputError(
+        f"{root}: holds no folder with normal/ and watch/.\nSet the environment variable SCUSUM_DATA, or "
+        f"data_dir=, to the folder that holds the data.\n{settings['data_help'] or ''}".strip()
+    )
+
+
+def _fitter(settings: Mapping[str, Any]) -> Callable[[Path], Detector]:
+    """`scusum.fit` itself, with the job's settings. They are checked here, so that a refusal is about the data."""
+    names = [*GROUPS, *(option.name for kind in (FitOptions, ReadOptions) for option in fields(kind))]
+    chosen = {name: settings[name] for name in (*SCALARS, *names) if name in settings} | {"label": None}
+    if chosen["order"] is None:
+        del chosen["order"]
+    Recipe.of(chosen)
+    options(FitOptions, chosen).check()
+    return partial(fit, progress=flag(settings, "progress"), **chosen)
+
+
+def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -> None:
+    settings, out, names = context.settings, context.out, FileNames()
+    summary = Section(
+        "Summary", [*filter(None, [settings["description"]])], tables=[comparison_table(figures)]
+    )
+    summary.warnings = [f"{t.site.name}, {t.method}: {t.refusal}" for t in trials if t.refusal]
+    summary.plots.append(plot_comparison(out / "comparison.png", figures))
+    sections = [summary]
+    for method, one in figures.items():
+        details = {"By site": detail_table(one["sites"], "site")}
+        sections.append(
+            Section(TITLES[method], tables=[detail_table(one["sources"], "source")], details=details)
+        )
+    for trial in trials:
+        if trial.detector:
+            trial.detector.save(out / "detectors" / f"{names.of(trial.site.name)}.pt")
+        for watched in trial.watched:
+            title = f"{trial.site.name}: {Path(watched.title).name}"
+            plot = plot_timeline(out / "timelines" / f"{names.of(title)}.png", watched)
+            sections.append(Section(f"scusum on {title}", plots=[plot]))
+    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    write_report(out / "report.html", str(settings["title"]), [*sections, Section("Terms", [TERMS])], config)

@@ -1,0 +1,1 @@
+"""`experiment=plants`: detection without `post` on labelled plant and server data, beside control charts."""

@@ -206,7 +206,7 @@ def test_a_live_stream_whose_first_stamp_is_missing():
 def test_a_bad_date_beside_a_missing_clock():
     stream = Trickle(b"a,day,at\n1,5,6\n2,never,\n", 1)
     with pytest.raises(InputError, match="standard input, line 3, column 'day'"):
-        list(follow(stream, ReadOptions(time=["day", "at"])))
+        list(follow(stream, ReadOptions(time=["day", "at"], bad_rows="error")))
 
 
 @pytest.mark.parametrize("objects", [True, False])

@@ -9,7 +9,7 @@ import numpy as np
 from scusum.data.names import take
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
-from scusum.io.limits import check_width
+from scusum.io.limits import check_unpacked, check_width, float64_bytes
 from scusum.io.request import Request, Stream
 from scusum.io.selection import kept_places
 
@@ -42,6 +42,8 @@ def array_stream(array: Array | Callable[[], Array], source: str | None, request
         chosen = take(Trajectory.unnamed(whole, source), places)
         frames = chosen.frames
         on_disk = isinstance(frames, np.memmap) and frames.dtype == np.float32 and frames.nbytes > LARGE_BYTES
+        if frames.dtype.itemsize < 4 and source is not None:  # it would take many times the file's size
+            check_unpacked(float64_bytes(frames.size, frames.dtype), source)
         yield chosen if on_disk or frames.dtype == np.float64 else replace(chosen, frames=_floats(frames))
         return
     empty = take(Trajectory.unnamed(whole[:0], source), places)

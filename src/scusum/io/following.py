@@ -9,10 +9,11 @@ from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
 from scusum.io.request import Request
-from scusum.io.tables.assembly import Assembler
+from scusum.io.tables.table import Table
 from scusum.io.tables.text import TextParser
 
 CHUNK_BYTES = 2**20
+_MAX_HEAD_BYTES = 16 * CHUNK_BYTES
 
 
 def follow(
@@ -21,41 +22,59 @@ def follow(
     wanted: Sequence[str] | None = None,
     source: str = "-",
     categories: Sequence[str] = (),
+    context: Sequence[str] = (),
+    head: int = 0,
 ) -> Iterator[Trajectory]:
     """The complete rows that have arrived on a stream of CSV or JSON lines, chunk after chunk.
 
     It blocks only while it has no complete row. An exception that a signal handler raises during that wait
     passes through, and the iterator can be taken up again with nothing lost.
+
+    Args:
+        binary_stream: anything with `read`, that gives bytes.
+        options: how to read it.
+        wanted: the channels that a detector needs.
+        source: its name in alarms and messages.
+        categories: the columns to read as category codes.
+        context: further columns that must be channels.
+        head: how many lines to wait for at first, so that the columns are judged by more than one row.
     """
     if options.transpose:
         raise InputError(f"{source}: a stream cannot be transposed; send one frame on each line")
-    return _Follower(binary_stream, Request(options, wanted, chunked=True, categories=categories), source)
+    request = Request(options, wanted, chunked=True, categories=categories, context=context, pipe=True)
+    return _Follower(binary_stream, request, source, head)
 
 
 class _Follower(Iterator[Trajectory]):
     """A class rather than a generator, which an exception would end for good."""
 
-    def __init__(self, stream: Any, request: Request, source: str) -> None:
+    def __init__(self, stream: Any, request: Request, source: str, head: int) -> None:
         notes = Notes("standard input" if source == "-" else source)
         self._stream = stream
         self._read = getattr(stream, "read1", stream.read)  # `read` on a buffered stream waits to be full
         self._parser = TextParser(request, notes, live=True)
-        self._assembler = Assembler(source, request, notes)
+        self._table = Table(source, request, notes)
         self._arrived = bytearray()
+        self._lines_awaited = head
+        self._ready: Iterator[Trajectory] = iter(())
         self._ended = False
 
     def __next__(self) -> Trajectory:
-        while not self._ended:
+        while (chunk := next(self._ready, None)) is None:
+            if self._ended:
+                raise StopIteration
             self._ended = self._receive()
             data, self._arrived = bytes(self._arrived), bytearray()
-            cells = self._parser.feed(data, self._ended)
-            if cells is not None and (chunk := self._assembler.add(cells)) is not None:
-                return chunk
-        raise StopIteration
+            self._ready = self._table.read(self._parser.feed(data, self._ended), self._ended)
+        return chunk
 
     def _receive(self) -> bool:
         """Wait for some bytes, and take what else is ready. True at the end of the stream."""
-        while not self._arrived or (len(self._arrived) < CHUNK_BYTES and self._is_ready()):
+        while (
+            not self._arrived
+            or self._awaits_head()
+            or (len(self._arrived) < CHUNK_BYTES and self._is_ready())
+        ):
             data = self._read(CHUNK_BYTES)
             if data is None:  # a non-blocking stream with nothing to give
                 select.select([self._stream], [], [])
@@ -63,7 +82,12 @@ class _Follower(Iterator[Trajectory]):
                 return True
             else:
                 self._arrived += data
+                if self._lines_awaited > 0:
+                    self._lines_awaited -= max(data.count(b"\n"), data.count(b"\r"))
         return False
+
+    def _awaits_head(self) -> bool:
+        return self._lines_awaited > 0 and len(self._arrived) < _MAX_HEAD_BYTES
 
     def _is_ready(self) -> bool:
         try:

@@ -12,6 +12,7 @@ from scusum.io.selection import select
 
 
 def memory_stream(data: Any, request: Request) -> Stream:
+    """The chunks of an array, tensor, nested list, data frame or trajectory."""
     if isinstance(data, Trajectory):
         return iter([plain_trajectory(data, request)])
     # Told by the class's home, so that neither pandas nor torch is ever imported here.

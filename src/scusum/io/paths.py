@@ -42,7 +42,7 @@ def _expand_one(entry: PathLike) -> list[Path]:
         raise InputError(f"{typed}: no file matches this pattern")
     # "*.foo" asks for those files whatever they are; "*" asks for the data among them.
     asked_for = Path(name).suffix[1:].isalnum()
-    files = _recordings([path for path in matches if not path.is_dir()], typed, any_suffix=asked_for)
+    files = recordings_among([path for path in matches if not path.is_dir()], typed, any_suffix=asked_for)
     if "**" not in name:
         files += [file for path in matches if path.is_dir() for file in _in_folder(path)]
     if not files:
@@ -59,7 +59,7 @@ def _matches(pattern: Path) -> list[Path]:
 
 def _in_folder(folder: Path) -> list[Path]:
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    files = _recordings([path for path in entries if not path.is_dir()], str(folder))
+    files = recordings_among([path for path in entries if not path.is_dir()], str(folder))
     inner = [path.name for path in entries if path.is_dir()]
     deeper = f"name one of its folders ({quoted(inner)}), or use a glob such as {folder / '**' / '*'}"
     if not files:
@@ -70,12 +70,29 @@ def _in_folder(folder: Path) -> list[Path]:
     return files
 
 
-def _recordings(files: list[Path], source: str, any_suffix: bool = False) -> list[Path]:
+def recordings_among(files: list[Path], source: str, any_suffix: bool = False) -> list[Path]:
+    """The files that hold data, with a note of those of unknown type. `any_suffix` keeps those too."""
     # "~$" marks the lock file of an open workbook.
     files = [f for f in files if f.stem.lower() not in _PAPERWORK and not f.name.startswith("~$")]
     if any_suffix:
         return files
-    unknown = [f.name for f in files if f.suffix.lower() not in READERS.keys() | _NEVER_DATA]
+    unknown = [f.name for f in files if _suffix(f) not in READERS.keys() | _NEVER_DATA]
     if unknown:
         note(source, f"skipped {quoted(unknown)}, of unknown type; name a file to read it as a text table")
-    return [f for f in files if f.suffix.lower() in READERS]
+    # A packed copy beside the file itself would count its frames twice.
+    plain = {name for f in files if not _is_packed(f) for name in (f, f.with_suffix(""))}
+    known = [f for f in files if _suffix(f) in READERS]
+    if copies := [f for f in known if _is_packed(f) and f.with_suffix("") in plain]:
+        note(source, f"skipped {quoted([f.name for f in copies])}, which lies unpacked beside it")
+    return [f for f in known if f not in copies]
+
+
+def _is_packed(file: Path) -> bool:
+    return READERS.get(file.suffix.lower()) == "compressed"
+
+
+def _suffix(file: Path) -> str:
+    """The suffix that says what a file holds: ".csv" for a.csv.gz."""
+    return (
+        file.with_suffix("") if _is_packed(file) and file.suffix.lower() != ".zip" else file
+    ).suffix.lower()

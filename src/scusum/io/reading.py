@@ -15,7 +15,7 @@ from scusum.data.groups import split_groups
 from scusum.data.notes import gathered, quoted
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
-from scusum.io.formats import reader_for
+from scusum.io.formats import file_streams
 from scusum.io.memory import memory_stream
 from scusum.io.options import ReadOptions
 from scusum.io.paths import PathLike, expand
@@ -32,6 +32,16 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
         columns: keep only these channels, in this order; names, or column numbers from 0.
         ignore: leave these columns out.
         options: any other field of `ReadOptions`, such as `time`, `decimal` or `transpose`.
+
+    Returns:
+        The recording, with (n, d) float64 frames.
+
+    Example:
+        >>> import polars as pl
+        >>> long = pl.DataFrame({"time": [0, 0, 1, 1], "tag": ["flow", "level"] * 2, "value": [5, 30, 6, 29]})
+        >>> recording = read(long, pivot="tag")
+        >>> recording.channels, recording.frames.tolist()
+        (['flow', 'level'], [[5.0, 30.0], [6.0, 29.0]])
     """
     known = [field.name for field in fields(ReadOptions)]
     for name in options.keys() - known:
@@ -54,29 +64,53 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
 
 
 def read_all(
-    data: Any, options: ReadOptions, wanted: Sequence[str] | None = None, categories: Sequence[str] = ()
+    data: Any,
+    options: ReadOptions,
+    wanted: Sequence[str] | None = None,
+    categories: Sequence[str] = (),
+    context: Sequence[str] = (),
 ) -> list[Trajectory]:
-    """Every recording in `data`: an array, data frame, trajectory, file, folder, glob or a list of those.
+    """Every recording in `data`.
 
-    The channels in `wanted` are read as numbers whatever they look like. Frames are float64, except that
-    a large float32 .npy file stays mapped as it is.
+    Args:
+        data: an array, data frame, trajectory, file, folder, glob or a list of those.
+        options: how to read it.
+        wanted: the channels that a detector needs. They are read as numbers whatever they look like.
+        categories: the columns to read as category codes.
+        context: further columns that must be channels, such as the hour of the day.
+
+    Returns:
+        The recordings. Frames are float64, except that a large float32 .npy file stays mapped as it is.
     """
+    request = Request(options, wanted, categories=categories, context=context)
     with gathered():
-        return [join(stream) for stream in _streams(data, Request(options, wanted, categories=categories))]
+        return [join(stream) for stream in _streams(data, request)]
 
 
 def read_chunks(
-    path: PathLike, options: ReadOptions, wanted: Sequence[str] | None = None, categories: Sequence[str] = ()
+    path: PathLike,
+    options: ReadOptions,
+    wanted: Sequence[str] | None = None,
+    categories: Sequence[str] = (),
+    context: Sequence[str] = (),
+    growing: bool = False,
 ) -> Iterator[Stream]:
-    """For each stream in a file, its consecutive chunks. `breaks` count from the start of their chunk."""
-    return _streams(path, Request(options, wanted, chunked=True, categories=categories))
+    """For each recording in a file, its consecutive chunks. `breaks` count from the start of their chunk.
+
+    The arguments are those of `read_all`. With `growing` the file may still be written to, and a last line
+    without its line end is left unread.
+    """
+    request = Request(options, wanted, chunked=True, categories=categories, context=context, growing=growing)
+    return _streams(path, request)
 
 
 def join(stream: Stream) -> Trajectory:
     """The chunks of one stream as one trajectory."""
     chunks = list(stream)
+    chunks = [chunk for chunk in chunks if len(chunk)] or chunks
+    last_chunk = Trajectory(**{field.name: getattr(chunks[-1], field.name) for field in fields(Trajectory)})
     if len(chunks) == 1:
-        return chunks[0]
+        return last_chunk
 
     def joined(attribute: str) -> Any:
         last: Array | None = getattr(chunks[-1], attribute)
@@ -91,14 +125,14 @@ def join(stream: Stream) -> Trajectory:
     starts = np.cumsum([0, *map(len, chunks[:-1])])
     breaks = np.concatenate([chunk.breaks + start for chunk, start in zip(chunks, starts, strict=True)])
     by_row = {attribute: joined(attribute) for attribute in ("frames", "time", "labels", "groups")}
-    return replace(chunks[-1], breaks=breaks, **by_row)
+    return replace(last_chunk, breaks=breaks, **by_row)
 
 
 def _streams(data: Any, request: Request) -> Iterator[Stream]:
     if isinstance(data, str | os.PathLike):
         for path in expand(data):
             with _opening(path):
-                for stream in reader_for(path)(path, request):
+                for stream in file_streams(path, request):
                     yield _guarded(stream, path)
     elif _is_collection(data):
         if not len(data):

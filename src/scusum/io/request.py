@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
+from scusum.data.notes import Notes
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions, listed
@@ -26,12 +27,17 @@ _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class Request:
-    """Attributes:
-    options: the user's settings.
-    wanted: the channels that a detector needs, which no guess may take away.
-    chunked: whether memory must stay flat, so that even a mapped array comes in pieces.
-    alone: whether the settings were written for this one input, so that all they name must be in it.
-    categories: the columns that become channels of category codes.
+    """The settings of one reading. Making it checks them.
+
+    Attributes:
+        options: the user's settings.
+        wanted: the channels that a detector needs, which no guess may take away.
+        chunked: whether memory must stay flat, so that even a mapped array comes in pieces.
+        alone: whether the settings were written for this one input, so that all they name must be in it.
+        categories: the columns that become channels of category codes.
+        context: further columns that must be channels, even if they look like a clock.
+        pipe: whether the input can be read only once.
+        growing: whether the input may still be written to, so that what is unfinished at its end is left.
     """
 
     options: ReadOptions
@@ -39,14 +45,24 @@ class Request:
     chunked: bool = False
     alone: bool = False
     categories: Sequence[str] = ()
+    context: Sequence[str] = ()
+    pipe: bool = False
+    growing: bool = False
 
     def __post_init__(self) -> None:
         options = self.options
-        header = options.header
+        lines = listed(options.header)
         self._require(
             "header",
-            header is None or header is False or (isinstance(header, int) and header >= 1),
-            "true, false, or the header's line, counted from 1",
+            options.header is None
+            or isinstance(options.header, bool)
+            or (bool(lines) and all(line.isdecimal() and int(line) >= 1 for line in lines)),
+            "true, false, the header's line counted from 1, or a list of its lines",
+        )
+        self._require("bad_rows", options.bad_rows in (None, "missing", "error"), "missing or error")
+        self._require("arrays", options.arrays in (None, "channels", "recordings"), "channels or recordings")
+        self._require(
+            "pivot", options.pivot is not True, "the column that names each row's channel, or false"
         )
         delimiter = self.delimiter
         self._require(
@@ -66,27 +82,61 @@ class Request:
         )
         self._require(
             "time",
-            options.time is not True and len(listed(options.time)) <= 2,
-            "a column, [date,clock] for two, or false",
+            options.time is not True and len(listed(options.time)) <= 6,
+            "a column, [date,clock], [year,month,day,…], or false",
         )
         self._require("encoding", _is_text_encoding(options.encoding), "a name such as utf-8 or cp1252")
 
     @property
     def delimiter(self) -> str | None:
+        """The character that `delimiter` names."""
         given = self.options.delimiter
         return None if given is None else _DELIMITERS.get(str(given), str(given))
 
     @property
     def decimal(self) -> str | None:
+        """The character that `decimal` names."""
         return _DECIMALS.get(self.options.decimal or "")
 
     @property
+    def lenient(self) -> bool:
+        """Whether a row that cannot be read is a missing frame, and not an error."""
+        return self.pipe if self.options.bad_rows is None else self.options.bad_rows == "missing"
+
+    @property
+    def wanted_names(self) -> list[str]:
+        """`wanted`, unless it is 0, 1, …, which says only how wide the training data was."""
+        wanted = list(self.wanted or [])
+        return [] if wanted == [str(place) for place in range(len(wanted))] else wanted
+
+    @property
+    def header_rows(self) -> list[int]:
+        """The lines that `header` names."""
+        return [] if isinstance(self.options.header, bool) else sorted(map(int, listed(self.options.header)))
+
+    @property
+    def pivot_columns(self) -> list[str]:
+        """The columns that `pivot` names."""
+        return [] if self.options.pivot is False else listed(self.options.pivot)
+
+    @property
     def time_columns(self) -> list[str]:
+        """The columns that `time` names."""
         return [] if self.options.time is False else listed(self.options.time)
 
     def _require(self, setting: str, holds: bool, allowed: str) -> None:
         if not holds:
             raise InputError(f"{setting}={getattr(self.options, setting)!r} is not valid; give {allowed}")
+
+
+class _SilentNotes(Notes):
+    def once(self, cause: str, text: str) -> None:
+        pass
+
+
+def silent_notes(source: str = "") -> Notes:
+    """Notes that go nowhere, for a first look at what will be read again."""
+    return _SilentNotes(source)
 
 
 def _is_text_encoding(name: str | None) -> bool:

@@ -13,7 +13,12 @@ from scusum.io.request import Request
 class Columns(Names):
     """A table's columns, as the settings of a reader name them."""
 
+    def has(self, name: str) -> bool:
+        """Whether a name or number stands for a column."""
+        return self._by_name_or_number(name) is not None
+
     def require(self, name: str, setting: str) -> int:
+        """The place of the column that `setting` names. Raises `InputError` if there is none."""
         place = self._by_name_or_number(name)
         if place is None:
             raise InputError(f"{self.source}: {self._absent([name], setting)}")
@@ -32,7 +37,12 @@ class Columns(Names):
         """The places of the columns that are read as categories."""
         return [self.require(str(name), "categories") for name in request.categories]
 
+    def needed(self, request: Request) -> list[int]:
+        """The places of the categories and the context, which are channels whatever else is chosen."""
+        return self.categories(request) + [self.require(str(name), "context") for name in request.context]
+
     def ignored(self, request: Request) -> set[int]:
+        """The places of `ignore`."""
         places = {name: self._by_name_or_number(name) for name in listed(request.options.ignore)}
         absent = [name for name, place in places.items() if place is None]
         if absent and request.alone:
@@ -54,11 +64,15 @@ class Columns(Names):
 
 def kept_places(channels: Sequence[str], source: str, request: Request) -> list[int]:
     """What `columns` and `ignore` leave of a source in which every column is a channel."""
-    if request.options.columns is None and request.options.ignore is None and not request.categories:
+    if (
+        request.options.columns is None
+        and request.options.ignore is None
+        and not (request.categories or request.context)
+    ):
         return list(range(len(channels)))
     names = Columns(channels, source)
     ignored = names.ignored(request)
-    asked = dict.fromkeys([*(names.chosen(request) or range(len(channels))), *names.categories(request)])
+    asked = dict.fromkeys([*(names.chosen(request) or range(len(channels))), *names.needed(request)])
     places = [place for place in asked if place not in ignored]
     if not places:
         raise InputError(f"{source}: ignore= leaves no channel")
@@ -66,4 +80,5 @@ def kept_places(channels: Sequence[str], source: str, request: Request) -> list[
 
 
 def select(trajectory: Trajectory, request: Request) -> Trajectory:
+    """A trajectory with the channels that `columns` and `ignore` leave."""
     return take(trajectory, kept_places(trajectory.channels, trajectory.source or "the data", request))

@@ -10,6 +10,7 @@ from scusum.storage.atomic import replacing
 
 
 def write_trajectory(folder: Path, trajectory: Trajectory) -> None:
+    """Write trajectory.csv, and for frames that are fields trajectory.npy too."""
     # A header of bare numbers would be read back as a frame.
     table = pl.DataFrame(trajectory.frames, [f"x{name}" for name in trajectory.channels], orient="row")
     with replacing(folder / "trajectory.csv") as file:

@@ -1,35 +1,30 @@
 """One reader for each file format.
 
-A reader takes a path and a `Request` and yields the file's streams, usually one. A new format is a
-module here and a line in `READERS`.
+A reader is a function `streams(path, request)` that yields the file's streams, usually one. A new format is
+a module here and a line in `READERS`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
 from scusum.errors import InputError
 from scusum.io.request import Request, Stream
+from scusum.io.signatures import compression_of
 
 # Suffix to module. Each is imported on first use, with the libraries that it needs.
 READERS = {
-    ".csv": "text",
-    ".tsv": "text",
-    ".tab": "text",
-    ".txt": "text",
-    ".dat": "text",
-    ".data": "text",
-    ".jsonl": "json_lines",
-    ".ndjson": "json_lines",
-    ".parquet": "parquet",
-    ".pq": "parquet",
-    ".xlsx": "workbook",
-    ".xlsm": "workbook",
+    **dict.fromkeys(
+        (".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".lvm", ".trc", ".mot", ".sto"), "text"
+    ),
+    **dict.fromkeys((".jsonl", ".ndjson"), "text"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "workbook"),
     ".npy": "npy",
     ".npz": "npz",
     ".mat": "matlab",
-    ".amc": "mocap",
-    ".bvh": "mocap",
+    **dict.fromkeys((".amc", ".bvh"), "mocap"),
+    **dict.fromkeys((".gz", ".zst", ".bz2", ".xz", ".zip"), "compressed"),
 }
 
 _REFUSED = {
@@ -41,14 +36,21 @@ _REFUSED = {
     (".pt", ".pth", ".ckpt"): "this is a saved model or tensor, not a recording; save data as .npy or CSV",
     (".xls", ".ods"): "this kind of workbook is not read; save it as .xlsx or CSV",
     (".asf",): "this is a skeleton without motion; give the .amc file beside it",
-    (".gz", ".bz2", ".xz", ".zst", ".zip"): "this file is compressed; unpack it first",
 }
 
 
-def reader_for(path: Path) -> Callable[[Path, Request], Iterator[Stream]]:
-    """The reader for a file's suffix. A file of unknown suffix is tried as text."""
-    suffix = path.suffix.lower()
+def format_of(suffix: str, source: str) -> str:
+    """The module that reads files with this suffix. One of unknown suffix is tried as text."""
     for suffixes, reason in _REFUSED.items():
-        if suffix in suffixes:
-            raise InputError(f"{path}: {reason}")
-    return import_module(f"{__name__}.{READERS.get(suffix, 'text')}").streams
+        if suffix.lower() in suffixes:
+            raise InputError(f"{source}: {reason}")
+    return READERS.get(suffix.lower(), "text")
+
+
+def file_streams(path: Path, request: Request) -> Iterator[Stream]:
+    """The recordings in a file, each as a stream of chunks."""
+    module = format_of(path.suffix, str(path))
+    if module == "text" and compression_of(path):
+        module = "compressed"
+    streams: Iterator[Stream] = import_module(f"{__name__}.{module}").streams(path, request)
+    return streams

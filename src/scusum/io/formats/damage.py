@@ -1,12 +1,10 @@
 """Turning a library's failure on a damaged file into the user's error."""
 
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from scusum.errors import InputError
-from scusum.io.limits import check_unpacked
 
 
 @contextmanager
@@ -24,7 +22,3 @@ def blamed_on(path: Path, kind: str) -> Iterator[None]:
         raise InputError(
             f"{path}: cannot be read as {kind} ({reason}); it may be cut short or of another format"
         ) from error
-
-
-def check_archive(archive: zipfile.ZipFile, path: Path) -> None:
-    check_unpacked(sum(member.file_size for member in archive.infolist()), str(path))

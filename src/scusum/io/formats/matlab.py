@@ -1,4 +1,4 @@
-"""MATLAB's .mat files, up to version 7: a stream for each matrix.
+"""MATLAB's .mat files, up to version 7.
 
 One damaged byte can make SciPy's reader crash the interpreter. So it runs in a process of its own, this
 module as a script, which hands the matrices back as an .npz file.
@@ -27,6 +27,7 @@ _COMPRESSED = 15  # the type of a data element that zlib has packed
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
+    """The recordings among a file's matrices."""
     with tempfile.TemporaryDirectory() as folder, blamed_on(path, "a .mat file"):
         check_unpacked(_unpacked_size(path), str(path))
         converted = Path(folder, "converted.npz")
@@ -36,7 +37,7 @@ def streams(path: Path, request: Request) -> Iterator[Stream]:
             raise ValueError(
                 child.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it is damaged"
             )
-        arrays = load_arrays(converted)
+        arrays = load_arrays(converted, path)
     return bundle_streams({name[1:]: array for name, array in arrays.items()}, path, request)
 
 

@@ -9,4 +9,5 @@ from scusum.io.request import Request, Stream
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
+    """The one recording of a motion file."""
     yield iter([plain_trajectory(read_motion(path, request.options), request)])

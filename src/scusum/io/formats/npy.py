@@ -13,6 +13,8 @@ from scusum.io.request import Request, Stream
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
+    """The one recording of a .npy file."""
+
     def mapped() -> Array:
         with blamed_on(path, "a .npy file"):
             try:

@@ -1,6 +1,7 @@
 """Excel workbooks: one sheet, read like a text table."""
 
 import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,21 +11,26 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from scusum.data.names import folded
 from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
-from scusum.io.formats.damage import blamed_on, check_archive
+from scusum.io.formats.damage import blamed_on
+from scusum.io.limits import check_unpacked
 from scusum.io.request import Request, Stream
-from scusum.io.tables.assembly import table_stream
 from scusum.io.tables.body import Row
 from scusum.io.tables.rows import row_blocks
+from scusum.io.tables.table import table_stream
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _BATCH_ROWS = 1000
+_MERGED = re.compile(rb'mergeCell [^>]{0,50}ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
+_SCAN_BYTES, _OVERLAP_BYTES = 2**20, 200
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
+    """The one recording of a sheet."""
     notes = Notes(str(path))
     yield table_stream(
         lambda: row_blocks(_rows(path, request, notes), request, notes, None, "row"),
@@ -38,12 +44,13 @@ def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
     # openpyxl warns about styles and extensions, which do not concern the values.
     with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
         with zipfile.ZipFile(path) as archive:
-            check_archive(archive, path)
+            check_unpacked(sum(member.file_size for member in archive.infolist()), str(path))
         book = openpyxl.load_workbook(path, read_only=True, data_only=True, keep_links=False)
     with closing(book):
         with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
             sheet = _sheet(book, request.options.sheet, notes)
             rows = enumerate(islice(sheet.iter_rows(values_only=True), _MAX_ROWS), 1)
+            merged, spanning = _merged_downwards(sheet), dict[int, tuple[str, int]]()
         while True:
             with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
                 batch = list(islice(rows, _BATCH_ROWS))
@@ -51,9 +58,31 @@ def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
                 return
             for number, values in batch:
                 cells = [_text(value) for value in values]
+                spanning = {place: span for place, span in spanning.items() if span[1] >= number}
+                for place, (text, _) in spanning.items():
+                    cells += [""] * (place + 1 - len(cells))
+                    cells[place] = text
+                for place, last in merged.get(number, {}).items():
+                    spanning[place] = "".join(cells[place : place + 1]), last
                 yield Row(
                     number, cells, comment=bool(cells) and cells[0].startswith("# ") and not any(cells[1:])
                 )
+
+
+def _merged_downwards(sheet: Any) -> dict[int, dict[int, int]]:
+    """The last row of each cell that is merged over several, by its first row and its column."""
+    # A sheet that is read in a stream does not tell of merged cells, which its XML lists at the very end.
+    merged: dict[int, dict[int, int]] = {}
+    with sheet._get_source() as xml:
+        text = b""
+        while data := xml.read(_SCAN_BYTES):
+            text = text[-_OVERLAP_BYTES:] + data
+            for column, first, last in _MERGED.findall(text):
+                if int(last) > int(first):
+                    merged.setdefault(int(first), {})[column_index_from_string(column.decode()) - 1] = int(
+                        last
+                    )
+    return merged
 
 
 def _sheet(book: Any, name: str | None, notes: Notes) -> Any:
@@ -84,4 +113,6 @@ def _has_numbers(sheet: Any) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         return repr(value.total_seconds())
+    if isinstance(value, str) and value:
+        return value + " "  # tells the text "1.444", which follows the file's decimal mark, from the number
     return "" if value is None else str(value)

@@ -1,125 +1,153 @@
-"""From blocks of cells to the chunks of a trajectory."""
+"""From blocks of cells, a row for each frame, to the chunks of a trajectory."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from scusum.data.names import is_column_number
 from scusum.data.notes import Notes, quoted
-from scusum.data.trajectory import Array, Trajectory
-from scusum.errors import InputError
-from scusum.io.limits import check_width
-from scusum.io.request import Request, Stream
-from scusum.io.tables.cells import Cells
+from scusum.data.trajectory import Array
+from scusum.io.chunks import Chunk
+from scusum.io.tables.bad_rows import BadRows
+from scusum.io.tables.cells import EMPTY, Cells, Faults
+from scusum.io.tables.column_names import placeholder
 from scusum.io.tables.dates import TimeReader
-from scusum.io.tables.labels import read_categories, read_labels
+from scusum.io.tables.labels import Register, check_lengths, read_categories, read_labels
+from scusum.io.tables.layouts import Layout
 from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.roles import RoleFinder, Roles
+from scusum.io.tables.roles import RoleFinder
+from scusum.io.tables.sentinels import SentinelWatch
 from scusum.io.timeline import Timeline
 
-Blocks = Callable[[], Iterable[Cells]]  # each call goes through the table from its start
-
-
-def table_stream(
-    blocks: Blocks, source: str | None, request: Request, notes: Notes, rereadable: bool = True
-) -> Stream:
-    assembler = Assembler(source, request, notes, blocks if rereadable else None)
-    empty = True
-    for cells in blocks():
-        if (chunk := assembler.add(cells)) is not None:
-            empty = False
-            yield chunk
-    if empty:
-        raise InputError(f"{notes.source}: has no rows of data")
+_SENTINEL_ROWS = 100_000  # of a table that is read in chunks
 
 
 class Assembler:
-    """Turns the consecutive blocks of one table into chunks. Without `blocks` it cannot look ahead."""
+    """Turns the consecutive blocks of one table into chunks.
+
+    Args:
+        first: its first block, which settles the role of each column.
+        layout: the settings, and the means to look ahead.
+        source: the name that the chunks carry.
+        bad_rows: takes the rows that cannot be read.
+        notes: the table's notes.
+    """
 
     def __init__(
-        self, source: str | None, request: Request, notes: Notes, blocks: Blocks | None = None
+        self, first: Cells, layout: Layout, source: str | None, bad_rows: BadRows, notes: Notes
     ) -> None:
-        self._source, self._request, self._notes, self._blocks = source, request, notes, blocks
+        request, options = layout.request, layout.request.options
+        self._bad_rows, self._notes = bad_rows, notes
         self._numbers = NumberReader(request, notes)
-        self._timeline = Timeline(request.options.gap, notes)
-        self._roles: Roles | None = None
-        self._held_rows = 0
-
-    def add(self, cells: Cells) -> Trajectory | None:
-        """The frames of the next block, or None if it has none."""
-        if self._roles is None:
-            if cells.blank.all():
-                self._held_rows += len(cells)
-                return None
-            self._roles = self._begin(cells.without_blank_rows())
-        roles, title = self._roles, self._notes.source
-        policy = self._request.options.empty_rows
+        self._roles = roles = RoleFinder(first.sound(), layout.blocks, request, self._numbers, notes).find(
+            layout.time
+        )
+        channels = [placeholder(first.names[place], place) for place in roles.channels]
+        # pandas calls the columns of an array 0, 1, …, and these are no names.
+        numbers = [name for name in first.names if is_column_number(name)]
+        defaults = numbers == [str(i) for i in range(len(numbers))] and all(map(is_column_number, channels))
+        self._template = Chunk(
+            np.zeros((0, len(channels))), channels, None, source, first.named and not defaults
+        )
+        self._time = TimeReader(roles.time, options.dayfirst, self._numbers, notes, layout.blocks)
+        self._timeline, self._groups = Timeline(options.gap, notes), Register()
+        self._coded = np.isin(roles.channels, roles.categories)
+        self._measured = [place for place in roles.channels if place not in roles.categories]
+        judged = [None if coded else name for name, coded in zip(channels, self._coded, strict=True)]
+        self._sentinels = SentinelWatch(judged, notes, _SENTINEL_ROWS if request.chunked else math.inf)
         # A frame with every value missing would still have its stamp, number or label.
-        marked = bool(roles.time) or roles.counted or roles.label is not None or roles.group is not None
-        if policy == "skip" or (policy is None and marked):
-            cells = cells.without_blank_rows()
+        marked = bool(roles.time or roles.counters) or roles.label is not None or roles.group is not None
+        self._empty_rows = options.empty_rows or ("skip" if marked else None)
+        self._blank_rows = 0
+
+    def add(self, cells: Cells) -> Chunk | None:
+        """The frames of the next block, or None if it has none."""
+        roles = self._roles
+        if self._empty_rows == "skip":
+            cells = cells.where_true(~cells.blank)
         if not len(cells):
             return None
-        frames = self._frames(cells, roles)
-        if policy is None and not marked:
+        faults, whole = dict(cells.faults), _without_faulty_cells(cells)
+        frames = self._frames(whole, faults)
+        time = self._time.read(whole, faults) if roles.time else None
+        labels = None if roles.label is None else read_labels(whole, roles.label, faults)
+        if roles.group is not None:
+            check_lengths(cells, roles.group, faults)
+        lost = self._bad_rows.report(cells, faults)
+        kept = ~lost | self._bad_rows.lenient
+        numbers = None
+        if roles.group is not None:
+            # A garbled row may be the frame of a known group, but must not found a new one.
+            numbers = self._groups.numbers(cells.column(roles.group), trusted=~lost)
+            kept &= numbers >= 0
+        if lost.any():
+            cells, lost, frames = cells.where_true(kept), lost[kept], frames[kept]
+            time, labels, numbers = (None if rows is None else rows[kept] for rows in (time, labels, numbers))
+            frames[lost] = np.nan
+            if time is not None:
+                time[lost] = None
+            if labels is not None:
+                labels[lost] = ""
+        if self._empty_rows is None and len(cells):
             frames = self._without_blank_end(frames, cells)
-            return replace(self._template, frames=frames) if len(frames) else None
-        labels, groups = (
-            None if p is None else read_labels(cells, p, title) for p in (roles.label, roles.group)
+        if not len(frames):
+            return None
+        self._sentinels.add(frames)
+        return replace(
+            self._template,
+            frames=frames,
+            labels=labels,
+            groups=None if numbers is None else self._groups.spelled(numbers),
+            group_numbers=numbers,
+            time=time,
+            breaks=self._template.breaks
+            if time is None
+            else self._timeline.breaks(time, numbers, cells.where),
+            period=self._timeline.period,
+            bad_rows=self._bad_rows.take_places(cells.rows[: len(frames)]),
         )
-        chunk = replace(self._template, frames=frames, labels=labels, groups=groups)
-        time = self._time.read(cells) if roles.time else None
-        if time is None:
-            return chunk
-        breaks = self._timeline.breaks(time, groups, cells.where)
-        return replace(chunk, time=time, breaks=breaks, period=self._timeline.period)
 
-    def _begin(self, cells: Cells) -> Roles:
-        check_width(len(cells.names), self._notes.source)
-        roles = RoleFinder(cells, self._blocks, self._request, self._numbers, self._notes).find()
-        channels = [cells.names[place] or f"column {place}" for place in roles.channels]
-        # pandas calls the columns of an array 0, 1, …, and these are no names.
-        numbers = [name for name in cells.names if is_column_number(name)]
-        defaults = numbers == [str(i) for i in range(len(numbers))] and all(map(is_column_number, channels))
-        self._template = Trajectory(
-            np.zeros((0, len(channels))), channels, None, self._source, cells.named and not defaults
-        )
-        dayfirst = self._request.options.dayfirst
-        self._time = TimeReader(roles.time, dayfirst, self._numbers, self._notes, self._blocks or list)
-        return roles
+    def finish(self) -> Iterator[Chunk]:
+        """At the table's end: a chunk without frames, if there are bad rows that no chunk has counted."""
+        self._sentinels.flush()
+        if len(places := self._bad_rows.take_places(np.zeros(0))):
+            groups = None if self._roles.group is None else np.zeros(0, np.int64)
+            named = None if groups is None else self._groups.spelled(groups)
+            yield replace(self._template, groups=named, group_numbers=groups, bad_rows=places)
 
-    def _frames(self, cells: Cells, roles: Roles) -> Array:
-        if not roles.categories:
-            return self._measurements(cells, roles, roles.channels)
-        frames, coded = np.empty((len(cells), len(roles.channels))), np.isin(roles.channels, roles.categories)
-        if measured := [place for place in roles.channels if place not in roles.categories]:
-            frames[:, ~coded] = self._measurements(cells, roles, measured)
-        for index in np.flatnonzero(coded):
-            frames[:, index] = read_categories(cells, roles.channels[index], self._numbers.missing)
+    def _frames(self, cells: Cells, faults: Faults) -> Array:
+        if not self._coded.any():
+            return self._measurements(cells, faults)
+        frames = np.empty((len(cells), len(self._coded)))
+        if self._measured:
+            frames[:, ~self._coded] = self._measurements(cells, faults)
+        for index in np.flatnonzero(self._coded):
+            frames[:, index] = read_categories(cells, self._roles.channels[index], self._numbers.missing)
         return frames
 
-    def _measurements(self, cells: Cells, roles: Roles, places: list[int]) -> Array:
-        if not roles.unproven:
-            return self._numbers.read(cells, places)
-        frames, stray = self._numbers.read_leniently(cells, places)
-        for index, place in enumerate(places):
-            if place in roles.unproven and np.isfinite(frames[:, index]).any():
-                roles.unproven.remove(place)
-            if stray[:, index].any():
-                if place not in roles.unproven:
-                    self._numbers.read(cells, [place])
+    def _measurements(self, cells: Cells, faults: Faults) -> Array:
+        frames, stray = self._numbers.read(cells, self._measured)
+        for place in list(self._roles.unproven):
+            index = self._measured.index(place)
+            if np.isfinite(frames[:, index]).any():
+                self._roles.unproven.remove(place)
+            elif stray[:, index].any():
+                stray[:, index] = False
                 self._notes.once(f"text {place}", f"text in {quoted([cells.names[place]])} counts as missing")
+        if stray.any():
+            faults.update(self._numbers.faults(cells, self._measured, stray))
         return frames
 
     def _without_blank_end(self, frames: Array, cells: Cells) -> Array:
         """Rows of only separators are frames once data follows them; at the end they are padding."""
         filled = np.flatnonzero(~cells.blank)
         if not len(filled):
-            self._held_rows += len(cells)
+            self._blank_rows += len(cells)
             return frames[:0]
         end = int(filled[-1]) + 1
-        held, self._held_rows = self._held_rows, len(cells) - end
+        held, self._blank_rows = self._blank_rows, len(cells) - end
         if held or len(filled) < end:
             place = (
                 f"before {cells.where(int(filled[0]))}"
@@ -134,3 +162,12 @@ class Assembler:
         return (
             np.concatenate([np.full((held, frames.shape[1]), np.nan), frames[:end]]) if held else frames[:end]
         )
+
+
+def _without_faulty_cells(cells: Cells) -> Cells:
+    """With the faulty rows emptied, so that they settle no decimal mark, unit or spelling of the time."""
+    if not cells.faults:
+        return cells
+    rows = np.arange(len(cells))
+    sources = np.where(cells.among(cells.faults), EMPTY, rows)
+    return cells.rearranged(cells.names, range(len(cells.names)), sources[:, None], rows)

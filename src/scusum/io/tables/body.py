@@ -6,36 +6,64 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from scusum.io.tables.spellings import Kind, kind_of
+from scusum.io.tables.units import is_quantity
 
 _BODY_ROWS = 50
+_UNIT_ROWS = 5
 _JUDGED_CELLS = 200  # of each row
 
 
 @dataclass(eq=False)
 class Row:
+    """One of a table's first rows.
+
+    Attributes:
+        number: its line, counted from 1.
+        cells: as they were written.
+        comment: whether it is one. Then `cells` are what follows the comment mark.
+    """
+
     number: int
     cells: list[str]
-    comment: bool = False  # then `cells` are what follows the comment mark
+    comment: bool = False
 
     @cached_property
     def kinds(self) -> list[Kind]:
+        """What its first cells hold."""
         return [kind_of(cell) for cell in self.cells[:_JUDGED_CELLS]]
 
     @cached_property
     def filled(self) -> list[str]:
+        """Its cells that are not empty, trimmed."""
         return [cell.strip() for cell in self.cells if cell.strip()]
 
-    def count_as_missing(self, spellings: set[str]) -> None:
-        for place, cell in enumerate(self.cells[:_JUDGED_CELLS]):
-            if cell.strip().lower() in spellings:
-                self.kinds[place] = Kind.MISSING
+
+def recognise_values(rows: Sequence[Row], missing: set[str]) -> None:
+    """Correct the rows' kinds for the user's spellings of `missing`, and for columns with a unit in each cell."""
+    last = rows[1:][-_UNIT_ROWS:]
+    votes = Counter(
+        place
+        for row in last
+        for place, kind in enumerate(row.kinds)
+        if kind is Kind.TEXT and is_quantity(row.cells[place])
+    )
+    with_units = {place for place, count in votes.items() if 2 * count > len(last)}
+    for row in rows if missing or with_units else []:
+        for place, cell in enumerate(row.cells[:_JUDGED_CELLS]):
+            if cell.strip().lower() in missing:
+                row.kinds[place] = Kind.MISSING
+            elif place in with_units and is_quantity(cell):
+                row.kinds[place] = Kind.NUMBER
 
 
 class Body:
-    """Attributes:
-    rows: the last rows with numbers, of the width that holds most of the numbers.
-    dated: the columns of dates.
-    occupied: how many columns have anything in them.
+    """The data at the end of a table's first rows.
+
+    Attributes:
+        rows: the last rows with numbers, of the width that holds most of the numbers.
+        width: their number of cells.
+        dated: the columns of dates.
+        occupied: how many columns have anything in them.
     """
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -52,14 +80,26 @@ class Body:
         places = range(self.width, 0, -1)
         return next((n for n in places if any(row.cells[n - 1].strip() for row in self.rows)), 0)
 
+    def may_be_settings(self) -> bool:
+        """Whether these rows could be a preamble: lines like "Gain 7,1.5" with a name each, or mostly words."""
+        if self.dated or any(row.kinds[0] is not Kind.TEXT for row in self.rows):
+            return False
+        return (
+            len({row.cells[0] for row in self.rows}) == len(self.rows) or 2 * len(self._valued) < self.width
+        )
+
     def texts(self, row: Row) -> int:
         """How many cells of a row are text where the data has values."""
         return self._kinds(row).count(Kind.TEXT)
 
     def values(self, row: Row) -> int:
+        """How many cells of a row are values where the data has them."""
         return sum(kind in (Kind.NUMBER, Kind.DATE) for kind in self._kinds(row))
 
     def is_clear_data(self, row: Row) -> bool:
+        """Whether a row is of the data's width, is mostly filled, and has no text among its values."""
+        if len(row.cells) < self.used_width or any(map(str.strip, row.cells[self.width :])):
+            return False
         filled = len(row.kinds) - row.kinds.count(Kind.MISSING)
         return Kind.NUMBER in row.kinds and not self.texts(row) and 2 * filled > self.occupied
 
@@ -68,6 +108,7 @@ class Body:
         return len(row.cells) >= self.width and self.values(row) >= self.texts(row)
 
     def starts_with_row_labels(self) -> bool:
+        """Whether the first column is text, or distinct whole numbers."""
         if all(row.kinds[0] is not Kind.NUMBER for row in self.rows):
             return True
         labels = [row.cells[0].strip() for row in self.rows]

@@ -1,7 +1,8 @@
 """From the cells of a time column to dates, or to numbers in the column's own unit."""
 
-from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,40 +10,88 @@ import polars as pl
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
-from scusum.io.tables.cells import Cells, as_text
+from scusum.io.options import ReadOptions
+from scusum.io.request import Request, silent_notes
+from scusum.io.tables.cells import Blocks, Cells, Faults, as_text
+from scusum.io.tables.date_parts import PARTS, Parts
 from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.spellings import DATES
+from scusum.io.tables.stamps import (
+    DAY,
+    are_fractions_of_days,
+    date_spelling,
+    dates_from,
+    fields_of,
+    micros_of_day,
+    order_shown,
+    plain_iso,
+    span_of,
+    trimmed,
+)
 from scusum.io.timeline import epoch_scale, from_epoch
 
-_MONTHS = {name: i for i, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}  # noqa: SIM905
-_SAMPLE_CELLS = 50
-_DAY = 86_400
 _SERIAL_OF_1970 = 25_569
+_SERIALS = (2e4, 7e4)  # the years 1954 to 2091
 
 
-def date_spelling(column: pl.Series, missing: list[str]) -> str | None:
-    """The key of `DATES` that fits most of a column's first cells, if any does."""
-    texts = _trimmed(column.drop_nulls(), missing).drop_nulls().head(_SAMPLE_CELLS)
-    if not len(texts):
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns that make up a table's time. False if there are none.
+
+    Attributes:
+        whole: the place of a column of stamps, or of a date and a clock.
+        parts: columns of numbers that are added to those, or stand in for them.
+    """
+
+    whole: list[int] = field(default_factory=list)
+    parts: Parts = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.places)
+
+    @property
+    def places(self) -> list[int]:
+        """All of them."""
+        return [*self.whole, *self.parts.values()]
+
+    @classmethod
+    def named(cls, places: list[int]) -> "TimeColumns":
+        """From `time=`, where three or more columns are the year, month, day and so on."""
+        return cls(places) if len(places) <= 2 else cls([], dict(zip(PARTS, places, strict=False)))
+
+
+def seconds_of(cells: Cells, columns: TimeColumns) -> Array | None:
+    """A first look at a block's time, with no notes: (n,) numbers, in seconds for dates. None if it has none."""
+    notes = silent_notes()
+    try:
+        time = TimeReader(columns, None, NumberReader(Request(ReadOptions()), notes), notes).read(cells, {})
+    except InputError:  # the decimal mark is in doubt
         return None
-    return next(
-        (name for name, pattern in DATES.items() if 2 * texts.str.contains(pattern).sum() > len(texts)), None
-    )
+    if time is None or time.dtype.kind != "M":
+        return time
+    return (time - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
 class TimeReader:
-    """Reads one time column, or a date column and a clock column, in every block of a table."""
+    """Reads the time in every block of a table.
+
+    Args:
+        columns: where the time stands.
+        dayfirst: the user's setting.
+        numbers: the table's reader of numbers.
+        notes: the table's notes.
+        blocks: the table from its start, to look ahead in. None for a pipe.
+    """
 
     def __init__(
         self,
-        places: list[int],
+        columns: TimeColumns,
         dayfirst: bool | None,
         numbers: NumberReader,
         notes: Notes,
-        blocks: Callable[[], Iterable[Cells]],
+        blocks: Blocks | None = None,
     ) -> None:
-        self._places, self._dayfirst = places, dayfirst
-        self._numbers, self._notes, self._blocks = numbers, notes, blocks
+        self._columns, self._places, self._dayfirst = columns, columns.whole, dayfirst
+        self._numbers, self._notes, self._blocks = numbers, notes, blocks or list
         self._spelling: str | None = None
         self._scale: float | None = None
         self._serial = False  # days since 1899, as spreadsheets count
@@ -51,8 +100,36 @@ class TimeReader:
         self._last_clock = np.nan
         self._midnights = 0
 
-    def read(self, cells: Cells) -> Array | None:
-        """None while no stamp has been seen, since it is not yet known whether they are dates."""
+    def read(self, cells: Cells, faults: Faults) -> Array | None:
+        """The (n,) times of the next block. The rows whose time cannot be read are added to `faults`.
+
+        None while no stamp has been seen, since it is not yet known whether they are dates.
+        """
+        time = self._whole(cells, faults) if self._places else None
+        if not self._columns.parts or (self._places and time is None):
+            return time
+        values, stray = self._numbers.read(cells, list(self._columns.parts.values()))
+        parts = dict(zip(self._columns.parts, values.T, strict=True))
+        unread: Any = stray.any(axis=1) | (
+            (values < 0) | (values > [PARTS[name].largest for name in parts])
+        ).any(axis=1)
+        if "year" in parts:
+            calendar = {name: parts.pop(name) for name in ("year", "month") if name in parts}
+            time = dates_from(
+                {"month": np.ones(len(cells))}
+                | {k: np.where(unread, np.nan, v) for k, v in calendar.items()},
+                False,
+            )
+            parts["day"] = parts.get("day", 1) - np.ones(len(cells))
+        seconds = np.where(unread, np.nan, sum(PARTS[name].seconds * part for name, part in parts.items()))
+        self._refuse(cells, unread, faults)
+        if time is None:
+            return seconds if "day" in parts else self._past_midnights(seconds)
+        return time + (
+            np.rint(seconds * 1e6).astype("timedelta64[us]") if time.dtype.kind == "M" else seconds
+        )
+
+    def _whole(self, cells: Cells, faults: Faults) -> Array | None:
         column = self._column(cells)
         if column.dtype == pl.Datetime or column.dtype == pl.Date:
             return column.to_numpy().astype("datetime64[us]")
@@ -61,35 +138,46 @@ class TimeReader:
         if not self._settled:
             self._settle(cells)
         if not self._settled:
+            self._refuse(cells, trimmed(column, self._numbers.missing).is_not_null().to_numpy(), faults)
             return None
         if self._spelling is None:
-            values, stray = self._numbers.read_leniently(cells, self._places[:1])
-            self._refuse(cells, stray[:, 0])
+            values, stray = self._numbers.read(cells, self._places[:1])
+            self._refuse(cells, stray[:, 0], faults)
             if self._serial:
-                return from_epoch(np.rint((values[:, 0] - _SERIAL_OF_1970) * _DAY * 1e3), 1e3)
+                return from_epoch(np.rint((values[:, 0] - _SERIAL_OF_1970) * DAY * 1e3), 1e3)
             return from_epoch(values[:, 0], self._scale)
-        texts = _trimmed(column, self._numbers.missing)
-        parts = _parts(texts, self._spelling)
+        # In a long table or a fleet many rows share a stamp, which is then read once.
+        lengths, stamps = as_text(column).rle().struct.unnest()
+        texts = trimmed(stamps, self._numbers.missing)
+        if self._spelling == "iso" and (time := plain_iso(texts)) is not None:
+            return np.repeat(time, lengths.to_numpy())
+        parts = fields_of(texts, self._spelling)
         if self._spelling == "either":
             self._settle_order(cells, parts)
-        time = self._clock(parts) if self._spelling == "clock" else _dates(parts, self._swapped())
-        self._refuse(cells, ~np.isfinite(time) & texts.is_not_null().to_numpy())
+        if self._spelling in ("clock", "dotted clock"):
+            days = np.nan_to_num(parts.get("days", 0.0))
+            time = self._past_midnights(micros_of_day(parts, hours=100) / 1e6 + DAY * days)
+        else:
+            time = dates_from(parts, self._swapped())
+        self._refuse(
+            cells, np.repeat(~np.isfinite(time) & texts.is_not_null().to_numpy(), lengths.to_numpy()), faults
+        )
         if "sign" in parts and (np.nan_to_num(parts["zone_hour"]) != 0).any():
             self._notes.once("zone", "time stamps with an offset are given back in UTC")
-        return time
+        return np.repeat(time, lengths.to_numpy())
 
     def _column(self, cells: Cells) -> pl.Series:
         columns = [cells.column(place) for place in self._places]
         if len(columns) == 1:
             return columns[0]
-        date, clock = (_trimmed(column, self._numbers.missing) for column in columns)
+        date, clock = (trimmed(column, self._numbers.missing) for column in columns)
         # A spreadsheet stores a date as its midnight.
         return date.str.replace(r"[t ]00:00:00(\.0+)?$", "") + " " + clock
 
     def _settle(self, first: Cells) -> None:
         for cells in chain([first], self._blocks()):
             column = self._column(cells)
-            if _trimmed(column, self._numbers.missing).is_not_null().any():
+            if trimmed(column, self._numbers.missing).is_not_null().any():
                 self._settle_by(cells, column)
                 return
 
@@ -98,32 +186,36 @@ class TimeReader:
         self._spelling = date_spelling(column, self._numbers.missing)
         if self._spelling not in (None, "compact") or len(self._places) > 1:
             return
-        values = self._numbers.read_leniently(cells, self._places)[0]
+        values = self._numbers.read(cells, self._places)[0]
         values = values[np.isfinite(values)]
+        self._settled = bool(len(values)) or self._spelling is not None  # a garbled stamp settles nothing
         # 20240101 and 45292.5 are dates only where the name says so; under "time" they may count ticks.
         says_date = "date" in cells.names[self._places[0]].lower()
         if len(values) and values.max() < 1e8 and not says_date:
             self._spelling = None
         self._scale = epoch_scale(values)
-        self._serial = says_date and bool(len(values)) and bool(((values > 2e4) & (values < 7e4)).all())
+        in_range = bool(len(values) and ((values > _SERIALS[0]) & (values < _SERIALS[1])).all())
+        self._serial = in_range and (says_date or are_fractions_of_days(values))
 
     def _swapped(self) -> bool:
         return self._spelling == "either" and not self._dayfirst
 
     def _settle_order(self, cells: Cells, parts: dict[str, Array]) -> None:
         """Whether the day or the month comes first."""
-        if self._guessed and (shown := _order_shown(parts)) is not None:
+        if self._guessed and (shown := order_shown(parts)) is not None:
             if shown != self._dayfirst:
                 self._notes.once("order", f"the dates turn out to have dayfirst={str(shown).lower()}")
             self._dayfirst, self._guessed = shown, False
         if self._dayfirst is not None:
             return
-        texts = _trimmed(self._column(cells), self._numbers.missing).drop_nulls()
-        later = (_parts(_trimmed(self._column(block), []), "either") for block in self._blocks())
-        self._dayfirst = next((s for s in map(_order_shown, chain([parts], later)) if s is not None), None)
+        texts = trimmed(self._column(cells), self._numbers.missing).drop_nulls()
+        later = (fields_of(trimmed(self._column(block), []), "either") for block in self._blocks())
+        self._dayfirst = next((s for s in map(order_shown, chain([parts], later)) if s is not None), None)
         if self._dayfirst is None and len(texts):
             # Of two readings, the one in which less time passes; dots are day first wherever they are used.
-            self._dayfirst = _span(_dates(parts, False)) < _span(_dates(parts, True)) or "." in texts[0][:3]
+            self._dayfirst = (
+                span_of(dates_from(parts, False)) < span_of(dates_from(parts, True)) or "." in texts[0][:3]
+            )
             self._guessed = True
             first = "day" if self._dayfirst else "month"
             self._notes.once(
@@ -132,85 +224,28 @@ class TimeReader:
                 "Set dayfirst=true or dayfirst=false to decide",
             )
 
-    def _clock(self, parts: dict[str, Array]) -> Array:
+    def _past_midnights(self, seconds: Array) -> Array:
         """Seconds since the first midnight. A step from late evening to early morning passes another."""
-        seconds = _micros_of_day(parts, hours=100) / 1e6 + _DAY * np.nan_to_num(parts["days"])
         rows = np.flatnonzero(np.isfinite(seconds))
         if len(rows):
             steps = np.diff(seconds[rows], prepend=self._last_clock)
-            turns = (np.abs(steps) > 0.75 * _DAY) & (np.abs(steps) < _DAY)
+            turns = (np.abs(steps) > 0.75 * DAY) & (np.abs(steps) < DAY)
             midnights = self._midnights - np.cumsum(np.where(turns, np.sign(steps), 0))
             self._last_clock, self._midnights = seconds[rows[-1]], int(midnights[-1])
-            seconds[rows] += _DAY * midnights
+            seconds[rows] += DAY * midnights
         return seconds
 
-    def _refuse(self, cells: Cells, unread: Array) -> None:
-        if unread.any():
-            row = int(unread.argmax())
-            shown = quoted([" ".join(as_text(cells.column(place))[row] or "" for place in self._places)])
-            order = ", set dayfirst=" if self._spelling == "either" else ""
-            raise InputError(
-                f"{self._notes.source}, {cells.where(row)}, column {quoted([cells.names[self._places[0]]])}: "
-                f"{shown} cannot be read as a time like the others; "
-                f"correct it{order}, or leave the column out with ignore="
+    def _refuse(self, cells: Cells, unread: Array, faults: Faults) -> None:
+        if not unread.any():
+            return
+        places, rows = self._columns.places, np.flatnonzero(unread)
+        columns = [
+            as_text(cells.column(place).gather(rows)).fill_null("").str.strip_chars() for place in places
+        ]
+        order = ", set dayfirst=" if self._spelling == "either" else ""
+        for number, *texts in zip(cells.rows[rows].tolist(), *columns, strict=True):
+            faults.setdefault(
+                number,
+                f", column {quoted([cells.names[places[0]]])}: {quoted([' '.join(texts)])} cannot be read as a "
+                f"time like the others; correct it{order}, leave the column out with ignore=, or set bad_rows=missing",
             )
-
-
-def _trimmed(column: pl.Series, missing: list[str]) -> pl.Series:
-    texts = as_text(column).str.strip_chars().str.to_lowercase()
-    return texts.set(texts.is_in(missing).fill_null(False), None)
-
-
-def _parts(texts: pl.Series, spelling: str) -> dict[str, Array]:
-    """The fields of each stamp as floats, NaN where it has none."""
-    parts = {}
-    for field in texts.str.extract_groups(DATES[spelling]).struct.unnest():
-        name = field.name
-        if name == "month" and spelling in ("day month", "month day", "ctime"):
-            field = field.str.head(3).replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
-        elif name == "fraction":
-            field = field.str.pad_end(6, "0").str.head(6)
-        elif name in ("half", "sign"):
-            field = field.is_in(["pm", "-"])
-        parts[name] = field.cast(pl.Float64).to_numpy()
-    return parts
-
-
-def _span(dates: Array) -> int:
-    micros = dates[np.isfinite(dates)].view(np.int64)
-    return int(np.ptp(micros)) if len(micros) else 0
-
-
-def _order_shown(parts: dict[str, Array]) -> bool | None:
-    """True where a first number is above 12, false where a second one is."""
-    days, months = (parts["day"] > 12).sum(), (parts["month"] > 12).sum()
-    return bool(days >= months) if days or months else None
-
-
-def _micros_of_day(parts: dict[str, Array], hours: int) -> Array:
-    def part(name: str) -> Array:
-        return np.nan_to_num(parts.get(name, 0.0))
-
-    hour, minute = parts["hour"], parts["minute"]
-    if "half" in parts:
-        hour = np.where(np.isnan(parts["half"]), hour, hour % 12 + 12 * parts["half"])
-    zone = (1 - 2 * part("sign")) * (60 * part("zone_hour") + part("zone_minute"))
-    micros = ((hour * 60 + minute - zone) * 60 + part("second")) * 1e6 + part("fraction")
-    return np.where((hour < hours) & (minute < 60) & (part("second") <= 60), micros, np.nan)
-
-
-def _dates(parts: dict[str, Array], swapped: bool) -> Array:
-    year, month = parts["year"], parts["month"]
-    day = parts.get("day", np.ones(len(year)))
-    if swapped:
-        day, month = month, day
-    year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
-    micros = np.zeros(len(year))
-    if "hour" in parts:
-        micros = np.where(np.isnan(parts["hour"]), 0, _micros_of_day(parts, hours=25))
-    valid = (month >= 1) & (month <= 12) & (day >= 1) & np.isfinite(micros)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).view("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(np.int64)
-    valid &= days.astype("datetime64[M]") == months  # no 30 February
-    time = days.astype("datetime64[us]") + np.where(valid, micros, 0).astype(np.int64)
-    return np.where(valid, time, np.datetime64("NaT", "us"))

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from scusum.data.notes import Notes
-from scusum.errors import InputError
 from scusum.io.limits import MAX_LINE_LENGTH
+from scusum.io.signatures import refuse_binary
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it starts with
@@ -15,21 +15,42 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
+# Damage stays in its line, as one of Unicode's non-characters, so that the lines around it can be read.
+_UNDECODED, _TOO_LONG = "\uffff", "\ufffe"
+DAMAGE_MARKS = ["\0", _UNDECODED, _TOO_LONG]
+_MARKING = "scusum-mark"
+codecs.register_error(_MARKING, lambda error: (_UNDECODED, error.end))  # type: ignore[attr-defined]
+
+
+def damage_in(line: str) -> str | None:
+    """What is wrong with a line that `LineDecoder` gave, as the end of a message. None for a sound one."""
+    if _TOO_LONG in line:
+        return f": is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+    if "\0" in line:
+        return ": holds zero bytes; it is damaged, or needs encoding="
+    return (
+        ": holds bytes that are not text; it is damaged, or needs encoding=" if _UNDECODED in line else None
+    )
+
 
 class LineDecoder:
-    """Decodes, and ends lines at LF, CRLF or CR. A line is given out as soon as its end has arrived."""
+    """Decodes, and ends lines at LF, CRLF or CR. A line is given out as soon as its end has arrived.
+
+    Args:
+        encoding: the user's setting, or None to recognise it.
+        notes: the table's notes.
+    """
 
     def __init__(self, encoding: str | None, notes: Notes) -> None:
         self._encoding, self._notes = encoding, notes
         self._decoder: codecs.IncrementalDecoder | None = None
-        self._may_be_legacy = False
         self._start = b""
         self._unfinished: list[str] = []
         self._unfinished_length = 0
-        self._after_return = False
-        self._lines = 0
+        self._after_return = self._skipping = False
 
-    def feed(self, data: bytes, final: bool) -> list[str]:
+    def feed(self, data: bytes, final: bool, growing: bool = False) -> list[str]:
+        """The lines that `data` completes. The last needs no line end, unless the input is still `growing`."""
         text = self._decode(data, final)
         if text:
             skip = self._after_return and text[0] == "\n"
@@ -39,23 +60,31 @@ class LineDecoder:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         if not text.isascii():
             text = text.replace("\ufeff", "")  # joined files have a byte-order mark each
-        *lines, rest = text.split("\n")
-        self._unfinished_length += len(lines[0] if lines else rest)
-        if self._unfinished_length > MAX_LINE_LENGTH:
-            raise InputError(
-                f"{self._notes.source}, line {self._lines + 1}: is longer than the limit of "
-                f"{MAX_LINE_LENGTH:,} characters"
-            )
-        if lines:
-            lines[0] = "".join([*self._unfinished, lines[0]])
-            self._unfinished, self._unfinished_length = [], len(rest)
-        self._unfinished.append(rest)
+        lines = self._lines(text)
         # DOS ends a file with Ctrl-Z, and a logger that loses power leaves zeros.
         if final and (last := "".join(self._unfinished).rstrip("\0\x1a")):
-            lines.append(last)
-        if "\0" in text or (lines and "\0" in lines[0]):
-            self._refuse_zeros(lines)
-        self._lines += len(lines)
+            if growing:
+                self._notes.once(
+                    "unfinished", "its last line has no line end yet, and is not read until it has"
+                )
+            else:
+                lines.append(last)
+        return lines
+
+    def _lines(self, text: str) -> list[str]:
+        if self._skipping:
+            _, line_end, text = text.partition("\n")
+            self._skipping = not line_end
+        *lines, rest = text.split("\n")
+        self._unfinished_length += len(lines[0] if lines else rest)
+        too_long = self._unfinished_length > MAX_LINE_LENGTH
+        if too_long and not lines:
+            lines, rest, self._skipping = [""], "", True
+        if lines:
+            lines[0] = _TOO_LONG if too_long else "".join([*self._unfinished, lines[0]])
+            self._unfinished, self._unfinished_length = [], len(rest)
+        if rest:
+            self._unfinished.append(rest)
         return lines
 
     def _decode(self, data: bytes, final: bool) -> str:
@@ -64,36 +93,24 @@ class LineDecoder:
             if len(data) < 4 and not final and not (data.endswith((b"\n", b"\r")) and b"\0" not in data):
                 return ""
             encoding = self._encoding or _marked_encoding(data)
-            self._may_be_legacy = encoding is None
-            self._encoding = encoding or "utf-8"
-            self._decoder = codecs.getincrementaldecoder(self._encoding)()
+            refuse_binary(data, self._notes.source, may_hold_zeros=encoding is not None)
+            self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")(
+                _MARKING if encoding else "strict"
+            )
         pending = self._decoder.getstate()[0]
         try:
-            return self._decoder.decode(data, final)
-        except UnicodeError as error:
-            data = pending + data
-            if not self._may_be_legacy or b"\0" in data.rstrip(b"\0"):
-                line = self._lines + 1 + data.count(b"\n", 0, getattr(error, "start", 0))
-                raise InputError(
-                    f"{self._notes.source}, line {line}: is not {self._encoding} text; set encoding= if it "
-                    "is text of another kind, or give the file the suffix of its format"
-                ) from error
-        self._may_be_legacy = False
-        self._encoding = _guess_code_page(data)
-        self._notes.once(
-            "encoding",
-            f"is not valid UTF-8, and was read as {self._encoding}; if names look wrong, set encoding=",
-        )
-        self._decoder = codecs.getincrementaldecoder(self._encoding)("replace")
-        return self._decoder.decode(data, final)
-
-    def _refuse_zeros(self, lines: list[str]) -> None:
-        for number, line in enumerate(lines, self._lines + 1):
-            if "\0" in line:
-                raise InputError(
-                    f"{self._notes.source}, line {number}: holds zero bytes, so it is damaged or not a text "
-                    "table; set encoding=, or give the file the suffix of its format"
-                )
+            text = self._decoder.decode(data, final)
+        except UnicodeError:
+            encoding = _guess_code_page(pending + data)
+            self._notes.once(
+                "encoding",
+                f"is not valid UTF-8, and was read as {encoding}; if names look wrong, set encoding=",
+            )
+            self._decoder = codecs.getincrementaldecoder(encoding)("replace")
+            return self._decoder.decode(pending + data, final)
+        if self._decoder.errors == "strict" and not text.isascii():
+            self._decoder.errors = "replace"  # it has proved to be UTF-8, which a stray byte does not change
+        return text
 
 
 def _marked_encoding(start: bytes) -> str | None:

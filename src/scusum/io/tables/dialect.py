@@ -7,6 +7,7 @@ from itertools import pairwise
 from scusum.data.notes import Notes
 from scusum.io.request import WHITESPACE
 from scusum.io.tables.spellings import Kind, is_value, kind_of
+from scusum.io.tables.units import is_quantity
 
 COMMENT_MARKS = ("#", "% ", "%%", "//")
 _MARKS = "\t;|,"  # in order of precedence
@@ -54,7 +55,7 @@ def find_delimiter(lines: Sequence[str], decimal: str | None, notes: Notes) -> s
     tables = {mark: [split_line(line, mark) for line in sample] for mark in _MARKS + WHITESPACE}
     values = {
         mark: [
-            sum(len(c.strip()) for c in row if is_value(c))
+            sum(len(c.strip()) for c in row if is_value(c) or is_quantity(c))
             for row in rows
             if len(row) > 1 or mark == WHITESPACE
         ]

@@ -10,9 +10,9 @@ from scusum.data.notes import Notes
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.request import Request, Stream
-from scusum.io.tables.assembly import table_stream
 from scusum.io.tables.cells import Cells, TypedCells
-from scusum.io.tables.column_names import distinct
+from scusum.io.tables.column_names import distinct, is_time_name
+from scusum.io.tables.table import table_stream
 
 Columns = list[tuple[Any, pl.Series]]  # each column with its label, which in pandas need not be a string
 
@@ -61,16 +61,33 @@ def array_table(pieces: Callable[[], Iterable[Array]], source: str | None, reque
 
     def columns(piece: Array) -> Columns:
         if piece.dtype.names:
-            return [(name, _series(piece[name])) for name in piece.dtype.names]
-        return [(place, _series(column)) for place, column in enumerate(piece.reshape(len(piece), -1).T)]
+            return [(name, series_of(piece[name])) for name in piece.dtype.names]
+        return [(place, series_of(column)) for place, column in enumerate(piece.reshape(len(piece), -1).T)]
 
     return typed_table(lambda: map(columns, pieces()), source, request)
 
 
 def polars_columns(frame: pl.DataFrame) -> Columns:
+    """A DataFrame's columns, labelled by number where it has no names of its own."""
     # These are the names that polars gives to the columns of an array.
     unnamed = frame.columns == [f"column_{place}" for place in range(frame.width)]
     return [(place if unnamed else column.name, column) for place, column in enumerate(frame.get_columns())]
+
+
+def index_columns(levels: Columns, columns: Columns, request: Request) -> Columns:
+    """Those levels of a pandas index that are the time, are named in a setting, or may be a long table's tags.
+
+    They go last, so that the other columns keep their numbers.
+    """
+    options, taken = request.options, {label for label, _ in columns}
+    asked_for = {options.label, options.group, *request.time_columns, *request.pivot_columns} - {None}
+    kept = []
+    for name, level in levels:
+        timely = level.dtype.is_temporal() or (isinstance(name, str) and is_time_name(name))
+        tags = len(levels) > 1 and name is not None and not level.dtype.is_numeric()
+        if ((timely and options.time is None) or name in asked_for or tags) and name not in taken:
+            kept.append((name or "time", level))
+    return kept
 
 
 def _pandas_columns(frame: Any, request: Request) -> Columns:
@@ -78,32 +95,27 @@ def _pandas_columns(frame: Any, request: Request) -> Columns:
         (".".join(map(str, label)) if isinstance(label, tuple) else label, _from_pandas(column))
         for label, column in frame.items()
     ]
-    options = request.options
-    asked_for = {options.label, options.group, *request.time_columns} - {None}
-    for level in range(frame.index.nlevels):
-        index = frame.index.get_level_values(level)
-        if hasattr(index, "to_timestamp"):
-            index = index.to_timestamp()
-        is_time = index.dtype.kind in "mM" and options.time is None
-        if (is_time or index.name in asked_for) and index.name not in frame.columns:
-            # Last, so that the other columns keep their numbers.
-            columns.append((index.name or "time", _from_pandas(index.to_series())))
-    return columns
+    indices = map(frame.index.get_level_values, range(frame.index.nlevels))
+    levels = [(index.name, _from_pandas(index.to_series())) for index in indices]
+    return columns + index_columns(levels, columns, request)
 
 
 def _from_pandas(column: Any) -> pl.Series:
     # By way of NumPy, since polars' own conversion needs pyarrow.
+    if str(column.dtype).startswith("period"):
+        column = column.dt.to_timestamp()
     kind = column.dtype.kind
     if kind == "M" and column.dt.tz is not None:
         column = column.dt.tz_convert(None)
     if kind in "mM" or (kind in "biufc" and not column.hasnans):
-        return _series(column.to_numpy())
+        return series_of(column.to_numpy())
     if kind in "biuf":
-        return _series(column.to_numpy(np.float64, na_value=np.nan))
+        return series_of(column.to_numpy(np.float64, na_value=np.nan))
     return _strings(None if absent else item for item, absent in zip(column, column.isna(), strict=True))
 
 
-def _series(values: Array) -> pl.Series:
+def series_of(values: Array) -> pl.Series:
+    """An (n,) array as a column."""
     kind = values.dtype.kind
     if values.ndim > 1 or kind not in "biufmM":
         return _strings(

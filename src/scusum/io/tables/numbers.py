@@ -1,4 +1,4 @@
-"""From cells to numbers: missing values, decimal commas and thousands separators."""
+"""From cells to numbers: missing values, decimal commas, thousands separators and units."""
 
 from collections.abc import Sequence
 
@@ -10,45 +10,59 @@ from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request
-from scusum.io.tables.cells import Cells, TextCells
+from scusum.io.tables.cells import Cells, Faults, TextCells, as_text
 from scusum.io.tables.spellings import GROUP_SPACES, MISSING, NUMBER, WORDS, Kind, kind_of
+from scusum.io.tables.units import conversion, split_units, usual_unit
 
 _EVIDENCE_CELLS = 20_000
+_UNIT_CELLS = 200  # of a column, that decide its unit
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 class NumberReader:
-    """Reads the numbers of one table. The first cells that show the decimal mark settle it for the rest."""
+    """Reads the numbers of one table.
+
+    The first cells that show the decimal mark settle it for the rest, and a column's first values its unit.
+
+    Attributes:
+        decimal: "." or ",", or None while no cell has shown it.
+        missing: the spellings of a missing value, in lower case.
+    """
 
     def __init__(self, request: Request, notes: Notes) -> None:
         self.decimal = request.decimal
-        self._notes = notes
+        self._notes, self._lenient = notes, request.lenient
         extra = [text.strip().lower() for text in listed(request.options.na_values)]
         self.missing = sorted(MISSING.union(extra))
         self._missing_numbers = pl.Series(extra, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        self._units: dict[int, str | None] = {}  # by place; None for a column of bare numbers
 
-    def read(self, cells: Cells, places: Sequence[int]) -> Array:
-        """(n, k) floats, NaN where missing. A cell that is neither a number nor missing is an error."""
-        values, stray = self.read_leniently(cells, places)
-        if stray.any():
-            row, index = np.argwhere(stray)[0]
-            raise self._stray_error(cells, int(row), places[index])
-        return values
+    def read(self, cells: Cells, places: Sequence[int]) -> tuple[Array, Array]:
+        """Read k columns.
 
-    def read_leniently(self, cells: Cells, places: Sequence[int]) -> tuple[Array, Array]:
-        """The floats, and where a cell could not be read."""
+        Returns:
+            (n, k) floats, NaN where missing, and (n, k) whether a cell is neither a number nor missing.
+        """
         values, unsure = cells.plain(places)
         written = isinstance(cells, TextCells) and cells.delimiter is not None
         if self.decimal is None:
             # In a text table every cell is evidence; elsewhere, only those that are stored as text.
-            self._settle_decimal(cells, places, unsure | (values != np.floor(values)) if written else unsure)
+            telling = unsure | (values != np.floor(values)) if written else unsure
+            if telling.any():
+                self._settle_decimal(cells, _gather(cells, places, telling)[2])
         if self.decimal == "," and written:
             unsure = np.ones_like(unsure)  # "1.000" is not what it seems
         stray = np.zeros_like(unsure)
         if unsure.any():
             rows, indices, texts = _gather(cells, places, unsure)
             values[rows, indices], stray[rows, indices] = self._parse(texts)
-        if self.decimal == "," and not written:
+            for index in np.flatnonzero(stray.any(axis=0)).tolist():
+                self._read_units(cells, places[index], values[:, index], stray[:, index])
+        if not self._units.keys() >= set(places):
+            self._units = (
+                dict.fromkeys(np.compress(np.isfinite(values).any(axis=0), places).tolist()) | self._units
+            )
+        if self.decimal == "," and not written and not (isinstance(cells, TextCells) and cells.marks_text):
             self._reread_thousands(cells, places, values, unsure)
         if len(self._missing_numbers):
             values[np.isin(values, self._missing_numbers.to_numpy())] = np.nan
@@ -68,13 +82,50 @@ class NumberReader:
             )
             numbers[rows, indices] = fits.to_numpy() & ~missing
             text[rows, indices] = ~fits.to_numpy() & ~missing
-        return numbers.sum(axis=0), text.sum(axis=0)
+        counts, words = numbers.sum(axis=0), text.sum(axis=0)
+        for index in np.flatnonzero(words > counts).tolist():
+            if self._unit(cells, places[index]):
+                counts[index], words[index] = counts[index] + words[index], 0
+        return counts, words
+
+    def faults(self, cells: Cells, places: Sequence[int], stray: Array) -> Faults:
+        """The rows with a cell that `read` found stray, each with a message about the first such cell."""
+        rows = np.flatnonzero(stray.any(axis=1))[: None if self._lenient else 1]
+        return {int(cells.rows[row]): self._fault(cells, row, places[stray[row].argmax()]) for row in rows}
+
+    def _unit(self, cells: Cells, place: int) -> str | None:
+        if place not in self._units:
+            texts = as_text(cells.column(place)).str.strip_chars()
+            texts = texts.filter(~texts.str.to_lowercase().is_in(self.missing)).head(_UNIT_CELLS)
+            if unit := usual_unit(split_units(texts)[1], len(texts)):
+                self._units[place] = unit
+        return self._units.get(place)
+
+    def _read_units(self, cells: Cells, place: int, values: Array, stray: Array) -> None:
+        """Fill in those stray cells of a column that are numbers in its unit."""
+        if (unit := self._unit(cells, place)) is None:
+            return
+        rows = np.flatnonzero(stray)
+        numbers, units = split_units(as_text(cells.column(place).gather(rows)))
+        numbers, units = numbers.fill_null("").str.to_lowercase(), units.fill_null("")
+        if self.decimal is None:
+            self._settle_decimal(cells, numbers)
+        factors = {other: conversion(other, unit) for other in units.unique()}
+        values[rows] = (
+            self._parse(numbers)[0] * units.replace_strict(factors, return_dtype=pl.Float64).to_numpy()
+        )
+        stray[rows] = np.isnan(values[rows])
+        if set(factors.values()) - {1.0, None}:
+            name = quoted([cells.names[place]])
+            self._notes.once(f"units {place}", f"column {name} has several units, and is read in {unit}")
 
     def _reread_thousands(self, cells: Cells, places: Sequence[int], values: Array, unsure: Array) -> None:
         """Among texts such as "2.112,2", a "2.570" is text too, though it passed for a stored number."""
-        respelled = (unsure & ~np.isnan(values)).any(axis=0)
-        doubtful = ~unsure & respelled
-        if doubtful.any():
+        if isinstance(cells, TextCells):
+            is_text = (unsure & ~np.isnan(values)).any(axis=0)
+        else:
+            is_text = np.array([not cells.is_numeric(place) for place in places])
+        if (doubtful := ~unsure & is_text).any():
             rows, indices, texts = _gather(cells, places, doubtful)
             reread, stray = self._parse(texts)
             fits = ~np.isin(indices, indices[stray])  # a column with a "2.57" does hold stored numbers
@@ -99,10 +150,7 @@ class NumberReader:
             values[rare] = chosen.cast(pl.Float64, strict=False).to_numpy()
         return values, np.isnan(values) & ~missing
 
-    def _settle_decimal(self, cells: Cells, places: Sequence[int], telling: Array) -> None:
-        if not telling.any():
-            return
-        _, _, texts = _gather(cells, places, telling)
+    def _settle_decimal(self, cells: Cells, texts: pl.Series) -> None:
         texts = texts.filter(texts.str.contains_any([".", ","])).head(_EVIDENCE_CELLS)
         if not len(texts):
             return
@@ -125,18 +173,18 @@ class NumberReader:
                     "decimal", f"{doubt}; read with decimal={name}, a setting that you can change"
                 )
 
-    def _stray_error(self, cells: Cells, row: int, place: int) -> InputError:
+    def _fault(self, cells: Cells, row: int, place: int) -> str:
         text = cells.texts(np.array([row]), np.array([place]))[0].strip()
-        remedy = "correct it, list it in na_values= if it means missing, or drop the column with ignore="
+        remedy = (
+            "correct it, list it in na_values= if it means missing, drop the column with ignore=, "
+            "or set bad_rows=missing"
+        )
         if kind_of(text) is Kind.NUMBER:
             mark = _MARK_NAMES[self.decimal or "."]
-            remedy = f"the file is read with decimal={mark}; set decimal=, or write all numbers alike"
+            remedy = f"the file is read with decimal={mark}, so set decimal=, or write all numbers alike"
         if row == 0 and isinstance(cells, TextCells) and not cells.named:
-            remedy += "; if this is the header, set header=true"
-        return InputError(
-            f"{self._notes.source}, {cells.where(row)}, column {quoted([cells.names[place]])}: "
-            f"{quoted([text])} is not a number; {remedy}"
-        )
+            remedy += ". If this is the header, set header=true"
+        return f", column {quoted([cells.names[place]])}: {quoted([text])} is not a number; {remedy}"
 
 
 def _gather(cells: Cells, places: Sequence[int], chosen: Array) -> tuple[Array, Array, pl.Series]:

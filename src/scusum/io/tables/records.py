@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
@@ -13,23 +14,25 @@ from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
-from scusum.io.tables.cells import TextCells
+from scusum.io.tables.cells import Faults, TextCells
 from scusum.io.tables.column_names import distinct
+from scusum.io.tables.decoding import damage_in
 from scusum.io.tables.spellings import Kind, kind_of
 
 QUICK_LINES = 50  # fewer are parsed sooner one by one
 _MAX_DEPTH = 20
+_MAX_BAD_START = 1000  # lines, after which a stream is taken not to be JSON lines at all
 _QUICK_KEYS = 300
-_SIMPLE_VALUE = r'(?:-?[0-9][-+.0-9eE]*|null|NaN|"[^",\\]*")'
+_SIMPLE_VALUE = r'(?:-?[0-9][-+.0-9eE]*|null|NaN|"[^",\\\x00]*")'
 _MAX_CELLS = 50_000_000  # in one block
 # Numbers stay as they were written, and go the same way as those of any other table.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(line: str) -> bool:
-    """Whether a table's first line is JSON, and not a title such as "[run 4]"."""
+    """Whether a table's first line is JSON, or the end of such a line, and not a title such as "[run 4]"."""
     line = line.strip()
-    if line in ("{", "[") or line.startswith(('{"', "[{", "[[")):
+    if line in ("{", "[") or line.startswith(('{"', "[{", "[[")) or ('":' in line and line.endswith("}")):
         return True
     try:
         return line.startswith(("{", "[")) and isinstance(_DECODER.decode(line), dict | list)
@@ -37,47 +40,79 @@ def is_json(line: str) -> bool:
         return False
 
 
-class RecordParser:
-    """The columns are the keys of the first block, after any in `keys`. Nested keys are joined by dots."""
+class _BadRecordError(ValueError):
+    """A line is JSON, but no row of this table."""
 
-    def __init__(self, notes: Notes, keys: list[str] | None = None) -> None:
-        self._notes = notes
+
+class RecordParser:
+    """The columns are the keys of the first block. Nested keys are joined by dots.
+
+    Args:
+        notes: the table's notes.
+        lenient: whether to wait for a good line where the first ones are bad.
+        keys: columns that come first, whether or not that block has them.
+    """
+
+    def __init__(self, notes: Notes, lenient: bool, keys: list[str] | None = None) -> None:
+        self._notes, self._lenient = notes, lenient
         self._keys = keys or []
         self._names: list[str] | None = None
         self._named = self._objects = False
         self._next_number = 1
+        self._faults: Faults = {}
 
     def feed(self, lines: list[str], final: bool) -> TextCells | None:
+        """The rows of these lines, if any. `final` says that no more will come."""
         if self._names is not None and (flat := self._quick(lines, self._names)) is not None:
             self._next_number += len(lines)
             return self._cells(
                 flat, np.arange(self._next_number - len(lines), self._next_number), self._names
             )
-        numbers, records = self._decode(lines)
-        if records and self._names is None:
-            self._begin(records, numbers)
-        if not records or self._names is None:
+        records = self._decode(lines)
+        if self._names is None:
+            self._begin(records)
+        if self._names is None:
+            if self._faults and (final or not self._lenient or len(self._faults) > _MAX_BAD_START):
+                number = min(self._faults)
+                raise InputError(f"{self._notes.source}, line {number}{self._faults[number]}")
             return None
-        if len(records) * len(self._names) > _MAX_CELLS:
+        names, numbers = self._names, sorted({*records, *self._faults})
+        if not numbers:
+            return None
+        if len(numbers) * len(names) > _MAX_CELLS:
             raise InputError(
-                f"{self._notes.source}: is no table: its lines have {len(self._names):,} different keys"
+                f"{self._notes.source}: is no table: its lines have {len(names):,} different keys"
             )
-        flat = self._regular(records, self._names)
+        flat = None if self._faults else self._regular(list(records.values()), names)
         if flat is None:
-            rows = [
-                self._row(record, number, self._names)
-                for record, number in zip(records, numbers, strict=True)
-            ]
-            flat = pl.Series(list(chain.from_iterable(rows)), dtype=pl.String)
-        return self._cells(flat, np.array(numbers), self._names)
+            cells: list[str | None] = []
+            for number in numbers:
+                row: list[str | None] = [None] * len(names)
+                with self._blaming(number):
+                    row = row if number in self._faults else self._row(records[number], number, names)
+                cells += row
+            flat = pl.Series(cells, dtype=pl.String)
+        return self._cells(flat, np.array(numbers), names)
 
     def keys_in(self, lines: list[str]) -> Iterator[str]:
-        for number, record in zip(*self._decode(lines), strict=True):
-            if isinstance(record, dict):
-                yield from (key for key, _ in self._leaves(record, number))
+        """The keys of the objects among these lines, with repeats."""
+        return self._keys_of(self._decode(lines))
+
+    def _keys_of(self, records: dict[int, Any]) -> Iterator[str]:
+        for number, record in records.items():
+            with self._blaming(number):
+                yield from dict(_leaves(record)) if isinstance(record, dict) else ()
+
+    @contextmanager
+    def _blaming(self, number: int) -> Iterator[None]:
+        try:
+            yield
+        except _BadRecordError as error:
+            self._faults[number] = f": {error}"
 
     def _cells(self, flat: pl.Series, numbers: Array, names: list[str]) -> TextCells:
-        return TextCells(names, self._named, numbers, "line", np.zeros(len(numbers), bool), flat, None)
+        faults, self._faults, blank = self._faults, {}, np.zeros(len(numbers), bool)
+        return TextCells(names, self._named, numbers, "line", blank, flat, None, faults=faults)
 
     def _quick(self, lines: list[str], names: list[str]) -> pl.Series | None:
         """The cells of many lines that all have the known keys and simple values, cut apart at the commas."""
@@ -96,8 +131,8 @@ class RecordParser:
         flat = flat.str.strip_chars_start(" ")
         return flat.set(flat == "null", None).str.strip_chars('"')
 
-    def _decode(self, lines: list[str]) -> tuple[list[int], list[Any]]:
-        numbers, records = [], []
+    def _decode(self, lines: list[str]) -> dict[int, Any]:
+        records = {}
         for number, line in enumerate(lines, self._next_number):
             line = line.strip()
             if not line or line.startswith(("#", "//")):
@@ -108,35 +143,35 @@ class RecordParser:
                     raise ValueError("more follows the first value")
             except (ValueError, RecursionError) as error:
                 reason = error.msg if isinstance(error, json.JSONDecodeError) else str(error)
-                raise self._error(
-                    number, f"is no whole JSON value ({reason}); write one frame on each line"
-                ) from error
-            numbers.append(number)
-            records.append(record if isinstance(record, dict | list) else [record])
+                fault = f": is no whole JSON value ({reason}); write one frame on each line"
+                self._faults[number] = damage_in(line) or fault
+            else:
+                records[number] = record if isinstance(record, dict | list) else [record]
         self._next_number += len(lines)
-        return numbers, records
+        return records
 
-    def _begin(self, records: list[Any], numbers: list[int]) -> None:
-        first = records[0]
-        self._named = self._objects = isinstance(first, dict)
-        if self._objects:
-            pairs = (self._leaves(r, n) for r, n in zip(records, numbers, strict=True) if isinstance(r, dict))
-            self._keys = list(
-                dict.fromkeys(chain(self._keys, (key for key, _ in chain.from_iterable(pairs))))
+    def _begin(self, records: dict[int, Any]) -> None:
+        """Take the columns from the first record that has any."""
+        for number, first in list(records.items()):
+            if isinstance(first, dict):
+                self._keys = list(dict.fromkeys(chain(self._keys, self._keys_of(records))))
+                names, self._named, self._objects = self._keys, True, True
+            elif all(isinstance(cell, str) and kind_of(cell) is Kind.TEXT for cell in first):
+                names, self._named, self._objects = list(map(_clean, records.pop(number))), True, False
+            else:
+                flat = not any(isinstance(cell, dict | list) for cell in first)
+                names, self._named, self._objects = (
+                    [str(place) for place in range(len(first) * flat)],
+                    False,
+                    False,
+                )
+            if names:
+                self._names = distinct([name.strip() for name in names], self._notes)
+                check_width(len(names), self._notes.source)
+                return
+            self._faults.setdefault(
+                number, ": is not one frame; write one object, or one array of values, on each line"
             )
-            if not self._keys:
-                raise self._error(numbers[0], "has no values")
-            self._names = distinct([key.strip() for key in self._keys], self._notes)
-        elif first and all(isinstance(cell, str) and kind_of(cell) is Kind.TEXT for cell in first):
-            self._names, self._named = distinct([_clean(name).strip() for name in first], self._notes), True
-            del records[0], numbers[0]
-        elif not first or any(isinstance(cell, dict | list) for cell in first):
-            raise self._error(
-                numbers[0], "is not one frame; write one object, or one array of values, on each line"
-            )
-        else:
-            self._names = [str(place) for place in range(len(first))]
-        check_width(len(self._names), self._notes.source)
 
     def _regular(self, records: list[Any], names: list[str]) -> pl.Series | None:
         """The cells of flat records that are all laid out alike; None if they need a closer look."""
@@ -157,12 +192,12 @@ class RecordParser:
 
     def _row(self, record: Any, number: int, names: list[str]) -> list[str | None]:
         if isinstance(record, dict) != self._objects:
-            raise self._error(number, "objects and arrays are mixed; write every line alike")
+            raise _BadRecordError("objects and arrays are mixed; write every line alike")
         if not self._objects:
             if len(record) != len(names):
-                raise self._error(number, f"has {len(record)} values, where the table has {len(names)}")
+                raise _BadRecordError(f"has {len(record)} values, where the table has {len(names)}")
             return [None if cell is None else _clean(cell) for cell in record]
-        values = dict(self._leaves(record, number))
+        values = dict(_leaves(record))
         row = [values.pop(key, None) for key in self._keys]
         late = [key for key, value in values.items() if value is not None]
         if late:
@@ -172,21 +207,15 @@ class RecordParser:
             )
         return row
 
-    def _leaves(
-        self, value: Any, number: int, key: str = "", depth: int = 0
-    ) -> Iterator[tuple[str, str | None]]:
-        if not isinstance(value, dict | list):
-            yield key, None if value is None else _clean(value)
-            return
-        if depth == _MAX_DEPTH:
-            raise self._error(number, f"is nested more than {_MAX_DEPTH} deep")
-        for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from self._leaves(
-                inner, number, f"{key}.{_clean(name)}" if depth else _clean(name), depth + 1
-            )
 
-    def _error(self, number: int, problem: str) -> InputError:
-        return InputError(f"{self._notes.source}, line {number}: {problem}")
+def _leaves(value: Any, key: str = "", depth: int = 0) -> Iterator[tuple[str, str | None]]:
+    if not isinstance(value, dict | list):
+        yield key, None if value is None else _clean(value)
+        return
+    if depth == _MAX_DEPTH:
+        raise _BadRecordError(f"is nested more than {_MAX_DEPTH} deep")
+    for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        yield from _leaves(inner, f"{key}.{_clean(name)}" if depth else _clean(name), depth + 1)
 
 
 def _clean(value: Any) -> str:

@@ -1,6 +1,5 @@
 """What each column of a table is: a channel, the time, a label, a row number or text."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from scusum.data.names import is_column_number
@@ -9,8 +8,10 @@ from scusum.errors import InputError
 from scusum.io.request import Request
 from scusum.io.selection import Columns
 from scusum.io.tables.bookkeeping import Bookkeeping
-from scusum.io.tables.cells import Cells, as_text
-from scusum.io.tables.labels import read_labels
+from scusum.io.tables.cells import Blocks, Cells, as_text
+from scusum.io.tables.column_names import placeholder
+from scusum.io.tables.dates import TimeColumns
+from scusum.io.tables.labels import Register
 from scusum.io.tables.numbers import NumberReader
 
 
@@ -19,75 +20,90 @@ class Roles:
     """Places of columns.
 
     Attributes:
-        time: none, one column, or a date and a clock.
-        counted: whether a column numbers the rows.
+        channels: in the order in which they are given out.
+        categories: those of the channels that hold categories.
         unproven: channels of a live stream that have had no value yet, and may turn out to be text.
+        time: the columns that make up the time.
+        label: the column that names each frame's regime.
+        group: the column that names each frame's stream.
+        counters: the columns that number the rows.
+        text: the columns of text that have no role.
     """
 
     channels: list[int] = field(default_factory=list)
-    time: list[int] = field(default_factory=list)
+    categories: list[int] = field(default_factory=list)
+    unproven: list[int] = field(default_factory=list)
+    time: TimeColumns = field(default_factory=TimeColumns)
     label: int | None = None
     group: int | None = None
-    counted: bool = False
-    unproven: list[int] = field(default_factory=list)
-    categories: list[int] = field(default_factory=list)
+    counters: list[int] = field(default_factory=list)
+    text: list[int] = field(default_factory=list)
 
 
 class RoleFinder:
     """Settles the roles from a table's first block. Settings come first, then `wanted`, then guesses.
 
     Args:
+        cells: the sound rows of that block.
         blocks: the table again from its start, to look ahead in. None for a live stream.
+        request: the settings.
+        numbers: the table's reader of numbers.
+        notes: the table's notes.
     """
 
     def __init__(
-        self,
-        cells: Cells,
-        blocks: Callable[[], Iterable[Cells]] | None,
-        request: Request,
-        numbers: NumberReader,
-        notes: Notes,
+        self, cells: Cells, blocks: Blocks | None, request: Request, numbers: NumberReader, notes: Notes
     ) -> None:
         self._cells, self._blocks, self._request = cells, blocks, request
         self._numbers, self._notes = numbers, notes
         self._names = Columns(cells.names, notes.source)
 
-    def find(self) -> Roles:
-        cells, names, options = self._cells, self._names, self._request.options
-        roles = Roles(time=[names.require(name, "time") for name in self._request.time_columns])
+    def find(self, time: TimeColumns) -> Roles:
+        """The roles, of which at least one is a channel. `time` is where the time is known to stand, if it is."""
+        roles = self.survey(time)
+        if not roles.channels:
+            raise InputError(
+                f"{self._notes.source}: no column of numbers is left among {quoted(self._cells.names, 20)}; "
+                "check columns= and ignore=, or for a text file delimiter=, decimal= and header="
+            )
+        return roles
+
+    def survey(self, time: TimeColumns | None = None) -> Roles:
+        """The roles, even if they leave no channel."""
+        cells, names, request, options = self._cells, self._names, self._request, self._request.options
+        roles = Roles(
+            time=time or TimeColumns.named([names.require(name, "time") for name in request.time_columns])
+        )
         roles.label = None if options.label is None else names.require(str(options.label), "label")
         roles.group = None if options.group is None else names.require(str(options.group), "group")
-        taken = {roles.label, roles.group, *roles.time, *names.ignored(self._request)}
-        roles.categories = names.categories(self._request)
-        if clash := [cells.names[place] for place in roles.categories if place in taken]:
+        taken = {roles.label, roles.group, *roles.time.places, *names.ignored(request)}
+        roles.categories, needed = names.categories(request), names.needed(request)
+        if clash := [cells.names[place] for place in needed if place in taken]:
             raise InputError(
-                f"{self._notes.source}: categories= names {quoted(clash)}, which time=, label=, group= or "
-                "ignore= names too; give each column one role"
+                f"{self._notes.source}: categories= or context= names {quoted(clash)}, which time=, label=, "
+                "group= or ignore= names too; give each column one role"
             )
         free = [p for p in range(len(cells.names)) if p not in taken and p not in roles.categories]
-        chosen = names.chosen(self._request)
-        if chosen is not None:
-            chosen += [place for place in roles.categories if place not in chosen]
+        chosen, wanted = names.chosen(request), request.wanted or []
         forced = set(chosen or self._wanted_places()) - taken
-        wanted = self._request.wanted or []
+        by_position = bool(wanted) and forced <= set(needed) and not (cells.named and request.wanted_names)
         # When every wanted name is there, the other columns need not even be sound.
-        complete = len(forced) == len(wanted) and not all(map(is_column_number, wanted))
+        complete = bool(wanted) and len(forced) == len(wanted) and not all(map(is_column_number, wanted))
+        forced.update(needed)
 
-        forced.update(roles.categories)
         numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not complete)
-        groups = None if roles.group is None else read_labels(cells, roles.group, self._notes.source)
-        books = Bookkeeping(cells, groups, self._numbers)
+        groups = None if roles.group is None else Register().numbers(cells.column(roles.group))
+        books = Bookkeeping(cells, groups, self._numbers.missing, roles.time)
         if options.time is None:
             books.find_dates([place for place in text if chosen or place not in forced], empty)
         books.examine([place for place in numeric if place not in forced], find_time=options.time is None)
-        if wanted and forced == set(roles.categories) and not cells.named:
-            self._fit_width(books, numeric, empty, len(wanted) - len(forced))
-        roles.time = roles.time or books.time
-        roles.counted = bool(books.counters)
-        aside = {*roles.time, *books.counters, *books.clocks}
+        if by_position:
+            self._fit_width(books, numeric, empty, len(wanted) - len(roles.categories))
+        roles.time, roles.counters, aside = books.time, books.counters, set(books.guesses())
+        roles.text = [place for place in text if place not in forced and place not in aside]
 
         if chosen is not None:
-            roles.channels = [place for place in chosen if place in forced and place not in aside]
+            roles.channels = [p for p in dict.fromkeys([*chosen, *needed]) if p in forced and p not in aside]
         elif complete:
             roles.channels = sorted(forced)
             unused = [place for place in numeric if place not in forced and place not in aside]
@@ -95,26 +111,16 @@ class RoleFinder:
         else:
             kept = forced | self._empty_channels(empty, numeric, aside)
             roles.channels = sorted(kept.union(numeric) - aside)
-            roles.unproven = [] if self._blocks else sorted(kept.intersection(empty) - forced)
+            roles.unproven = [] if self._blocks else sorted(kept.intersection(empty) - forced - aside)
             books.tell(self._notes)
-            self._tell(
-                [p for p in text if p not in kept and p not in aside],
-                "left out the text in {}; categories= watches text as categories",
-            )
+            self._tell(roles.text, "left out the text in {}; categories= watches text as categories")
             self._tell(sorted(self._inner(empty, numeric) - kept - aside), "left out {}, with no values")
-        if not roles.channels:
-            raise InputError(
-                f"{self._notes.source}: no column of numbers is left among {quoted(cells.names, 20)}; "
-                "check columns= and ignore=, or for a text file delimiter=, decimal= and header="
-            )
         return roles
 
     def _wanted_places(self) -> list[int]:
-        wanted = list(self._request.wanted or [])
-        places = [self._names.find(name) for name in wanted]
-        # Numbers from 0 on say only how wide the training data was. Any others were chosen, and are columns.
-        from_zero = wanted == [str(place) for place in range(len(wanted))]
-        if not self._cells.named and (from_zero or None in places):
+        unnamed = {placeholder("", place): place for place, name in enumerate(self._cells.names) if not name}
+        places = [unnamed.get(name, self._names.find(name)) for name in self._request.wanted or []]
+        if not self._cells.named and (not self._request.wanted_names or None in places):
             return []
         return [place for place in places if place is not None]
 
@@ -139,10 +145,10 @@ class RoleFinder:
 
     def _fit_width(self, books: Bookkeeping, numeric: list[int], empty: list[int], wanted: int) -> None:
         """Where channels are matched by position, their number decides between a guess and a channel."""
-        guessed = [place for place in (*books.time, *books.counters) if place in numeric]
+        guessed = [place for place in books.guesses() if place in numeric]
         width = len(numeric) + len(self._inner(empty, numeric))
-        if width <= wanted:
-            books.release(guessed)
+        if width - len(guessed) < wanted:
+            books.release(guessed[: wanted - width + len(guessed)])
         elif width == wanted + 1 and not guessed and numeric[:1] == [0]:
             books.accept_young_counter()
 

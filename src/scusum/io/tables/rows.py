@@ -12,8 +12,8 @@ from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import WHITESPACE, Request
 from scusum.io.tables.body import Row
-from scusum.io.tables.cells import TextCells
-from scusum.io.tables.heading import HEAD_ROWS, Heading, HeadingFinder
+from scusum.io.tables.cells import Faults, TextCells
+from scusum.io.tables.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.spellings import Kind
 
 BLOCK_CELLS = 200_000
@@ -27,72 +27,101 @@ def flatten(rows: Sequence[Sequence[str]]) -> tuple[pl.Series, Array]:
     )
 
 
-def squared(
-    flat: pl.Series,
-    lengths: Array,
-    numbers: Array,
-    width: int,
-    delimiter: str | None,
-    notes: Notes,
-    unit: str,
-) -> pl.Series:
-    """The cells with exactly `width` in each row: short rows are padded, and empty extra cells dropped."""
-    if (lengths == width).all():
-        return flat
+class Squarer:
+    """Gives the rows of one table one width: short rows are padded, and extra cells dropped.
 
-    def misfit(row: int, remedy: str) -> InputError:
-        return InputError(
-            f"{notes.source}, {unit} {numbers[row]}: has {lengths[row]} fields, "
-            f"where the table has {width}; {remedy}"
-        )
+    Args:
+        heading: the table's.
+        delimiter: that of a text table, or None where the format leaves out empty cells at a row's end.
+        lenient: whether a lone short row is a fault. On a live feed it is most likely a line that was cut.
+        notes: the table's notes.
+    """
 
-    starts = np.cumsum(lengths) - lengths
-    filled = np.flatnonzero((flat.str.strip_chars() != "").to_numpy())
-    owners = np.searchsorted(starts, filled, side="right") - 1
-    beyond = filled - starts[owners] >= width
-    if beyond.any():
-        raise misfit(
-            owners[beyond.argmax()], "quote cells that contain the delimiter, or set delimiter= or header="
+    def __init__(self, heading: Heading, delimiter: str | None, lenient: bool, notes: Notes) -> None:
+        self._width, self._used_width = len(heading.names), heading.used_width
+        self._delimiter, self._lenient, self._notes = delimiter, lenient, notes
+        self._last_length = self._width
+
+    def squared(
+        self, flat: pl.Series, lengths: Array, numbers: Array, unit: str, faults: Faults
+    ) -> pl.Series:
+        """The n·width cells of n rows with these lengths and numbers. Those that do not fit join `faults`."""
+        width, before = self._width, np.append(self._last_length, lengths[:-1])
+        self._last_length = int(lengths[-1])
+        if (lengths == width).all():
+            return flat
+
+        def refuse(rows: Array, remedy: str) -> None:
+            for row in rows:
+                text = f": has {lengths[row]} fields, where the table has {width}; {remedy}"
+                faults.setdefault(int(numbers[row]), text)
+
+        if len(lengths) * width - len(flat) > _MAX_PADDING:
+            raise InputError(
+                f"{self._notes.source}, {unit} {numbers[lengths.argmin()]}: most rows are far shorter than the "
+                f"table's {width} fields; set delimiter= or header="
+            )
+        starts = np.cumsum(lengths) - lengths
+        filled = np.flatnonzero((flat.str.strip_chars() != "").to_numpy())
+        owners = np.searchsorted(starts, filled, side="right") - 1
+        too_long = np.unique(owners[filled - starts[owners] >= width])
+        refuse(
+            too_long, "quote cells that contain the delimiter, or set delimiter=, header= or bad_rows=missing"
         )
-    short = np.intersect1d(np.flatnonzero(lengths < width), owners)
-    if len(short) and delimiter == WHITESPACE:
-        raise misfit(short[0], "between spaces there is no telling which is absent, so write NaN for it")
-    if len(lengths) * width - len(flat) > _MAX_PADDING:
-        raise misfit(int(lengths.argmin()), "most rows are far too short, so set delimiter= or header=")
-    if len(short) and delimiter is not None:
-        notes.once(
-            "short rows",
-            f"rows with too few fields, first at {unit} {numbers[short[0]]}, have their last values missing",
-        )
-    places = np.arange(width)
-    padded = pl.concat([flat, pl.Series([""])])
-    return padded.gather(np.where(places < lengths[:, None], starts[:, None] + places, len(flat)).ravel())
+        short = np.intersect1d(np.flatnonzero(lengths < self._used_width), owners)
+        if self._delimiter == WHITESPACE:
+            refuse(short, "between spaces there is no telling which is absent, so write NaN for it")
+        elif self._delimiter is not None:
+            lone = (lengths[short] != before[short]) & self._lenient
+            refuse(short[lone], "it may have been cut")
+            for number in [n for n in numbers[short[~lone]].tolist() if n not in faults][:1]:
+                self._notes.once(
+                    "short rows",
+                    f"rows with too few fields, first at {unit} {number}, have their last values missing",
+                )
+        places = np.arange(width)
+        padded = pl.concat([flat, pl.Series([""])])
+        return padded.gather(np.where(places < lengths[:, None], starts[:, None] + places, len(flat)).ravel())
 
 
 def row_blocks(
     rows: Iterable[Row], request: Request, notes: Notes, delimiter: str | None, unit: str
 ) -> Iterator[TextCells]:
-    """The blocks of a table that comes as rows of cells, titles and header included."""
+    """The blocks of a table that comes as rows of cells, titles and header included.
+
+    Without a `delimiter` it is a workbook, whose text cells end in a space.
+    """
     if request.options.transpose:
         rows, unit = _transposed(rows, notes, delimiter, unit), "column"
-    rows = iter(rows)
-    head = list(islice(rows, HEAD_ROWS))
-    width = max((len(row.cells) for row in head), default=0)
-    check_width(width, notes.source)
-    # A workbook does not store the empty cells at the end of a row.
-    padded = [Row(row.number, row.cells + [""] * (width - len(row.cells)), row.comment) for row in head]
-    heading = HeadingFinder(padded, request, notes.source, unit).find()
+    rows, head = iter(rows), list[Row]()
+    for most in (HEAD_ROWS, MAX_HEAD_ROWS):
+        head += islice(rows, most - len(head))
+        width = max((len(row.cells) for row in head), default=0)
+        check_width(width, notes.source)
+        # A workbook does not store the empty cells at the end of a row.
+        padded = [Row(row.number, row.cells + [""] * (width - len(row.cells)), row.comment) for row in head]
+        finder = HeadingFinder(padded, request, notes.source, unit)
+        if len(head) < most or not finder.body.may_be_settings():
+            break
+    heading = finder.find()
     heading.accept(notes)
+    squarer = Squarer(heading, None, request.lenient, notes)
     body = (row for row in chain(head, rows) if row.number >= heading.first and not row.comment)
     while block := list(islice(body, max(BLOCK_CELLS // width, 20))):
-        yield _block(block, heading, delimiter, notes, unit)
-
-
-def _block(rows: list[Row], heading: Heading, delimiter: str | None, notes: Notes, unit: str) -> TextCells:
-    numbers = np.array([row.number for row in rows])
-    flat = squared(*flatten([row.cells for row in rows]), numbers, len(heading.names), None, notes, unit)
-    blank = np.array([not any(map(str.strip, row.cells)) for row in rows])
-    return TextCells(heading.names, heading.named, numbers, unit, blank, flat, delimiter)
+        numbers, faults = np.array([row.number for row in block]), Faults()
+        flat = squarer.squared(*flatten([row.cells for row in block]), numbers, unit, faults)
+        blank = np.array([not any(map(str.strip, row.cells)) for row in block])
+        yield TextCells(
+            heading.names,
+            heading.named,
+            numbers,
+            unit,
+            blank,
+            flat,
+            delimiter,
+            delimiter is None,
+            faults=faults,
+        )
 
 
 def _transposed(rows: Iterable[Row], notes: Notes, delimiter: str | None, unit: str) -> list[Row]:

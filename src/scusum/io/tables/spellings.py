@@ -8,6 +8,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "null", "none", "nil", "nat"}
     | {"<na>", "<null>", "(null)", "missing", "undefined", "\\n", "-", "--", "---", "–", "—", "?", "."}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!"}
+    | {"unavailable", "not available", "unknown", "no data", "nodata", "no value", "invalid"}
     | {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
 WORDS = {
@@ -32,13 +33,13 @@ NUMBER = {".": _number(".", ","), ",": _number(",", ".")}  # by decimal mark, fo
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _YEAR = "(?P<year>[0-9]{4}|[0-9]{2})"
-_CLOCK = (
-    "(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
-    r"\s*(?P<half>[ap]m)?"
-)
+_HOUR, _MINUTE = "(?P<hour>[0-9]{1,2})", "(?P<minute>[0-9]{2})"
+_SECOND, _HALF = "(?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?", r"\s*(?P<half>[ap]m)?"
+_CLOCK = f"{_HOUR}:{_MINUTE}(?::{_SECOND})?{_HALF}"
+_CLOCK_AFTER_DATE = f"{_HOUR}[-:.]{_MINUTE}(?:[-:.]{_SECOND})?{_HALF}"  # there, 18.00 can be nothing else
 _TIGHT_CLOCK = "(?P<hour>[0-9]{2}):?(?P<minute>[0-9]{2}):?(?P<second>[0-9]{2})?(?:[.,](?P<fraction>[0-9]+))?"
 _ZONE = " *(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
-_AT = f"(?:(?:[t_:]|,? +){_CLOCK}{_ZONE})?$"
+_AT = f"(?:(?:[t_:]|,? +){_CLOCK_AFTER_DATE}{_ZONE})?$"
 
 # For lower-case text. In "either", the day and the month may be the other way round.
 DATES = {
@@ -49,12 +50,15 @@ DATES = {
     "ctime": f"^{_WEEKDAY}(?P<month>{_MONTH}) +(?P<day>[0-9]{{1,2}}) +{_CLOCK} (?:utc |gmt )?{_YEAR}$",
     "month": "^(?P<year>[12][0-9]{3})-(?P<month>[01][0-9])$",
     "clock": f"^(?:(?P<days>[0-9]{{1,5}}) days?,? )?{_CLOCK}{_ZONE}$",
+    "dotted clock": rf"^{_HOUR}\.{_MINUTE}\.{_SECOND}{_HALF}$",
     "compact": "^(?P<year>(?:19|20)[0-9]{2})(?P<month>[01][0-9])(?P<day>[0-3][0-9])"
     f"(?:[-t_ ]?{_TIGHT_CLOCK}{_ZONE})?$",
 }
 
 
 class Kind(Enum):
+    """What a cell holds."""
+
     NUMBER = "number"
     DATE = "date"
     MISSING = "missing"
@@ -67,6 +71,7 @@ _LONGEST_VALUE = 400  # characters; the largest float written in full has 309 di
 
 
 def kind_of(cell: str) -> Kind:
+    """What one cell holds, under either decimal mark."""
     text = cell.strip().lower()
     if text in MISSING:
         return Kind.MISSING
@@ -78,4 +83,5 @@ def kind_of(cell: str) -> Kind:
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
     return kind_of(cell) in (Kind.NUMBER, Kind.DATE)

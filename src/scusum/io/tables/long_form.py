@@ -1,0 +1,212 @@
+"""Recognising a long table, in which each row is one tag's value at one time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from scusum.data.names import folded
+from scusum.data.notes import quoted
+from scusum.errors import InputError
+from scusum.io.options import listed
+from scusum.io.request import Request
+from scusum.io.selection import Columns
+from scusum.io.tables import column_names, progress
+from scusum.io.tables.cells import Blocks, Cells, as_text
+from scusum.io.tables.dates import TimeColumns, seconds_of
+from scusum.io.tables.roles import Roles
+
+_FEW_ROWS = 20  # the start of a pipe: so few show no structure, and the names have to do
+_HEAD_ROWS = 1000
+_ROWS_OF_EACH = 50  # of each further tag, that join the sample
+_MAX_SAMPLE = 50_000
+_SHARED_STAMPS = 0.3  # the share of rows whose stamp is another tag's too
+_CLASHES = 0.1  # the share of rows that may repeat both the stamp and the tag of another
+_IN_TURN = 0.9  # the share of rows whose tag is not that of the row before
+
+
+@dataclass(frozen=True)
+class LongForm:
+    """The places of a long table's columns.
+
+    Attributes:
+        tags: those that together name a row's channel.
+        values: usually one. With more, each tag has a channel for each.
+        time: the time.
+    """
+
+    tags: list[int]
+    values: list[int]
+    time: TimeColumns
+
+
+def long_form(
+    cells: Cells, roles: Roles, blocks: Blocks | None, request: Request, source: str
+) -> LongForm | None:
+    """How a table is long, or None if it is not.
+
+    Args:
+        cells: the sound rows of its first block.
+        roles: its columns as they would be if it were wide, with nothing chosen.
+        blocks: the table from its start, or None for a pipe.
+        request: the settings.
+        source: its name, for messages.
+    """
+    if request.options.pivot is False:
+        return None
+    names = Columns(cells.names, source)
+    tags = [names.require(name, "pivot") for name in request.pivot_columns]
+    found = [names.find(name) for name in (*listed(request.options.columns), *request.wanted_names)]
+    asked = [place for place in found if place is not None and place not in tags]
+    time = roles.time or _repeating_time(cells, roles)
+    numeric = [place for place in roles.channels if place not in (*tags, *time.places, *roles.unproven)]
+    text = [place for place in (*roles.text, *roles.unproven) if place not in tags]
+    if tags:
+        values = asked or _value_columns(cells, numeric, text)
+        if not time or not values or {roles.group, roles.label, *time.places} & set(tags):
+            raise InputError(
+                f"{source}: pivot= needs a time, a column of tags and a column of values, one role each, among "
+                f"{quoted(cells.names, 20)}; name the time with time="
+            )
+        return LongForm(tags, values, time)
+    if asked or not time:
+        return None
+    numbered = [p for p in (*numeric, *roles.counters) if column_names.is_tag_name(cells.names[p])]
+    numbered += [p for p in numeric if column_names.words(cells.names[p]) == "id"]
+    values = _value_columns(cells, [place for place in numeric if place not in numbered], text)
+    candidates = [p for p in (*text, *numbered) if p not in values and _may_be_tags(cells, p, request)]
+    if len(values) != 1 or not candidates:
+        return None
+    others = [
+        p
+        for p in numeric
+        if p not in (*values, *numbered) and not column_names.is_remark_name(cells.names[p])
+    ]
+    if others and not any(_describe_tags(cells, others, place) for place in candidates):
+        return None
+    tags = _Evidence(cells, blocks, candidates, time, roles.group).tags(values[0], request)
+    return LongForm(tags, values, time) if tags else None
+
+
+def _repeating_time(cells: Cells, roles: Roles) -> TimeColumns:
+    """A column such as "t" or "step", which in a long table stands still too often to have been taken."""
+    for place in roles.channels:
+        name, columns = cells.names[place], TimeColumns([place])
+        if column_names.is_perhaps_time_name(name) or column_names.words(name) in ("step", "frame", "sample"):
+            time = seconds_of(cells, columns)
+            if time is not None and progress.share(np.diff(time) >= 0) >= progress.MOSTLY:
+                return columns
+    return TimeColumns()
+
+
+def _value_columns(cells: Cells, numeric: list[int], text: list[int]) -> list[int]:
+    def named(places: list[int]) -> list[int]:
+        return [place for place in places if column_names.is_value_name(cells.names[place])]
+
+    measured = [place for place in numeric if not column_names.is_remark_name(cells.names[place])]
+    # Where most tags are switches or states, the values are mostly text.
+    return named(measured) or measured or named(text)[:1] or numeric  # an empty column comes last in `text`
+
+
+def _may_be_tags(cells: Cells, place: int, request: Request) -> bool:
+    name = cells.names[place]
+    if folded(name) in map(folded, map(str, request.categories)):
+        return False
+    return column_names.is_tag_name(name) or not column_names.is_remark_name(name) or "id" in name.lower()
+
+
+def _describe_tags(cells: Cells, others: list[int], tag: int) -> bool:
+    """Whether these columns, like a sensor's limits or its place, are the same on all of a tag's rows."""
+    table = _texts(cells, [tag, *others])
+    return len(cells) >= _FEW_ROWS and table.n_unique() == table.to_series().n_unique() <= len(cells) // 2
+
+
+def _texts(cells: Cells, places: list[int]) -> pl.DataFrame:
+    return pl.DataFrame({str(p): as_text(cells.column(p)).fill_null("").str.strip_chars() for p in places})
+
+
+class _Evidence:
+    """A table's first rows, and the first few of each tag that shows up later."""
+
+    def __init__(
+        self, first: Cells, blocks: Blocks | None, candidates: list[int], time: TimeColumns, group: int | None
+    ) -> None:
+        self._candidates, self._is_pipe = candidates, blocks is None
+        parts, seen = list[Cells](), np.zeros(0, np.uint64)
+        for cells in blocks() if blocks else [first]:
+            if len(cells := cells.sound()):
+                keys = _texts(cells, candidates).hash_rows().alias("key").to_frame()
+                early = keys.select(pl.int_range(pl.len()).over("key") < _ROWS_OF_EACH).to_series().to_numpy()
+                head = np.arange(len(cells)) < (0 if parts else _HEAD_ROWS)
+                parts.append(cells.where_true(head | (early & ~np.isin(keys["key"], seen))))
+                seen = np.union1d(seen, keys["key"].unique())
+            if sum(map(len, parts)) > _MAX_SAMPLE:
+                break
+        self._sample = sample = parts[0].followed_by(parts[1:])
+        seconds = seconds_of(sample, time)
+        self._table = _texts(sample, candidates).with_columns(
+            time=pl.Series(np.arange(len(sample)) if seconds is None else seconds),
+            group=pl.lit("") if group is None else as_text(sample.column(group)),
+        )
+
+    def tags(self, value: int, request: Request) -> list[int]:
+        """The columns that name the channels; none if the table is not long."""
+        names, wanted = self._sample.names, set(map(folded, request.wanted_names))
+        says_value = column_names.is_value_name(names[value])
+        ranked = sorted(
+            self._candidates, key=lambda p: (not column_names.is_tag_name(names[p]), self._clashes([p]))
+        )
+        for place in ranked:
+            tags, column = self._completed(place), self._table[str(place)]
+            says_tag = column_names.is_tag_name(names[place])
+            if wanted & set(map(folded, column.unique())):
+                return tags
+            if column.n_unique() == 1:
+                continue
+            in_time = self._table.sort("group", "time", maintain_order=True)[str(place)]
+            recurs = len(in_time.rle()) > column.n_unique() + 1
+            in_turn = len(column.head(_HEAD_ROWS).rle()) >= _IN_TURN * min(len(column), _HEAD_ROWS)
+            in_turn = in_turn and says_value and len(column) >= max(_FEW_ROWS, 3 * column.n_unique())
+            shared = (
+                self._clashes([]) - self._clashes(tags) >= _SHARED_STAMPS and self._clashes(tags) <= _CLASHES
+            )
+            if (says_tag and recurs) or in_turn or (shared and (recurs or says_tag)):
+                return tags
+        # A pipe's second tag may be yet to come.
+        unseen = self._is_pipe and (
+            len(self._table) < _FEW_ROWS or self._table[str(ranked[0])].n_unique() <= 2
+        )
+        if unseen and (says_value or wanted) and column_names.is_tag_name(names[ranked[0]]):
+            return ranked[:1]
+        return []
+
+    def _completed(self, place: int) -> list[int]:
+        """With the columns that are needed to tell rows of one stamp apart, such as the host of a metric."""
+        tags = [place]
+        while self._clashes(tags) > _CLASHES:
+            more = min(([*tags, other] for other in self._candidates), key=self._clashes)
+            if self._clashes(tags) - self._clashes(more) <= _CLASHES:
+                break
+            tags = more
+        return sorted(tags)
+
+    def _clashes(self, tags: list[int]) -> float:
+        return 1 - self._table.n_unique(["group", "time", *map(str, set(tags))]) / len(self._table)
+
+
+def wide_request(request: Request, cells: Cells, roles: Roles, form: LongForm) -> Request:
+    """The settings as they apply to the pivoted table, which has other columns in other places."""
+    own = set(map(folded, cells.names))
+
+    def tags_in(setting: object) -> list[str] | None:
+        return [name for name in listed(setting) if folded(name) not in own] or None
+
+    options = replace(
+        request.options,
+        time=False,
+        columns=tags_in(request.options.columns),
+        ignore=tags_in(request.options.ignore),
+        group=None if roles.group is None else cells.names[roles.group],
+        label=request.options.label if roles.label is None else cells.names[roles.label],
+    )
+    return replace(request, options=options)

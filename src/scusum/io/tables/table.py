@@ -1,0 +1,123 @@
+"""One table, from its blocks of cells to its chunks, for files, data frames and pipes alike."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from scusum.data.notes import Notes
+from scusum.errors import InputError
+from scusum.io.limits import check_width
+from scusum.io.options import listed
+from scusum.io.request import Request, Stream, silent_notes
+from scusum.io.selection import Columns
+from scusum.io.tables.assembly import Assembler
+from scusum.io.tables.bad_rows import BadRows
+from scusum.io.tables.cells import Blocks, Cells
+from scusum.io.tables.layouts import Layout, Reversed, is_newest_first
+from scusum.io.tables.long_form import long_form
+from scusum.io.tables.numbers import NumberReader
+from scusum.io.tables.pivot import Pivot
+from scusum.io.tables.roles import RoleFinder, Roles
+
+_SURVEY_CELLS = 30_000  # that decide the layout
+
+
+def table_stream(blocks: Blocks, source: str | None, request: Request, notes: Notes) -> Stream:
+    """The chunks of a whole table."""
+    table, empty = Table(source, request, notes, None if request.pipe else blocks), True
+    for chunk in table.read(blocks(), final=True):
+        empty = False
+        yield chunk
+    if empty and not request.growing:
+        raise InputError(f"{notes.source}: has no rows of data")
+
+
+class Table:
+    """Whatever error ends a table, the good rows before it are given out first.
+
+    Args:
+        source: the name that its chunks carry.
+        request: the settings.
+        notes: its notes.
+        blocks: the table from its start, to look ahead in. None for a pipe.
+    """
+
+    def __init__(
+        self, source: str | None, request: Request, notes: Notes, blocks: Blocks | None = None
+    ) -> None:
+        self._source, self._request, self._notes, self._blocks = source, request, notes, blocks
+        self._bad_rows = BadRows(request.lenient, notes)
+        self._layout: Layout | None = None
+        self._assembler: Assembler | None = None
+        self._held: list[Cells] = []
+
+    def read(self, blocks: Iterable[Cells], final: bool) -> Stream:
+        """The chunks that these next blocks complete. `final` says that the table ends with them."""
+        error, remaining = None, iter(blocks)
+        while error is None:
+            try:
+                cells = next(remaining)
+            except StopIteration:
+                break
+            except InputError as failure:
+                error = failure
+            else:
+                yield from self._chunks(self._arranged(cells))
+                error = self._bad_rows.error
+        if final or error:
+            self._bad_rows.error = None
+            yield from self._chunks(self._layout.finish(error is None) if self._layout else ())
+            yield from self._assembler.finish() if self._assembler else ()
+            self._bad_rows.finish()
+        if error := self._bad_rows.error or error:
+            raise error
+
+    def _arranged(self, cells: Cells) -> Iterable[Cells]:
+        if self._layout is None:
+            if not len(sound := cells.sound()):
+                self._held.append(cells)
+                if not self._bad_rows.lenient:
+                    self._bad_rows.report(cells, cells.faults)
+                return ()
+            self._layout = self._choose_layout(sound)
+            if self._held:
+                cells, self._held = self._held[0].followed_by([*self._held[1:], cells]), []
+        return self._layout.feed(cells)
+
+    def _chunks(self, blocks: Iterable[Cells]) -> Stream:
+        for cells in blocks:
+            if self._assembler is None:
+                assert self._layout is not None
+                if not len(cells.sound()):
+                    continue
+                self._assembler = Assembler(cells, self._layout, self._source, self._bad_rows, self._notes)
+            earlier = self._bad_rows.error
+            if (chunk := self._assembler.add(cells)) is not None:
+                yield chunk
+            if self._bad_rows.error is not earlier:
+                return
+
+    def _choose_layout(self, cells: Cells) -> Layout:
+        request, notes, blocks = self._request, self._notes, self._blocks
+        check_width(len(cells.names), notes.source)
+        cells = cells.where_true(np.arange(len(cells)) < max(_SURVEY_CELLS // len(cells.names), 5))
+        try:
+            roles = self._survey(cells)
+        except InputError:
+            if request.pivot_columns:
+                raise
+            return Layout(request, blocks)  # the full reading will say what is wrong
+        if form := long_form(cells, roles, blocks, request, notes.source):
+            return Pivot(cells, form, roles, blocks, request, self._bad_rows, notes)
+        newest_first = is_newest_first(cells, roles, is_pipe=blocks is None)
+        return Reversed(request, blocks, notes) if newest_first else Layout(request, blocks)
+
+    def _survey(self, cells: Cells) -> Roles:
+        """The roles of the columns with nothing chosen, since a setting may name a tag and not a column."""
+        options, notes = self._request.options, silent_notes(self._notes.source)
+        columns = Columns(cells.names, notes.source)
+        label = options.label if columns.has(str(options.label)) else None
+        ignore = list(filter(columns.has, listed(options.ignore)))
+        request = Request(replace(options, columns=None, ignore=ignore, label=label))
+        return RoleFinder(cells, None, request, NumberReader(request, notes), notes).survey()

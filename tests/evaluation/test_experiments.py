@@ -129,7 +129,7 @@ def test_paper_mocap_small(cli, few_trials):
         *BRIEF,
     )
     detector = scusum.load("o/detector.pt")
-    assert (len(detector.channels), detector.motion, detector.b) == (93, "positions", 3.5e7)
+    assert (len(detector.channels), detector.motion, detector.b) == (60, "positions", 3.5e7)
     cli("detect", "detector=o/detector.pt", "input=data/cmu/running/test/35_26.bvh", "plot=false")
 
 

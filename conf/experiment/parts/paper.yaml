@@ -4,6 +4,7 @@ statistic: hyvarinen
 metric: plain
 level: false
 skip_jumps: false
+order: 1
 after_alarm: stop
 data:
   batch_size: 128

@@ -8,26 +8,56 @@ import numpy as np
 
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
+from scusum.extensions import REGISTERED, unknown
 from scusum.kernels.base import Kernel
 
 REGIMES = ("pre", "post", "change")
 
 
 def kernel_names() -> list[str]:
-    modules = (found.name for found in pkgutil.iter_modules(__path__))
-    return sorted(name for name in modules if hasattr(import_module(f"{__name__}.{name}"), "PRE"))
+    """The names of the built-in kernels and of the registered ones, sorted."""
+    return sorted({*_built_in(), *REGISTERED["kernel"]})
 
 
 def kernel_pair(name: str) -> tuple[Kernel, Kernel]:
-    """The kernels before and after the change."""
+    """The kernels before and after the change.
+
+    Args:
+        name: One of `kernel_names`.
+
+    Returns:
+        The pre-change kernel and the post-change one.
+    """
     if name not in kernel_names():
-        raise InputError(f"kernel={name} is unknown. Choose from {', '.join(kernel_names())}.")
+        raise unknown("kernel", name, _built_in())
+    if name in REGISTERED["kernel"]:
+        return REGISTERED["kernel"][name].adapted
     module = import_module(f"{__name__}.{name}")
     return module.PRE, module.POST
 
 
+def _built_in() -> list[str]:
+    modules = (found.name for found in pkgutil.iter_modules(__path__))
+    return [name for name in modules if hasattr(import_module(f"{__name__}.{name}"), "PRE")]
+
+
 def simulate(name: str, regime: str, frames: int, seed: int, change: int | None = None) -> Trajectory:
-    """A stationary trajectory; with regime="change", frame `change` is the first from the second kernel."""
+    """A trajectory that starts from the stationary law.
+
+    Args:
+        name: One of `kernel_names`.
+        regime: "pre", "post", or "change" for one after the other.
+        frames: The length n.
+        seed: Of the noise.
+        change: With regime="change", the first frame from the second kernel. None is halfway.
+
+    Returns:
+        A trajectory of shape (n, d).
+
+    Example:
+        >>> simulate("echo", "change", frames=100, seed=0).frames.shape
+        (100, 10)
+    """
     pre, post = kernel_pair(name)
     if regime not in REGIMES:
         raise InputError(f"regime={regime} is unknown. Choose from {', '.join(REGIMES)}.")

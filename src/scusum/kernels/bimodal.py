@@ -6,6 +6,8 @@ from scusum.kernels.noise import Gaussian, Noise, TwoModes
 
 
 class Autoregression(Kernel):
+    """y = 0.8·x + 0.6·ε."""
+
     def __init__(self, noise: Noise) -> None:
         self.noise = noise
 

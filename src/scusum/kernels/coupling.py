@@ -11,6 +11,8 @@ from scusum.kernels.base import Kernel
 
 @dataclass
 class Coupling(Kernel):
+    """yᵢ = 0.6·xᵢ + k·(cos 2xᵢ₋₁ − e⁻²) + 0.8·zᵢ, where e⁻² is the mean of the cosine for standard normal x."""
+
     k: float
 
     def mean(self, x: Array) -> Array:

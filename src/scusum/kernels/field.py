@@ -12,6 +12,8 @@ SIDE = 32
 
 @dataclass
 class DriftingField(Kernel):
+    """Each frame is blurred, moved along `axis`, damped by 0.98, and given noise of size 0.3."""
+
     axis: int
     speed: float = 0.1  # pixels a frame
     dim = SIDE * SIDE

@@ -9,6 +9,8 @@ from scusum.kernels.noise import StudentT
 
 @dataclass
 class HeavyTails(Kernel):
+    """y = memory·x + 0.5·ε."""
+
     memory: float
     noise = StudentT(3.0)
 

@@ -10,14 +10,21 @@ from scusum.data.trajectory import Array
 
 
 class Noise(Protocol):
-    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array: ...
+    """The law of one coordinate. Each method works value by value, on arrays of any shape."""
 
-    def log_density(self, e: Array) -> Array: ...
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Independent draws."""
 
-    def derivatives(self, e: Array) -> tuple[Array, Array]: ...
+    def log_density(self, e: Array) -> Array:
+        """The logarithm of the normalised density at e."""
+
+    def derivatives(self, e: Array) -> tuple[Array, Array]:
+        """The first and second derivatives of `log_density` at e."""
 
 
 class Gaussian:
+    """The standard normal law."""
+
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         return rng.standard_normal(shape)
 

@@ -13,6 +13,11 @@ STEP = 0.05
 
 @dataclass
 class Paper(Kernel):
+    """Equation (35), the Gaussian kernel, with f(x) = α·tanh x and V(x) = Σ √((xᵢ − shift)² + 0.01).
+
+    Its score is equation (36). The text gives neither f, V nor the time step: they are from the authors' code.
+    """
+
     alpha: float
     sigma: float
     shift: float

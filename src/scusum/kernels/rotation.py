@@ -9,6 +9,8 @@ from scusum.kernels.base import Kernel
 
 
 class Rotation(Kernel):
+    """y = 0.9·R(θ)x + √0.19·z, where R turns each pair of channels by θ."""
+
     def __init__(self, theta: float) -> None:
         turn = [[math.cos(theta), -math.sin(theta)], [math.sin(theta), math.cos(theta)]]
         self.matrix = 0.9 * np.kron(np.eye(self.dim // 2), turn)

@@ -10,6 +10,8 @@ from scusum.kernels.base import Kernel
 
 @dataclass
 class Volatility(Kernel):
+    """y = 0.6·x + √(base + growth·tanh² x) ⊙ z."""
+
     base: float
     growth: float
 

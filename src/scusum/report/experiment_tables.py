@@ -1,11 +1,35 @@
 """An experiment's outcomes as tables."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from scusum.evaluation.experiments.outcomes import Outcome
-from scusum.report.tables import Table
+from scusum.evaluation.watched import blamed_text
+from scusum.report.tables import Table, number
+from scusum.scores.model import Model
 
 _MAX_LISTED = 20
+
+
+def training_table(models: Mapping[str, Model], figures: Mapping[str, Mapping[str, Any]]) -> Table:
+    """A row for each model, with its error against the true score where that is known."""
+    header = ["regime", "model", "training pairs", "best epoch", "validation loss"]
+    rows = [
+        [
+            name,
+            models[name].architecture["name"],
+            f"{found['training_pairs']:,}",
+            f"{found['best_epoch']:.0f} of {found['epochs']:.0f}" if "epochs" in found else "-",
+            number(found["val_loss"]),
+        ]
+        for name, found in figures.items()
+    ]
+    if not all("rel_error" in found for found in figures.values()):
+        return Table(header, rows)
+    for row, found in zip(rows, figures.values(), strict=True):
+        row += [number(found["mse"]), number(found["var_scale"]), f"{found['rel_error']:.2%}"]
+    note = "Errors are against the true score, on fresh data."
+    return Table([*header, "MSE", "VarScale", "RelError"], rows, note)
 
 
 def results_table(outcomes: Mapping[str, Sequence[Outcome]]) -> Table:
@@ -33,16 +57,14 @@ def results_table(outcomes: Mapping[str, Sequence[Outcome]]) -> Table:
 
 
 def alarms_table(outcomes: Sequence[Outcome]) -> Table:
+    """A row for each of the first alarms of each stream."""
     rows = [
         [
             outcome.case.title,
             str(alarm.index),
             str(alarm.change_index),
             alarm.regime,
-            ", ".join(
-                f"{name} ({alarm.levels[name]})" if name in alarm.levels else name
-                for name in alarm.channels[:3]
-            ),
+            blamed_text(alarm),
         ]
         for outcome in outcomes
         for alarm in outcome.alarms[:_MAX_LISTED]

@@ -21,11 +21,13 @@ from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
 from scusum.training.metrics import ScoreError
 
-_ERROR_VALUES = 500_000
+_ERROR_VALUES = 500_000  # score coordinates, which give VarScale to about 0.2%
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """One test stream, its alarms, what is needed to plot them, and their figures for metrics.json."""
+
     case: Case
     alarms: list[Alarm]
     sketch: Sketch
@@ -33,6 +35,7 @@ class Outcome:
 
 
 def watch(detector: Detector, scenario: Scenario, case: Case, after_alarm: str) -> Outcome:
+    """Run a new monitor over one test stream, and score its alarms against the known changes."""
     stream = detector.aligned(case.trajectory)
     monitor = detector.monitor(after_alarm, stream.source)
     alarms, trace = monitor.advance(stream)
@@ -66,11 +69,12 @@ def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
 
 
 def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The counts and delays of several streams together."""
     return totals([outcome.figures for outcome in outcomes])
 
 
 def score_error(model: Model, kernel: str, regime: str, seed: int) -> dict[str, float]:
-    """MSE, VarScale and RelError on frames that took no part in training or in the choice of a checkpoint."""
+    """MSE, VarScale and RelError of the paper's Table I, on frames that took no part in training or validation."""
     truth = kernel_pair(kernel)[regime == "post"]
     order = max(model.order, truth.order)
     frames = simulated(kernel, regime, _ERROR_VALUES // truth.dim + order, seed, "score error").frames

@@ -8,7 +8,7 @@ from scusum.data.trajectory import Trajectory
 from scusum.detection.options import FitOptions
 from scusum.errors import InputError
 from scusum.kernels.sampling import simulated
-from scusum.settings import options
+from scusum.settings import flag, options
 from scusum.training.recipe import GROUPS, Recipe
 
 MAIN = "main"  # the variant that the top-level settings describe
@@ -27,6 +27,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Scenario:
+    """One detector: its first regime, the regimes that it knows of after a change, and its test streams."""
+
     name: str
     pre: str
     post: list[str]
@@ -34,11 +36,14 @@ class Scenario:
 
     @property
     def title(self) -> str:
+        """The change, as in "running → jumping"."""
         return f"{self.pre} → {', '.join(self.post) or 'any change'}"
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The recordings to train on, by regime, and the scenarios."""
+
     training: dict[str, list[Trajectory]]
     scenarios: list[Scenario]
     tests: dict[str, list[Trajectory]] = field(default_factory=dict)  # recordings of one regime each
@@ -72,6 +77,7 @@ def entries(settings: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 
 def variants(settings: Mapping[str, Any]) -> list[Variant]:
+    """The top-level settings as the variant `MAIN`, and then each entry of `variants`, all checked."""
     known = [*GROUPS, "order", *(option.name for option in fields(FitOptions))]
     if MAIN in (others := entries(settings, "variants")):
         raise InputError(
@@ -89,11 +95,14 @@ def variants(settings: Mapping[str, Any]) -> list[Variant]:
 
 
 def simulated_plan(settings: Mapping[str, Any]) -> Plan:
+    """One scenario from `kernel`, whose one test stream passes through the change."""
     kernel, seed, change = settings["kernel"], settings["seed"], settings["change"]
     if entries(settings, "scenarios"):
         raise InputError(
             f"kernel={kernel} simulates its own data, but this experiment has scenarios on recordings."
         )
+    if flag(settings, "drop_still"):
+        raise InputError(f"drop_still is for recordings, and has no effect with kernel={kernel}.")
     trace = simulated(kernel, "change", settings["trace_frames"], seed, "trace", change)
     change = len(trace) // 2 if change is None else int(change)
     case = Case(f"kernel {kernel}", trace, [(change, "post")], plotted=True)

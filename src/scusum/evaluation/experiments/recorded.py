@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from scusum.data.channels import align, unify
+from scusum.data.names import take
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
 from scusum.detection.sources import recordings
@@ -18,7 +19,7 @@ from scusum.errors import InputError, require_whole
 from scusum.evaluation.experiments.plan import Case, Plan, Scenario, checked, entries
 from scusum.io.options import ReadOptions, listed
 from scusum.io.paths import expand
-from scusum.settings import options, path_setting
+from scusum.settings import flag, options, path_setting
 
 log = logging.getLogger("scusum")
 
@@ -26,7 +27,7 @@ _READING = [option.name for option in fields(ReadOptions)]
 
 
 class MissingData(InputError):
-    pass
+    """A path of the experiment matches no file."""
 
 
 def recorded_plan(settings: Mapping[str, Any]) -> Plan:
@@ -47,6 +48,8 @@ def recorded_plan(settings: Mapping[str, Any]) -> Plan:
             raise InputError(
                 "The experiment has nothing to run. It needs kernel=NAME, or regimes and scenarios."
             )
+        if flag(settings, "drop_still"):
+            library.drop_still()
         scenarios = [_scenario(name, entry, library) for name, entry in chosen.items()]
     except MissingData as error:
         where = "Set the environment variable SCUSUM_DATA, or data_dir=, to the folder that holds the data."
@@ -99,6 +102,22 @@ class _Library:
         if not files:
             raise MissingData(f"{where}: {source['input']} matches only files that were trained on.")
         return self._like_training(self._read(files))
+
+    def drop_still(self) -> None:
+        """Leave out each channel that is constant in all training data, or a copy of an earlier channel.
+
+        Neither has a density, and the surrogate loss falls without limit on them.
+        """
+        frames = np.concatenate([one.frames for ones in self.training.values() for one in ones])
+        moving: dict[bytes, int] = {}
+        for place, values in enumerate(frames.T):
+            if np.unique(values[np.isfinite(values)]).size > 1:
+                moving.setdefault(values.tobytes(), place)
+        if not (places := list(moving.values())):
+            raise InputError("Every channel of the training data is constant, so there is nothing to learn.")
+        log.info(f"Kept {len(places)} of {frames.shape[1]} channels. The others never move, or are copies.")
+        for library in (self.training, self.tests):
+            library.update({name: [take(one, places) for one in ones] for name, ones in library.items()})
 
     def _like_training(self, trajectories: list[Trajectory]) -> list[Trajectory]:
         lead = next(iter(self.training.values()))[0]

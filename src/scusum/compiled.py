@@ -1,21 +1,23 @@
 """Functions that numba compiles on first use, since importing it takes longer than a short job does."""
 
+import zlib
 from collections.abc import Callable
 from functools import cached_property
+from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Below this many steps of a loop, plain Python is quicker than loading numba and its cache.
 _MIN_COMPILED_STEPS = 20_000
+_helpers: list[Callable[..., Any]] = []
 _unregistered: list[Callable[..., Any]] = []
 
 
 def jitable(function: Function) -> Function:
-    """Mark a plain function that compiled ones may call. It stays plain for every other caller.
-
-    Numba's disk cache does not notice an edit to a helper in another file. After one, delete `__pycache__`.
-    """
+    """Mark a plain function that compiled ones may call. It stays plain for every other caller."""
+    _helpers.append(function)
     _unregistered.append(function)
     return function
 
@@ -40,12 +42,21 @@ class compiled:
             register_jitable(error_model="numpy")(_unregistered.pop())
         options: Any = {
             "error_model": "numpy",
+            "nogil": True,
             "fastmath": {"reassoc", "contract", "nsz"} if self._fastmath else False,
         }
+        # Numba's disk cache goes by the function's name and file, and would miss an edit to a helper elsewhere.
+        named = FunctionType(self.python.__code__, self.python.__globals__, None, self.python.__defaults__)
+        named.__qualname__ = f"{self.python.__qualname__}_{self._helpers_checksum():08x}"
         try:
-            return numba.njit(cache=True, **options)(self.python)
+            return numba.njit(cache=True, **options)(named)
         except RuntimeError:  # nowhere to write the cache
             return numba.njit(**options)(self.python)
+
+    def _helpers_checksum(self) -> int:
+        visible = {id(value) for value in self.python.__globals__.values()}
+        files = {Path(helper.__code__.co_filename) for helper in _helpers if id(helper) in visible}
+        return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files) if file.is_file()))
 
     def __call__(self, *arguments: Any) -> Any:
         return self.native(*arguments)

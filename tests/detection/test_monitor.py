@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import scusum
 from scusum import InputError
-from scusum.scores.networks import default_compiled
+from scusum.scores import fast
 
 THERE_AND_BACK = ("pre", 150), ("loud", 150), ("pre", 300), ("loud", 100)
 flaws = st.tuples(
@@ -63,7 +63,7 @@ def test_the_one_pair_kernel_equals_the_network(statistic, monkeypatch):
         network.outward.weight += 0.05
     detector, data = scusum.fit(pre, post, b=5, statistic=statistic), table(1, "abcd")[:50]
     batch = detector.increments(data)
-    monkeypatch.setattr(default_compiled, "MAX_PAIRS", 100)
+    monkeypatch.setattr(fast, "LIVE_PAIRS", 100)
     np.testing.assert_allclose(detector.increments(data), batch, rtol=1e-9, atol=1e-9)
 
 

@@ -3,18 +3,19 @@ import pytest
 import torch
 from scipy import stats
 
-from scusum.kernels import kernel_names, kernel_pair
 from scusum.scores.networks import build_network, elliptical
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.objectives import build_objective
 from scusum.training.recipe import Recipe
 
-DENSE = ["default", "two_layer", "linear", "mlp"]
+DENSE = ["default", "mixture", "two_layer", "linear", "mlp"]
 
 
 def stirred(name, d=4, order=1, shape=None, **changes):
     """A started float64 network whose weights are all away from their initial zeros, and some pairs."""
     torch.manual_seed(0)
+    if name == "mixture":
+        name, changes = "default", {"components": 2} | changes
     network = build_network(Recipe.of({"model": {"name": name, **changes}}).model, d, order, shape).double()
     x = torch.randn(3000, order * d, dtype=torch.float64)
     noise = (
@@ -61,7 +62,10 @@ def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name, changes):
     textbook = ScoreNetwork.terms(network, r, x).hyvarinen.sum(dim=1).mean()
     torch.testing.assert_close(fast, textbook)
     torch.testing.assert_close(
-        *(torch.autograd.grad(loss, list(network.parameters())) for loss in (fast, textbook))
+        *(
+            torch.autograd.grad(loss, [p for p in network.parameters() if p.requires_grad])
+            for loss in (fast, textbook)
+        )
     )
 
 
@@ -69,8 +73,8 @@ def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name, changes):
 def test_the_stochastic_objectives_estimate_the_surrogate(objective):
     network, y, x = stirred("two_layer")
     r, x = network.whiten(y, x).repeat(20, 1), x.repeat(20, 1)
-    with torch.no_grad():
-        exact, estimate = network.hyvarinen(r, x).mean(), build_objective(objective)(network, r, x)
+    network.requires_grad_(False)
+    exact, estimate = network.hyvarinen(r, x).mean(), build_objective(objective)(network, r, x)
     assert abs(exact) > 1
     assert float(estimate) == pytest.approx(float(exact), abs=0.06)
 
@@ -86,14 +90,14 @@ def test_the_unet_divergence_converges_to_autograd_and_ignores_the_batch():
     assert not torch.allclose(network.hyvarinen(r, x, plain), estimate, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["default", "student", "linear"])
+@pytest.mark.parametrize("name", ["default", "student", "linear", "mixture"])
 def test_a_density_integrates_to_one(name):
-    network, y, x = stirred("linear" if name == "linear" else "default", d=2)
+    network, y, x = stirred("default" if name == "student" else name, d=2)
     with torch.no_grad():
         if name == "student":
             y = y + 2 * torch.randn_like(y) * torch.randn(len(y), 1).double().exp()
         network.finish(Sample(y, x))
-        if name != "linear":
+        if name in ("default", "student"):
             assert bool(network.student[0]) == (name == "student")
         t = torch.linspace(-7, 7, 561).double()
         grid, widths = torch.cartesian_prod(t.sinh(), t.sinh()), t.cosh() * (t[1] - t[0])
@@ -102,9 +106,11 @@ def test_a_density_integrates_to_one(name):
     assert float(density @ torch.outer(widths, widths).flatten()) == pytest.approx(1, abs=2e-3)
 
 
-def test_without_its_hidden_layer_the_default_score_is_the_gradient_of_its_density():
-    network, y, x = stirred("default")
-    network.outward.weight.data.zero_()
+@pytest.mark.parametrize("name", ["default", "mixture"])
+def test_without_a_hidden_layer_on_y_the_score_is_the_gradient_of_the_density(name):
+    network, y, x = stirred(name)
+    if name == "default":
+        network.outward.weight.data.zero_()
     y.requires_grad_(True)
     (gradient,) = torch.autograd.grad(network.log_density_terms(network.whiten(y, x), x).sum(), y)
     torch.testing.assert_close(gradient, network(y, x))
@@ -117,17 +123,3 @@ def test_the_student_fit_finds_the_law(d, nu):
     likelihood, found, spread = elliptical.fit(torch.from_numpy(u))
     assert (found, spread) == (nu, pytest.approx(2 * nu, rel=0.05))
     assert likelihood == pytest.approx(law.logpdf(u).mean(), abs=0.002)
-
-
-@pytest.mark.parametrize("name", kernel_names())
-@pytest.mark.parametrize("regime", [0, 1])
-def test_a_kernel_has_the_derivatives_of_its_likelihood_and_samples_from_it(name, regime):
-    kernel, rng = kernel_pair(name)[regime], np.random.default_rng(0)
-    path = kernel.run(kernel.stationary(rng), 400_000 // kernel.dim, rng)
-    y, x, nudge = path[1:], path[:-1], 1e-5 * np.eye(kernel.dim)[3]
-    first, second = kernel.derivatives(y, x)
-    slope = (kernel.log_likelihood(y + nudge, x) - kernel.log_likelihood(y - nudge, x)) / 2e-5
-    bend = (kernel.score(y + nudge, x) - kernel.score(y - nudge, x))[:, 3] / 2e-5
-    np.testing.assert_allclose(first[:, 3], slope, rtol=1e-5, atol=1e-5)
-    np.testing.assert_allclose(second[:, 3], bend, rtol=1e-5, atol=1e-5)
-    assert (first**2).mean() == pytest.approx(-second.mean(), rel=0.02)  # Fisher's identity

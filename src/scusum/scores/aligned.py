@@ -2,78 +2,103 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import cached_property
 
 import numpy as np
 from torch import Tensor
 
 from scusum.data.channels import channel_order
+from scusum.data.notes import quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
+from scusum.scores.fast import FastScorer, in_parallel
 from scusum.scores.model import Model
-from scusum.scores.networks.default_compiled import SinglePair, supports
 from scusum.scores.profile import Profile
 
 
 class AlignedModel:
-    """Takes pairs of any order that is at least the model's own."""
+    """Takes y of shape (n, d) and x of shape (n, k·d), for any k that is at least the model's order.
+
+    Args:
+        model: The regime's model.
+        columns: Where each of the model's channels stands in a frame.
+
+    Attributes:
+        context: (d,), true in the columns of a frame that are not scored.
+        profile: The model's, in the order of a frame.
+    """
 
     def __init__(self, model: Model, columns: Sequence[int]) -> None:
         self.model = model
-        self.columns = np.asarray(columns)  # where each of the model's channels stands in a frame
+        self.columns = np.asarray(columns)
         self.places = np.argsort(self.columns)
-        self._same_order = bool((self.columns == np.arange(len(columns))).all())
+        self.gather = model.inputs.gather(model.scaling, self.columns)
+        self.context = ~np.isin(self.places, model.inputs.watched)
         self.profile = Profile(**{name: value[self.places] for name, value in asdict(model.profile).items()})
+        self._same_order = bool((self.columns == np.arange(len(columns))).all())
 
     @classmethod
     def like(cls, model: Model, name: str, pre: Model) -> "AlignedModel":
         """A regime's model in the channel order of `pre`."""
+        columns: Sequence[int] = range(len(pre.channels))
         if model.named and pre.named:
             # Both ways round, so that a channel that either one lacks is named.
             channel_order(model.channels, pre.channels, f"regime {name!r}", "regime 'pre'")
-            return cls(model, channel_order(pre.channels, model.channels, "regime 'pre'", f"regime {name!r}"))
-        if len(model.channels) != len(pre.channels):
+            columns = channel_order(pre.channels, model.channels, "regime 'pre'", f"regime {name!r}")
+        elif len(model.channels) != len(pre.channels):
             raise InputError(
                 f"Regime 'pre' has {len(pre.channels)} channels and regime {name!r} has {len(model.channels)}. "
                 "Train both on the same channels; columns=[…] and ignore=[…] choose them."
             )
-        return cls(model, range(len(pre.channels)))
+        if {columns[place] for place in model.inputs.context} != set(pre.inputs.context):
+            raise InputError(
+                f"Regime 'pre' has context=[{quoted(pre.context)}] and regime {name!r} has "
+                f"context=[{quoted(model.context)}], so their scores cannot be compared. Give both the same context."
+            )
+        return cls(model, columns)
 
-    def own(self, y: Array, x: Array) -> tuple[Array, Array]:
-        d = len(self.columns)
-        x = x[:, -self.model.order * d :]
-        if self._same_order:
-            return y, x
-        return y[:, self.columns], x.reshape(len(x), -1, d)[:, :, self.columns].reshape(x.shape)
+    @cached_property
+    def _fast(self) -> FastScorer:
+        return FastScorer(self.model.network, self.gather)
+
+    def _in_frame_order(self, watched: Array) -> Array:
+        values = self.model.all_channels(watched.reshape(-1, self.model.network.dim))
+        return values if self._same_order else values[:, self.places]
 
     def evaluate(self, function: Callable[[Tensor, Tensor], Tensor], y: Array, x: Array) -> Array:
         """`function(r, x)` of the network, for pairs in the data's units."""
         network = self.model.network
-        return self.model.evaluate(lambda y, x: function(network.whiten(y, x), x), *self.own(y, x))
+        return self.model.evaluate(lambda y, x: function(network.whiten(y, x), x), y, x, self.gather)
 
     def innovations(self, y: Array, x: Array) -> Array:
-        if not len(y):
-            return np.zeros_like(y)
-        return self.evaluate(self.model.network.innovation, y, x)[:, self.places]
+        """(n, d): the standardised part of y that x does not explain, and 0 for context."""
+        if self._fast.pays(len(y)):
+            return self._in_frame_order(in_parallel(self._fast.innovations, y, x))
+        return self._in_frame_order(self.evaluate(self.model.network.innovation, y, x))
 
-    def log_density_terms(self, y: Array, x: Array) -> Array:
-        terms = self.evaluate(self.model.network.log_density_terms, y, x).reshape(y.shape)
-        return (terms - np.log(self.model.scaling.scale))[:, self.places]
-
-    def single_pair(self, carried: Tensor | None = None) -> SinglePair | None:
-        """The network's compiled pass for one pair at a time, if it has one."""
-        network, scaling = self.model.network, self.model.scaling
-        if not supports(network):
-            return None
-        return SinglePair(network, scaling.centre, scaling.scale, self.columns, carried)
+    def log_density_terms(self, y: Array, x: Array, live: bool = True) -> Array:
+        """(n, d): each channel's share of log p(y|x), and 0 for context. For `live`, see `FastScorer.pays`."""
+        if self._fast.pays(len(y), live):
+            return self._in_frame_order(in_parallel(self._fast.log_density_terms, y, x))
+        network = self.model.network
+        terms = self.evaluate(network.log_density_terms, y, x).reshape(-1, network.dim)
+        return self._in_frame_order(terms - np.log(self.gather.scale[-network.dim :]))
 
     def precision(self) -> Array:
-        """The mean precision F in the data's units: (d, d), or (d,) for a diagonal."""
-        precision, scale = self.model.precision, self.model.scaling.scale
+        """The mean precision F in the data's units: (d, d), or (d,) for a diagonal. Context has 1, unmixed."""
+        precision, scale = self.model.precision, self.gather.scale[-self.gather.dim :]
+        watched = self.columns[self.model.inputs.watched]
         if precision.ndim == 1:
-            return (precision / scale**2)[self.places]
-        return (precision / scale / scale[:, None])[np.ix_(self.places, self.places)]
+            whole = np.ones(len(self.columns))
+            whole[watched] = precision / scale**2
+        else:
+            whole = np.eye(len(self.columns))
+            whole[np.ix_(watched, watched)] = precision / scale / scale[:, None]
+        return whole
 
     def directions(self, directions: Array) -> Tensor:
-        if directions.ndim == 1 and not self._same_order:
-            directions = np.diag(directions)
-        return self.model.directions(directions[self.columns])
+        """A direction for each channel, (d, d) or a (d,) diagonal, as the network's `terms` takes the watched."""
+        if directions.ndim == 1 and self._same_order:
+            return self.model.directions(directions)
+        matrix = np.diag(directions) if directions.ndim == 1 else directions
+        return self.model.directions(matrix[np.ix_(self.columns, ~self.context)])

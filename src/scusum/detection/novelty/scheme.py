@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from scusum.detection.novelty import alternatives
 from scusum.detection.novelty.blame import Recent, shares
 from scusum.detection.scheme import RESTART, TRACK, Crossing, Scheme
 from scusum.scores.aligned import AlignedModel
-from scusum.scores.networks import default_compiled
 
 _CEILING = 2.0  # of b: how far back a statistic has to fall before the change counts as over
 _LEAK = 1 / 250  # of b for each frame after a change, since a tilt that has faded has almost no drift
@@ -64,19 +62,8 @@ class Novelty(Scheme):
             "shares": np.zeros(len(self.baseline.centre)),
         }
 
-    @cached_property
-    def _single(self) -> default_compiled.SinglePair | None:
-        return self.models[0].single_pair()
-
     def evidence(self, pairs: GatedPairs, state: State) -> Array:
-        y, x = pairs.y, pairs.x
-        if len(y) <= default_compiled.MAX_PAIRS and self._single is not None:
-            innovations = np.array(
-                [self._single(y[n], x[n])[default_compiled.INNOVATION] for n in range(len(y))]
-            )
-        else:
-            innovations = self.models[0].innovations(y, x)
-        return self.evidence_from(innovations, pairs, state)
+        return self.evidence_from(self.models[0].innovations(pairs.y, pairs.x), pairs, state)
 
     def _standardised(self, innovations: Array, y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
         profile, last = self.models[0].profile, x[:, -y.shape[1] :]

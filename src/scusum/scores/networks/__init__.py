@@ -1,29 +1,59 @@
 """Score networks. Each module here that defines a complete `ScoreNetwork` is one, under the module's name."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 from scusum.errors import InputError, require_whole
+from scusum.extensions import REGISTERED
 from scusum.scores.networks.base import ScoreNetwork
+from scusum.scores.networks.gated_mixture import MixtureScore
 from scusum.scores.registry import configured
 
-MAX_DENSE_INPUTS = 5_000
+MAX_DENSE_INPUTS = 5_000  # the closed-form start takes a few minutes and a gigabyte there
+MAX_COMPONENTS = 32
+_MAX_SIZE = 8192  # of any layer; more is a typing error
 
 
 def build_network(
     architecture: Mapping[str, Any], dim: int, order: int, shape: tuple[int, ...] | None
 ) -> ScoreNetwork:
-    for size, least in {"width": 1, "depth": 1, "units": 1, "knots": 0}.items():
-        if size in architecture:
-            require_whole(f"model.{size}", architecture[size], least, 8192)
-    if dim * order > MAX_DENSE_INPUTS and architecture.get("name") != "unet":
-        raise InputError(
-            f"{dim:,} channels at order={order} are more than the {MAX_DENSE_INPUTS:,} inputs that a dense network "
-            "takes. Choose channels with columns=[…], or use model=unet for images."
-        )
-    return configured(__name__, _network_of, "model", architecture)(dim, order, shape)
+    """An untrained network for y of shape (n, dim) and x of shape (n, order·dim).
+
+    Args:
+        architecture: Its "name", and its settings.
+        dim: The number of channels.
+        order: The number of rows in x.
+        shape: That of a frame which is an image, or None.
+    """
+    if architecture.get("name") not in REGISTERED["model"]:  # a user's settings mean what the user likes
+        for size, least in {"width": 1, "depth": 1, "units": 1, "knots": 0}.items():
+            if size in architecture:
+                require_whole(f"model.{size}", architecture[size], least, _MAX_SIZE)
+        if dim * order > MAX_DENSE_INPUTS and network_class(architecture).dense:
+            raise InputError(
+                f"{dim:,} channels at order={order} are more than the {MAX_DENSE_INPUTS:,} inputs that a dense "
+                "network takes. Choose channels with columns=[…], or use model=unet for images."
+            )
+    return _configured(architecture)(dim, order, shape)
+
+
+def network_class(architecture: Mapping[str, Any]) -> type[ScoreNetwork]:
+    """The class that says what such a network needs. A plain `nn.Module` needs what `ScoreNetwork` does."""
+    kind: Any = _configured(architecture)
+    kind = getattr(kind, "func", kind)
+    return kind if inspect.isclass(kind) and issubclass(kind, ScoreNetwork) else ScoreNetwork
+
+
+def _configured(architecture: Mapping[str, Any]) -> Callable[..., ScoreNetwork]:
+    settings = dict(architecture)
+    # The default is two networks. Training turns "auto" into a number; format 1 has only the additive one.
+    if settings.get("name") == "default" and (count := settings.pop("components", 0)) not in (0, "auto"):
+        components = require_whole("model.components", count, 0, MAX_COMPONENTS)
+        return partial(MixtureScore, width=settings["width"], depth=settings["depth"], components=components)
+    return configured(__name__, _network_of, "model", settings)
 
 
 def _network_of(module: ModuleType) -> type[ScoreNetwork] | None:

@@ -1,10 +1,14 @@
 """The contract of a score network."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
+
+from scusum.compiled import compiled
+from scusum.data.trajectory import Array
 
 
 class Sample(NamedTuple):
@@ -13,12 +17,31 @@ class Sample(NamedTuple):
     y: Tensor
     x: Tensor
 
+    def thinned(self, most: int) -> "Sample":
+        """At most this many of the pairs, evenly spaced."""
+        every = max(-(-len(self.y) // most), 1)
+        return Sample(self.y[::every], self.x[::every])
+
 
 class Terms(NamedTuple):
     """For each pair and each direction c, of shape (n, k)."""
 
     hyvarinen: Tensor  # ½(cᵀψ)² + cᵀ(∂ψ/∂y)c
     precision: Tensor | None = None  # cᵀF(x)c, if the network knows its precision at x
+
+
+class Program(NamedTuple):
+    """A compiled pass with its weights, as `scusum.scores.fast.FastScorer` runs it.
+
+    `function(weights, sizes, places, y, x, wanted, block, out)` takes n pairs in the data's units, `block` at a
+    time. Into out[0], of
+    shape (n, d), it writes the innovations, the log-density terms or the Hyvärinen terms, as `wanted` says. With
+    the last, out[1] gets the precisions.
+    """
+
+    function: compiled
+    weights: Array
+    sizes: Array
 
 
 def along(vectors: Tensor, directions: Tensor | None) -> Tensor:
@@ -43,6 +66,9 @@ class ScoreNetwork(nn.Module, ABC):
     has_density = False  # whether the score is exactly that of `log_density_terms`
     has_density_terms = False  # whether there are any; they may leave out a part of the network
     knows_precision = False  # whether `terms` gives the precision at x
+    dense = True  # whether it has a weight for each input; if not, it shares weights among the pixels
+    scaling = "channels"  # what is standardised: "channels", the "planes" of an image, or "nothing"
+    context_rows = 0  # how many leading rows of x, of size d each, hold context and not an earlier frame
     scoring_dtype = torch.float64
     scoring_rows = 1024
     step: Tensor
@@ -51,6 +77,11 @@ class ScoreNetwork(nn.Module, ABC):
         super().__init__()
         self.dim, self.order, self.shape = dim, order, shape
         self.register_buffer("step", torch.ones(dim))  # the size of r's noise, for denoising
+
+    @classmethod
+    def known_order(cls, settings: Mapping[str, Any]) -> int | None:
+        """What `order=auto` means for a network with these settings, or None to search the data."""
+        return None if cls.dense else 1
 
     @abstractmethod
     def field(self, r: Tensor, x: Tensor) -> Tensor:
@@ -100,6 +131,16 @@ class ScoreNetwork(nn.Module, ABC):
         psi = self(*sample)
         second = psi.T @ psi / len(psi)
         return second + torch.diag(1e-6 * second.diag() + 1e-30)
+
+    def program(self, centre: Array, scale: Array, directions: Tensor | None) -> Program | None:
+        """The network's compiled pass, if it has one.
+
+        Args:
+            centre: What to subtract from each value of x and then of y.
+            scale: What to divide each by.
+            directions: (d, d), those of the Hyvärinen terms; None if these will not be asked for.
+        """
+        return None
 
     def log_density_terms(self, r: Tensor, x: Tensor) -> Tensor:
         """(n, d), whose sum over the channels is the logarithm of a normalised density of y given x."""

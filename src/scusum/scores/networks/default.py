@@ -1,13 +1,15 @@
 """The default network: a linear start, a curve for each channel, and a learned correction."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from scusum.scores.networks import additive, elliptical
+from scusum.data.trajectory import Array
+from scusum.scores.networks import additive, default_compiled, elliptical
 from scusum.scores.networks.additive import bounded, sigmoid_and_slope
-from scusum.scores.networks.base import Sample, Terms, along
+from scusum.scores.networks.base import Program, Sample, Terms, along
+from scusum.scores.networks.shaped import ShapedNetwork
 from scusum.scores.networks.two_layer import context_network, zeroed
-from scusum.scores.networks.whitened import WhitenedNetwork
 
 # Wide data gets fewer knots, and very wide data none, as the curves cost as much as all the rest.
 # The shapes in saved networks follow from these numbers.
@@ -16,7 +18,7 @@ _START_VALUES = 12_000_000
 _CLEARLY_LIKELIER = 0.02  # nats for each pair
 
 
-class AdditiveScore(WhitenedNetwork):
+class AdditiveScore(ShapedNetwork):
     """With the mean m, the inverse scale s and the bias c functions of x, and e = r − m:
 
         ψ = s ⊙ g(s ⊙ e) + W₂ σ(W₁e + c)
@@ -31,17 +33,10 @@ class AdditiveScore(WhitenedNetwork):
     That is the network's density, unless a multivariate Student law of s ⊙ e fits the data clearly better.
     """
 
-    knows_precision = has_density_terms = True
-    lowest: Tensor
-    highest: Tensor
     ramp_gain: Tensor
     ramp_shift: Tensor
     curves: Tensor
     curve_bias: Tensor
-    information: Tensor
-    shape_slopes: Tensor
-    shape_shifts: Tensor
-    log_constants: Tensor
     student: Tensor
 
     def __init__(
@@ -58,26 +53,16 @@ class AdditiveScore(WhitenedNetwork):
         inputs = order * dim
         knots = min(knots, max(_USUAL_RAMPS // inputs, _MIN_KNOTS))
         self.knots = knots if inputs * knots <= _MAX_RAMPS else 0
-        self.scoring_rows = min(max(49_152 // dim, 256), 2048)
         self.sizes = [2 * dim, units]
         self.context = context_network(inputs, width, depth, sum(self.sizes))
         self.inward = nn.Linear(dim, units)
         self.outward = zeroed(nn.Linear(units, dim, bias=False))
-        self.shape_weights = nn.Parameter(torch.zeros(len(additive.SLOPES), dim))
-        self.log_pull = nn.Parameter(torch.zeros(dim))
-        slopes = torch.tensor(additive.SLOPES)[:, None, None]
         for name, value in {
-            "lowest": torch.full((inputs,), -5.0),
-            "highest": torch.full((inputs,), 5.0),
             "ramp_gain": torch.zeros(inputs, self.knots),
             "ramp_shift": torch.zeros(inputs, self.knots),
             "curves": torch.zeros(inputs * self.knots, 2 * dim),
             "curve_bias": torch.zeros(2 * dim),
-            "information": torch.ones(dim),  # E[g²]
-            "log_constants": torch.zeros(dim),  # normalise the density
             "student": torch.zeros(2),  # its ν and spread; zeros for the product
-            "shape_slopes": slopes,
-            "shape_shifts": -slopes * torch.tensor(additive.CENTRES)[:, None, None],
         }.items():
             self.register_buffer(name, value)
 
@@ -89,10 +74,7 @@ class AdditiveScore(WhitenedNetwork):
             self.smooth(Sample(*(part[:: -(-len(part) // most)] for part in sample)), generator)
             for sample in (training, validation)
         )
-        live = self.live.repeat(self.order)
-        # Outside the range that it has seen, only the linear part of the model goes on.
-        self.lowest.copy_(training.x.amin(dim=0) * live)
-        self.highest.copy_(training.x.amax(dim=0) * live)
+        self.set_range(training)
         residuals = [self.whiten(*sample) for sample in (training, validation)]
         if self.knots:
             self._start_curves(training.x, validation.x, *residuals)
@@ -100,7 +82,7 @@ class AdditiveScore(WhitenedNetwork):
         weights, extra_pull = additive.fit_shapes(u, held)
         self.shape_weights.copy_(weights)
         self.log_pull.copy_(extra_pull.log1p())
-        self.information.copy_(torch.where(self.live > 0, self._shape(u)[0].square().mean(dim=0), 1.0))
+        self.information.copy_(torch.where(self.live > 0, self.noise_score(u)[0].square().mean(dim=0), 1.0))
 
     def _start_curves(self, x: Tensor, held_x: Tensor, r: Tensor, held_r: Tensor) -> None:
         # Knots that are even in Gaussian units reach into the tails, where equal shares would not.
@@ -126,18 +108,10 @@ class AdditiveScore(WhitenedNetwork):
         m, log_s = (torch.addmm(self.curve_bias, self._ramps(x), self.curves) + learned).chunk(2, dim=1)
         return torch.addcmul(r, m, self.live, value=-1), (bounded(log_s) * self.live).exp(), c
 
-    def _shape(self, u: Tensor) -> tuple[Tensor, Tensor]:
-        """g(u) and g′(u)."""
-        value, slope = sigmoid_and_slope(torch.addcmul(self.shape_shifts, u, self.shape_slopes))
-        weights, pull = (self.shape_weights * self.live)[:, None], (self.log_pull * self.live).exp()
-        return (value * weights).sum(dim=0) - pull * u, (slope * (weights * self.shape_slopes)).sum(
-            dim=0
-        ) - pull
-
     def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """ψ, s², g′ and σ′."""
         e, s, c = self._conditions(r, x)
-        g, g_slope = self._shape(s * e)
+        g, g_slope = self.noise_score(s * e)
         hidden, hidden_slope = sigmoid_and_slope(self.inward(e * self.live) + c)
         return torch.addcmul(s * g, self.outward(hidden), self.live), s * s, g_slope, hidden_slope
 
@@ -158,21 +132,31 @@ class AdditiveScore(WhitenedNetwork):
             torch.addcmul(curvature, projected, projected, value=0.5), along(p * self.information, squares)
         )
 
-    def _energy(self, u: Tensor) -> Tensor:
-        """An integral of g."""
-        z = torch.addcmul(self.shape_shifts, u, self.shape_slopes)
-        weights, pull = (self.shape_weights * self.live)[:, None], (self.log_pull * self.live).exp()
-        return ((z * z + 1).sqrt() * (weights / self.shape_slopes)).sum(dim=0) - 0.5 * pull * u * u
+    def program(self, centre: Array, scale: Array, directions: Tensor | None) -> Program:
+        # Parts that training left at zero are left out.
+        layers = [(one.bias, one.weight) for one in self.context if isinstance(one, nn.Linear)]
+        units = len(self.inward.bias) if directions is not None and self.outward.weight.any() else 0
+        bias, weight = (part[: 2 * self.dim + units] for part in layers.pop())
+        layers = [*layers, (bias, weight)] if units or bias.any() or weight.any() else []
+        listed, curves = default_compiled.curve_parts(self.curves)
+        own: list[Array | Tensor] = [self.ramp_gain, self.ramp_shift, curves, self.curve_bias]
+        own += [*(part for layer in layers for part in layer), self.student]
+        if directions is not None:
+            own += [directions.T, directions.T**2, self.inward.bias, self.inward.weight * self.live]
+            own += [self.outward.weight * self.live[:, None], self.bends(directions).T]
+        sizes = [self.dim, self.knots, listed, units, *(len(bias) for bias, _ in layers)]
+        return Program(default_compiled.forward, self.packed(centre, scale, own), np.array(sizes, np.int64))
 
     def finish(self, training: Sample) -> None:
-        t = torch.linspace(-8, 8, 801).to(self.step)[:, None]
-        widths = (t[1] - t[0]) * t.cosh()  # of steps in u = sinh t
-        constants = -(self._energy(t.sinh()) + widths.log()).logsumexp(dim=0)
+        constants = self.noise_constants()
         y, x = self.smooth(training, torch.Generator().manual_seed(0))
         u, live = self.innovation(self.whiten(y, x), x), self.live > 0
         likelihood, nu, spread = elliptical.fit(u[:, live])
         self.student.zero_()
-        if likelihood > float((self._energy(u) + constants)[:, live].sum(dim=1).mean()) + _CLEARLY_LIKELIER:
+        if (
+            likelihood
+            > float((self.noise_energy(u) + constants)[:, live].sum(dim=1).mean()) + _CLEARLY_LIKELIER
+        ):
             self.student.copy_(torch.tensor([nu, spread]))
             constants[live] = elliptical.constant(nu, spread, int(live.sum())) / int(live.sum())
         self.log_constants.copy_(constants + self.log_volumes())
@@ -181,7 +165,7 @@ class AdditiveScore(WhitenedNetwork):
         e, s, _ = self._conditions(r, x)
         u, (nu, spread) = s * e, self.student.tolist()
         if not nu:
-            return self._energy(u) + s.log() + self.log_constants
+            return self.noise_energy(u) + s.log() + self.log_constants
         energy = elliptical.energy(u * u * self.live, nu, spread, float(self.live.sum()))
         return energy - 0.5 * u * u * (1 - self.live) + s.log() + self.log_constants
 

@@ -24,7 +24,7 @@ class LinearScore(WhitenedNetwork):
         return (self.log_precision * self.live).exp()
 
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
-        mean = torch.addmm(self.bias, x * self.live.repeat(self.order), self.weight) * self.live
+        mean = torch.addmm(self.bias, x * self.live_inputs, self.weight) * self.live
         return (r - mean) * self._p().sqrt()
 
     def field(self, r: Tensor, x: Tensor) -> Tensor:

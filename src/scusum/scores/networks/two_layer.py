@@ -40,7 +40,7 @@ class TwoLayerScore(WhitenedNetwork):
         self.third = zeroed(nn.Linear(width, dim, bias=False))
 
     def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        m, log_p, c1, c2 = self.context(x.clamp(-5, 5) * self.live.repeat(self.order)).split(self.sizes, 1)
+        m, log_p, c1, c2 = self.context(x.clamp(-5, 5) * self.live_inputs).split(self.sizes, 1)
         centred, p = r - m * self.live, (4 * torch.tanh(log_p / 4) * self.live).exp()
         h1, slope1 = silu_and_slope(self.first(centred * self.live) + c1)
         h2, slope2 = silu_and_slope(self.second(h1) + c2)

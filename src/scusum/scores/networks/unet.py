@@ -19,6 +19,8 @@ class UNetScore(ScoreNetwork):
     while different pairs get independent ones.
     """
 
+    dense = False
+    scaling = "planes"  # a convolution needs every pixel of a plane in the same units
     scoring_dtype = torch.float32
     spread: Tensor
 
@@ -35,7 +37,9 @@ class UNetScore(ScoreNetwork):
     ) -> None:
         super().__init__(dim, order, shape)
         if shape is None or len(shape) != 3:
-            raise InputError("model=unet needs images or fields: a .npy file of shape (n, C, H, W).")
+            raise InputError(
+                "model=unet needs images or fields: a .npy file of shape (n, C, H, W), without context."
+            )
         if min(shape[1:]) < 2 ** (depth + 1):
             raise InputError(
                 f"model.depth={depth} halves frames of {shape[1]}×{shape[2]} too often. Lower it."

@@ -1,5 +1,7 @@
 """Networks that start from a ridge regression and learn only what it leaves."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -8,6 +10,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork, as_matrix
 RIDGES = (1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0)
 TIED_FLOOR = 0.1  # for channels that repeat their values, and so have no density
+_MAX_TIES = 0.02  # of the pairs; rounding a continuous channel gives fewer
 
 
 class WhitenedNetwork(ScoreNetwork):
@@ -22,6 +25,7 @@ class WhitenedNetwork(ScoreNetwork):
     intercept: Tensor
     whitener: Tensor
     live: Tensor
+    live_inputs: Tensor
     noise_x: Tensor
     noise_y: Tensor
 
@@ -31,25 +35,35 @@ class WhitenedNetwork(ScoreNetwork):
         self.register_buffer("intercept", torch.zeros(dim))
         self.register_buffer("whitener", torch.eye(dim))
         self.register_buffer("live", torch.ones(dim))  # 0 for a constant channel, which nothing learns from
+        self.register_buffer("live_inputs", torch.ones(order * dim))
         self.register_buffer("noise_x", torch.zeros(()))
         self.register_buffer("noise_y", torch.zeros(dim))
+
+    def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *others: Any) -> None:
+        if prefix + "live" in state_dict:  # format 1 has no context, and so no mask of its own for x
+            state_dict.setdefault(prefix + "live_inputs", state_dict[prefix + "live"].repeat(self.order))
+        super()._load_from_state_dict(state_dict, prefix, *others)
 
     def start(self, training: Sample, validation: Sample) -> None:
         steps = training.y - training.x[:, -self.dim :]
         live = training.y.std(dim=0) > 1e-6
         self.live.copy_(live)
-        x = training.x * live.repeat(self.order)
+        context = (
+            training.x[:, : self.context_rows * self.dim].std(dim=0) > 1e-6 if self.context_rows else live[:0]
+        )
+        self.live_inputs.copy_(torch.cat([context, live.repeat(self.order - self.context_rows)]))
+        x = training.x * self.live_inputs
         centred, moved = x - x.mean(dim=0), (steps - steps.mean(dim=0)) * live
         values, vectors = torch.linalg.eigh(centred.T @ centred / len(x))
         cross = vectors.T @ (centred.T @ moved) / len(x)
         spread = moved.T @ moved / len(x)
         # A ramp or a counter takes the same step every time, and still needs a scale.
         unit = torch.maximum(spread.diag(), 1e-4 * steps.square().mean(dim=0)).clamp(min=1e-14)
-        tied = ((steps == 0).double().mean(dim=0) > 0.02) & live
+        tied = tied_channels(training) & live
 
         def fit(ridge: float, floor: float) -> float:
             shrunk = cross / (values.clamp(min=0) + ridge)[:, None]
-            self.slope.copy_(vectors @ shrunk * live.repeat(self.order)[:, None])
+            self.slope.copy_(vectors @ shrunk * self.live_inputs[:, None])
             self.intercept.copy_((steps.mean(dim=0) - x.mean(dim=0) @ self.slope) * live)
             covariance = spread - cross.T @ shrunk
             residual = torch.maximum(covariance.diag(), 1e-6 * unit)
@@ -80,7 +94,9 @@ class WhitenedNetwork(ScoreNetwork):
         # The same shift of x and y blurs where the pair is, and leaves its step alone.
         shift = float(self.noise_x) * noise(sample.y) * self.live.to(sample.y)
         y = sample.y + shift + self.noise_y.to(sample.y) * noise(sample.y)
-        return Sample(y, sample.x + shift.repeat(1, self.order))
+        shifts = shift.repeat(1, self.order)
+        shifts[:, : self.context_rows * self.dim] = 0
+        return Sample(y, sample.x + shifts)
 
     def whiten(self, y: Tensor, x: Tensor) -> Tensor:
         return (y - x[:, -self.dim :] - torch.addmm(self.intercept, x, self.slope)) @ self.whitener
@@ -98,6 +114,11 @@ class WhitenedNetwork(ScoreNetwork):
         """log det W, shared out among the channels in a way that follows a change of units."""
         own = self.whitener.diag().log()
         return own + (torch.linalg.slogdet(self.whitener)[1] - own.sum()) / self.dim
+
+
+def tied_channels(sample: Sample) -> Tensor:
+    """Which channels repeat their last value too often to have a density, (d,)."""
+    return (sample.y == sample.x[:, -sample.y.shape[1] :]).double().mean(dim=0) > _MAX_TIES
 
 
 def inverse_root(matrix: Tensor) -> Tensor:

@@ -4,14 +4,12 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from scusum.detection.detector import Detector
 from scusum.errors import require_whole
 from scusum.evaluation.experiments.plan import Plan, Scenario
 from scusum.evaluation.sweeps.cells import Grid, measure
 from scusum.evaluation.sweeps.increments import Scorer
-from scusum.evaluation.sweeps.monitored import is_one_cusum, measure_monitor
+from scusum.evaluation.sweeps.monitored import measure_monitor
 from scusum.kernels.sampling import simulated
 
 log = logging.getLogger("scusum")
@@ -44,7 +42,7 @@ def sweep_rows(
         return []
     pre, post = ([detector.aligned(one) for one in ones] for ones in streams)
     grid, scorer = _grid(settings, detector.b, detector.M), Scorer(detector)
-    if is_one_cusum(detector, [one for one in pre + post if not np.isfinite(one.frames).all()]):
+    if getattr(detector.scheme, "is_one_cusum", True):
         return measure(grid, scorer.recorded(pre), scorer.recorded(post))
     return measure_monitor(grid, detector, pre, post)
 

@@ -8,22 +8,24 @@ import numpy as np
 
 from scusum.cusum.bootstrap import block_indices, block_length, resample
 from scusum.cusum.grid import first_passages
+from scusum.cusum.recursion import bound
 from scusum.cusum.run_length import false_alarms, lowest_threshold, run_length, threshold
 from scusum.data.trajectory import Array
 
-Level = float | None | Literal["auto"]
+Truncation = float | None | Literal["auto"]
 
 LONGEST_DELAY = 2_000
 ROUGH, FINE = 20, 200  # simulated false alarms, for comparing rules and for the final threshold
 _MAX_STEPS = {ROUGH: 200_000, FINE: 3_000_000}
-_STARTS = 1_000
-_REPLICATES = 40
+_STARTS = 1_000  # for a mean delay within about 2%
+_REPLICATES = 40  # for the 5% and 95% quantiles of the run length
+_AS_QUICK = 1.02  # times the least delay, which is within its error
 
 
 def raise_to_observed(pre: Array, b: float, M: float | None, arl: float) -> float:
-    """The data in its own order overrules a bootstrap's b, where it shows too many alarms for chance."""
+    """Raise a bootstrap threshold if the held-out data contradicts it. Resampling can break up slow excursions."""
     expected = len(pre) / arl
-    bearable = math.floor(expected + 2 * math.sqrt(expected) + 0.3)
+    bearable = math.floor(expected + 2 * math.sqrt(expected) + 0.3)  # about a Poisson count's 95% quantile
     return lowest_threshold(pre, M, bearable) if b <= 0 or false_alarms(pre, b, M) > bearable else b
 
 
@@ -35,14 +37,19 @@ class Limits:
     M: float | None
     delays: Array
 
-    def cost(self, patience: float) -> float:
-        """The mean delay, with any longer than `patience` counted as that."""
-        return float(np.minimum(self.delays, patience).mean())
+    def cost(self, cap: float) -> float:
+        """The mean delay, with any longer than `cap` counted as that."""
+        return float(np.minimum(self.delays, cap).mean())
+
+
+def delay_cap(tried: list[Limits]) -> float:
+    """Where delays are cut when these rules are compared, so that one start that is missed does not decide."""
+    return max(100.0, 10 * min(float(np.median(limits.delays)) for limits in tried))
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """`pre` and `post` are held-out increments in time order. `spoiled` pairs contain any one frame."""
+    """`pre` and `post` are held-out increments in time order. One outlier can enter `spoiled` pairs."""
 
     pre: Array
     post: Array
@@ -56,29 +63,26 @@ class Calibration:
 
     def limits(self, b: float, M: float | None, longest: int = LONGEST_DELAY) -> Limits:
         starts = np.unique(np.linspace(0, len(self.post) - 1, _STARTS).astype(np.int64))
-        return Limits(b, M, first_passages(self.post, starts, b, math.inf if M is None else M, longest))
+        return Limits(b, M, first_passages(self.post, starts, b, bound(M), longest))
 
-    def choose(self, M: Level, longest: int = LONGEST_DELAY) -> Limits:
+    def choose(self, M: Truncation, longest: int = LONGEST_DELAY) -> Limits:
         """A rough b, and for M="auto" the best truncation."""
         sequence = self.sequence(ROUGH)
         if M != "auto":
             return self.limits(self._threshold(sequence, M, False), M, longest)
         tried = [
-            self.limits(self._threshold(sequence, level, True), level, longest) for level in self._levels()
+            self.limits(self._threshold(sequence, tried_M, True), tried_M, longest)
+            for tried_M in self._truncations()
         ]
-        patience = self.patience(tried)
-        least = min(limits.cost(patience) for limits in tried)
+        cap = delay_cap(tried)
+        least = min(limits.cost(cap) for limits in tried)
         # Of rules that are as quick, the one with the lowest M leans least on single frames.
-        return next(limits for limits in tried if limits.cost(patience) <= 1.02 * least)
+        return next(limits for limits in tried if limits.cost(cap) <= _AS_QUICK * least)
 
     def refine(self, M: float | None, automatic: bool) -> Limits:
         return self.limits(self._threshold(self.sequence(FINE), M, automatic), M)
 
-    @staticmethod
-    def patience(tried: list[Limits]) -> float:
-        return max(100.0, 10 * min(float(np.median(limits.delays)) for limits in tried))
-
-    def _levels(self) -> Array:
+    def _truncations(self) -> Array:
         """From a small part of a typical increment up to the largest that are common after the change."""
         typical = [
             float(np.median(np.abs(s))) or float(np.abs(s).mean()) or 1.0 for s in (self.pre, self.post)
@@ -90,7 +94,7 @@ class Calibration:
     def _threshold(self, sequence: Array, M: float | None, automatic: bool) -> float:
         b = raise_to_observed(self.pre, threshold(sequence, M, self.arl), M, self.arl)
         if automatic and M is not None:
-            return max(b, (self.spoiled + 0.5) * M)  # out of the reach of one wild frame
+            return max(b, (self.spoiled + 0.5) * M)  # out of the reach of one outlier
         # Where no increment before the change is positive, any b would do.
         return b or float(np.median(np.minimum(np.abs(self.pre), M or math.inf))) or 1.0
 

@@ -24,6 +24,7 @@ class Trajectory:
         shape: (C, H, W) when each frame is a flattened image or field.
         labels: (n,) strings from the label column, or None.
         groups: (n,) strings from the group column, or None.
+        preparation: for scusum's own use: what `fit` has done to the channels, or None.
     """
 
     frames: Array
@@ -36,9 +37,16 @@ class Trajectory:
     shape: tuple[int, ...] | None = None
     labels: Array | None = None
     groups: Array | None = None
+    preparation: dict[str, Any] | None = None
 
     def __len__(self) -> int:
         return len(self.frames)
+
+    def break_flags(self) -> Array:
+        """(n,), true at each of `breaks`."""
+        flags = np.zeros(len(self), bool)
+        flags[self.breaks] = True
+        return flags
 
     @classmethod
     def unnamed(cls, frames: Array, source: str | None = None) -> "Trajectory":

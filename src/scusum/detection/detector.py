@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import torch
 
+from scusum.data.preparation import Preparation
+from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
+from scusum.detection.feed import Feed
 from scusum.detection.gate import Gate
 from scusum.detection.intake import Intake
-from scusum.detection.monitor import Monitor
+from scusum.detection.monitor import SLAB_VALUES, Monitor
+from scusum.detection.named_novelty import NamedNovelty
+from scusum.detection.novelty.format1.scheme import FixedNovelty
 from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.options import check_limits
 from scusum.detection.regimes.scheme import Regimes
@@ -23,18 +28,31 @@ from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
 from scusum.storage import archive
 
-_SLAB_VALUES = 1 << 20
+_SCHEMES: dict[str, Any] = {scheme.kind: scheme for scheme in (Regimes, Novelty, NamedNovelty, FixedNovelty)}
+_TRACE_COLUMNS = ("increment", "statistic", "threshold")
 
 
 @dataclass(eq=False, repr=False)
 class Detector:
-    """Made by `scusum.fit` or `scusum.load`.
+    """The models of the regimes, and the calibrated stopping rule of equation (19). Made by `fit` or `load`.
 
-    `b`, `M`, `channels`, `regimes`, `models`, `metrics`, `increments`, `detect`, `monitor`, `with_limits`,
-    `to` and `save` are public.
+    A detector never changes: all that is learned from a stream is in that stream's `Monitor`.
+
+    Attributes:
+        metrics: what calibration found: `arl_estimate`, `arl_interval`, `expected_delay`, `statistic`,
+            `findings`, `warnings`, and in `tests` each test's own figures.
+
+    Example:
+        >>> import numpy as np, scusum
+        >>> rng = np.random.default_rng(0)
+        >>> detector = scusum.fit(rng.normal(size=(2000, 2)), trainer={"max_epochs": 0})
+        >>> stream = rng.normal(np.repeat([[0, 0], [0, 4], [0, 0]], 100, axis=0))
+        >>> [(alarm.kind, alarm.index // 100, alarm.channels[0]) for alarm in detector.detect(stream)]
+        [('change', 1, '1'), ('return', 2, '1')]
     """
 
-    scheme: Scheme
+    scheme: Scheme[Any]
+    preparation: Preparation
     gate: Gate
     identity: str  # ties a monitor's state to the detector that it came from
     metrics: dict[str, Any] = field(default_factory=dict)
@@ -51,19 +69,22 @@ class Detector:
 
     @property
     def M(self) -> float | None:
-        """The truncation level of the same test; None for the untruncated rule."""
+        """The truncation level of the same test; None for the untruncated rule of equation (18)."""
         return self.scheme.limits[1]
 
     @property
     def regimes(self) -> list[str]:
+        """The names that an alarm can give, "pre" first."""
         return list(self.scheme.names)
 
     @property
     def models(self) -> dict[str, Model]:
-        return {name: view.model for name, view in zip(self.scheme.names, self.scheme.models, strict=False)}
+        """Each regime's model, by name. It takes a counter's steps and a category's rank, as it was trained to."""
+        return {name: one.model for name, one in zip(self.scheme.names, self.scheme.models, strict=False)}
 
     @property
     def channels(self) -> list[str]:
+        """The d columns that a frame must have, in order, the context among them."""
         return self.scheme.models[0].model.channels
 
     @property
@@ -71,26 +92,49 @@ class Detector:
         return self.scheme.models[0].model.named
 
     @property
-    def shape(self) -> tuple[int, ...] | None:
-        return self.scheme.models[0].model.network.shape
+    def categories(self) -> list[str]:
+        return [self.channels[i] for i in np.flatnonzero(self.preparation.is_category)]
+
+    @property
+    def context(self) -> list[str]:
+        return list(self.scheme.models[0].model.context)
 
     @property
     def intake(self) -> Intake:
-        return Intake(self.channels, self.named, self.shape, self.scheme.models[0].model.period, self.motion)
+        pre = self.scheme.models[0].model
+        return Intake(pre.channels, pre.named, pre.network.shape, pre.period, self.motion, self.categories)
 
     def with_limits(self, b: float | None = None, M: float | str | None = "auto") -> "Detector":
-        """A copy with another threshold or truncation level. The defaults keep the detector's own."""
+        """A copy with another threshold or truncation level. All its tests follow in proportion.
+
+        Args:
+            b: the threshold; None keeps the detector's own.
+            M: the truncation level; "auto" keeps the detector's own, and None is the untruncated rule.
+
+        Returns:
+            The copy. Its `metrics` are empty, since the calibration does not hold for other limits.
+        """
         check_limits(b, M)
         if b is None and M == "auto":
             return self
-        level = self.M if isinstance(M, str) else M and float(M)
-        # The calibration's figures do not hold for other limits.
+        truncation = self.M if isinstance(M, str) else M and float(M)
         return replace(
-            self, scheme=self.scheme.with_limits(self.b if b is None else float(b), level), metrics={}
+            self, scheme=self.scheme.with_limits(self.b if b is None else float(b), truncation), metrics={}
         )
 
     def to(self, device: str) -> "Detector":
-        """A copy that scores on this torch device."""
+        """A copy that scores on another device.
+
+        Args:
+            device: a torch device with float64, such as "cuda".
+
+        Returns:
+            The copy.
+        """
+        if str(device).startswith("mps"):
+            raise InputError(
+                f"device={device}: Apple's MPS has no float64, which scoring needs. Use cpu or cuda."
+            )
         try:
             torch.zeros(1, device=device).cpu()
         except (AssertionError, ImportError, NotImplementedError, RuntimeError) as error:
@@ -100,53 +144,127 @@ class Detector:
     def aligned(self, trajectory: Trajectory, name: str = "the detector") -> Trajectory:
         return self.intake.aligned(trajectory, name)
 
-    def streams(self, data: Any) -> list[Trajectory]:
+    def streams(self, data: Any, reading: ReadOptions | None = None) -> list[Trajectory]:
         """Each recording in the data, in the detector's channels."""
-        return self.intake.streams(data)
+        return self.intake.streams(data, reading)
 
     def increments(self, frames: Any, regime: str | None = None) -> Array:
-        """s(Bₙ) before truncation, one for each pair, and 0 for a pair that is not scored.
+        """What the CUSUM from "pre" adds up, before truncation.
 
-        With named regimes, `regime` picks the test from "pre"; the default is the first. Without `post`,
-        each increment is that of the alternative that was nearest its threshold before the pair came.
+        This is the paper's s of equation (3) only with `metric="plain"`, `statistic="hyvarinen"` and
+        `level=False`. By default it is a unit-free score difference or a log-likelihood ratio, as
+        `metrics["statistic"]` says, plus any evidence of the level, less any offset. Without `post` it is that of
+        whichever test was nearest its threshold before the frame came, scaled to `b`, with a restart at each alarm.
+
+        Args:
+            frames: an (n, d) array, a DataFrame, a trajectory or a file, or a list of those.
+            regime: with named regimes, the one that the test leads to. The default is the first.
+
+        Returns:
+            For each recording in turn, n − `order` values, or n − 1 if the order was chosen automatically. A pair
+                that is not scored has 0.
         """
         entered = self.regimes.index(require_choice("regime", regime, self.regimes[1:])) if regime else 1
         return np.concatenate([self._increments(one, entered) for one in self.streams(frames)])
 
     def _increments(self, trajectory: Trajectory, entered: int) -> Array:
-        order, state = self.gate.order, self.gate.new_state() | self.scheme.new_state()
-        breaks, s = np.zeros(len(trajectory), bool), np.empty(len(trajectory))
-        breaks[trajectory.breaks] = True
-        block, rows = np.tile(self.gate.centre, (order, 1)), max(_SLAB_VALUES // len(self.channels), 64)
+        feed, state, s = Feed(self.preparation, self.gate), self.scheme.new_state(), np.empty(len(trajectory))
+        breaks, rows = trajectory.break_flags(), max(4 * SLAB_VALUES // len(self.channels), 64)
+        seconds = epoch_seconds(trajectory.time) if self.scheme.uses_clock else None
         for start in range(0, len(trajectory), rows):
             slab = slice(start, start + rows)
-            block = np.concatenate([block[-order:], trajectory.frames[slab]])
-            pairs = self.gate.apply(block, breaks[slab], state)[0]
-            s[slab] = self.scheme.increments(self.scheme.evidence(pairs, state), pairs.status, entered, state)
-        return s[order:]
+            arrivals = feed.take(
+                trajectory.frames[slab], breaks[slab], None if seconds is None else seconds[slab]
+            )
+            s[slab] = self.scheme.increments(
+                self.scheme.evidence(arrivals), arrivals.pairs.status, entered, state
+            )
+        return s[max(1 if one.model.automatic_order else one.model.order for one in self.scheme.models) :]
 
     def detect(self, frames: Any, after_alarm: str = "track") -> list[Alarm]:
-        """The alarms in an array, DataFrame, trajectory or file. Each of several is a stream of its own."""
+        """Find the changes in recorded data.
+
+        Args:
+            frames: an (n, d) array, a DataFrame, a trajectory or a file. Each of several is a stream of its own.
+            after_alarm: "track" for one alarm for each change and each return, "restart" for the same test from
+                zero, or "stop".
+
+        Returns:
+            The alarms, in order.
+        """
         return [
             alarm
             for one in self.streams(frames)
             for alarm in self.monitor(after_alarm, one.source).advance(one)[0]
         ]
 
+    def trace(self, frames: Any, after_alarm: str = "track") -> dict[str, Array]:
+        """The columns of `trace.csv`, for the test that is nearest its threshold at each frame.
+
+        Args:
+            frames: as in `detect`.
+            after_alarm: as in `detect`.
+
+        Returns:
+            `source`, `index`, `increment`, `statistic` and `threshold`, each of shape (n,). Under "stop", a
+                stream's rows end at its alarm.
+        """
+        found = [
+            (one.source, self.monitor(after_alarm, one.source).advance(one)[1])
+            for one in self.streams(frames)
+        ]
+        return {
+            "source": np.concatenate(
+                [np.full(len(trace.increment), source, object) for source, trace in found]
+            ),
+            "index": np.concatenate([np.arange(len(trace.increment)) for _, trace in found]),
+            **{name: np.concatenate([getattr(trace, name) for _, trace in found]) for name in _TRACE_COLUMNS},
+        }
+
+    def plot(self, frames: Any, after_alarm: str = "track") -> Any:
+        """Draw the trace of one stream, its alarms, and the channels behind the first.
+
+        Args:
+            frames: one recording, as in `detect`.
+            after_alarm: as in `detect`.
+
+        Returns:
+            A matplotlib `Figure`.
+        """
+        from scusum.report.traces import stream_figure  # detection alone needs no matplotlib
+
+        return stream_figure(self, frames, after_alarm)
+
     def monitor(self, after_alarm: str = "track", source: str | None = None) -> Monitor:
-        """A new stream. `source` names it in its alarms."""
-        return Monitor(self.scheme, self.gate, self.intake, self.identity, after_alarm, source)
+        """Start to watch a new stream.
+
+        Args:
+            after_alarm: as in `detect`.
+            source: the stream's name in its alarms.
+
+        Returns:
+            A monitor at frame 0.
+        """
+        return Monitor(
+            self.scheme, Feed(self.preparation, self.gate), self.intake, self.identity, after_alarm, source
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the detector, whole or not at all, for `scusum.load` and `scusum detect`.
+
+        Args:
+            path: the file, such as "detector.pt".
+        """
         archive.write(path, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         content = {
-            "kind": "regimes" if isinstance(self.scheme, Regimes) else "novelty",
+            "kind": self.scheme.kind,
             "names": self.scheme.names,
-            "models": [view.model.without_held_out().to_dict() for view in self.scheme.models],
-            "columns": [view.columns for view in self.scheme.models],
+            "models": [one.model.without_held_out().to_dict() for one in self.scheme.models],
+            "columns": [one.columns for one in self.scheme.models],
             "watch": self.scheme.to_dict(),
+            "preparation": self.preparation.to_dict(),
             "screen": asdict(self.gate),
             "identity": self.identity,
             "metrics": self.metrics,
@@ -159,16 +277,13 @@ class Detector:
         models = [Model.from_dict(saved) for saved in content["models"]]
         for model in models:
             model.network.to(device)
-        views = [
-            AlignedModel(model, columns.tolist())
-            for model, columns in zip(models, content["columns"], strict=True)
+        aligned = [
+            AlignedModel(model, places.tolist())
+            for model, places in zip(models, content["columns"], strict=True)
         ]
-        scheme: Scheme
-        if content["kind"] == "regimes":
-            scheme = Regimes.from_dict(content["watch"], list(content["names"]), views)
-        else:
-            scheme = Novelty.from_dict(content["watch"], views[0])
+        scheme = _SCHEMES[content["kind"]].from_dict(content["watch"], list(content["names"]), aligned)
         gate = Gate(
             **{name: value if name == "order" else value.numpy() for name, value in content["screen"].items()}
         )
-        return cls(scheme, gate, content["identity"], content["metrics"], content["motion"])
+        preparation = Preparation.from_dict(content.get("preparation"), len(gate.centre))
+        return cls(scheme, preparation, gate, content["identity"], content["metrics"], content["motion"])

@@ -14,10 +14,17 @@ from scusum.scores.aligned import AlignedModel
 WHOLE, PARTIAL, NO_PAIR, JUMP, MISSING = range(5)
 LONG_ABSENCE = 50  # frames
 _FURTHEST = 1e12  # deviations; further values would overflow when squared
-_MATERIAL = 0.25  # of a noise deviation
-_MAX_TRACED_CHANNELS = 256
+_MATERIAL = 0.25  # of a noise deviation: a smaller error in an innovation hardly moves an increment
+MAX_TRACED_CHANNELS = 256  # tracing takes one pass of the network for each channel
+TRACED_PAIRS = 128
 
-State = dict[str, Array]
+
+class GateState(NamedTuple):
+    ages: Array  # frames since the last break, pairs since the last jump, and pairs with a jump in a row
+    present: Array  # (d,): frames in a row with a value
+    absent: Array  # (d,): frames in a row without
+    counts: Array  # frames of each status
+    gaps: Array  # (d,): missing values
 
 
 class GatedPairs(NamedTuple):
@@ -31,6 +38,8 @@ class GatedPairs(NamedTuple):
 
 @dataclass(frozen=True)
 class Gate:
+    """Gives each pair a status: WHOLE, PARTIAL (some channels are missing), or a reason not to score it."""
+
     order: int
     centre: Array  # stands in for a missing value
     reach: Array  # values are clipped to centre ± reach
@@ -44,36 +53,35 @@ class Gate:
         jump = np.max([aligned.profile.jump for aligned in models], axis=0)
         reach = _FURTHEST * np.max([aligned.profile.deviation for aligned in models], axis=0)
         influence = np.zeros((0, 0), bool)
-        if traced and len(centre) <= _MAX_TRACED_CHANNELS:
+        if traced and len(centre) <= MAX_TRACED_CHANNELS:
             influence = np.any([_influence(aligned, centre) for aligned in models], axis=0)
         return cls(order, centre, reach, jump if skip_jumps else np.full_like(jump, np.inf), influence)
 
-    def new_state(self) -> State:
+    def new_state(self) -> GateState:
         d = len(self.centre)
-        return {
-            # Frames since the last break, pairs since the last jump, and pairs with a jump in a row.
-            "ages": np.array([0, self.order, 0], np.int64),
-            "present": np.full(d, self.order + 1, np.int64),  # frames in a row with a value
-            "absent": np.zeros(d, np.int64),  # frames in a row without
-            "counts": np.zeros(5, np.int64),  # frames of each status
-            "gaps": np.zeros(d, np.int64),  # missing values
-        }
+        return GateState(
+            ages=np.array([0, self.order, 0], np.int64),
+            present=np.full(d, self.order + 1, np.int64),
+            absent=np.zeros(d, np.int64),
+            counts=np.zeros(5, np.int64),
+            gaps=np.zeros(d, np.int64),
+        )
 
-    def apply(self, block: Array, breaks: Array, state: State) -> tuple[GatedPairs, bool]:
-        """Gate the frames after the first `order` of the block. Also says if a channel has just gone for long."""
+    def apply(self, block: Array, breaks: Array, state: GateState) -> tuple[GatedPairs, bool]:
+        """Judge the frames after the first `order` of the block. Also says if a channel has just gone for long."""
         status = np.empty(len(block) - self.order, np.int8)
         flawed, gone = _classify.for_work(3 * block.size)(
-            block, breaks, self.order, self.centre, self.reach, self.jump, status,
-            state["ages"], state["present"], state["absent"], state["counts"], state["gaps"],
-        )  # fmt: skip
+            block, breaks, self.order, self.centre, self.reach, self.jump, status, *state
+        )
         if not flawed:
             return GatedPairs(*windows(block, self.order), status, None), gone
         gated = self.mend(block, status)
         blind = int((gated.status == MISSING).sum())
-        state["counts"][[PARTIAL, MISSING]] += -blind, blind
+        state.counts[[PARTIAL, MISSING]] += -blind, blind
         return gated, gone
 
     def mend(self, block: Array, status: Array) -> GatedPairs:
+        """Pairs with stand-ins for bad values. A partial pair with too few usable channels becomes MISSING."""
         d = block.shape[1]
         finite = np.isfinite(block)
         winsorised = np.where(
@@ -91,10 +99,14 @@ class Gate:
         status[blind], usable[blind] = MISSING, False
         return GatedPairs(y, x, status, usable)
 
-    def whole_pairs(self, run: Array) -> tuple[Array, Array]:
-        """The pairs of one unbroken run of frames that a monitor would score in full."""
+    def pairs_of(self, run: Array) -> GatedPairs:
+        """A pair for each frame of one unbroken run, as a monitor would see it."""
         block = np.concatenate([np.tile(self.centre, (self.order, 1)), run])
-        gated = self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
+        return self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
+
+    def whole_pairs(self, run: Array) -> tuple[Array, Array]:
+        """Those of them that it would score in full."""
+        gated = self.pairs_of(run)
         whole = gated.status == WHOLE
         return gated.y[whole], gated.x[whole]
 
@@ -108,7 +120,7 @@ def _influence(aligned: AlignedModel, centre: Array) -> Array:
     if not runs:
         return np.ones((d, d), bool)
     y, x = (np.concatenate(parts) for parts in zip(*(windows(run, order) for run in runs), strict=True))
-    rows = np.linspace(0, len(y) - 1, 128).astype(int)
+    rows = np.linspace(0, len(y) - 1, TRACED_PAIRS).astype(int)
     y, x = y[rows], x[rows]
     intact = aligned.innovations(y, x)
     noise = np.maximum(np.median(np.abs(intact), axis=0), 0.1 * np.median(np.abs(intact)))
@@ -147,7 +159,7 @@ def _classify(
         ages[2] = ages[2] + 1 if ages[1] < order else 0
         if ages[0] <= order:
             status[n] = NO_PAIR
-        elif 0 < ages[2] <= order + 1:  # one wild frame spoils this many pairs; more is no accident
+        elif 0 < ages[2] <= order + 1:  # one outlier spoils this many pairs; more is no accident
             status[n] = JUMP
         else:
             status[n] = PARTIAL if partial else WHOLE

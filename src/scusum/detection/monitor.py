@@ -1,30 +1,28 @@
-"""One stream under scheme, in constant memory."""
+"""One stream under watch, in constant memory."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from scusum.data.channels import channel_order
-from scusum.data.pairs import windows
-from scusum.data.times import stamp
+from scusum.data.times import epoch_second, epoch_seconds, stamp
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
 from scusum.detection.blame import level_moves, ranked
-from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL, WHOLE, Gate
+from scusum.detection.feed import Arrivals, Feed
+from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL, WHOLE
 from scusum.detection.intake import Intake
 from scusum.detection.options import AFTER_ALARM
 from scusum.detection.scheme import STOP, Crossing, Scheme
-from scusum.errors import InputError, require_choice
+from scusum.detection.state import named_arrays
+from scusum.errors import InputError, require_choice, require_whole
 from scusum.storage import archive
 
 log = logging.getLogger("scusum")
 
-BLAME_PAIRS = 64  # blame effective_samples at the pairs since the change, up to this many
-_SLAB_VALUES = 1 << 18
-_NO_BREAK = np.zeros(1, bool)
+SLAB_VALUES = 1 << 18  # scored in one go: enough to dilute the cost of a call, and few enough for the cache
 
 
 @dataclass(frozen=True)
@@ -38,130 +36,168 @@ class Trace:
 
 
 class Monitor:
-    """Made by `Detector.monitor`. The alarms are the same however the frames are cut into calls.
+    """Watches one stream, frame by frame or in pieces. Made by `Detector.monitor`.
 
-    `update`, `extend`, `state_dict`, `load_state_dict`, `summary`, `index`, `regime` and `stopped` are public.
+    The alarms are the same however the frames are cut into calls, and across a save and restore.
+
+    Attributes:
+        index: the number of frames seen, and so the index of the next.
+        stopped: whether an alarm has ended the stream, under `after_alarm="stop"`.
+
+    Example:
+        >>> import numpy as np, scusum
+        >>> rng = np.random.default_rng(0)
+        >>> monitor = scusum.fit(rng.normal(size=(2000, 2)), trainer={"max_epochs": 0}).monitor()
+        >>> monitor.extend(rng.normal(size=(100, 2)))
+        []
+        >>> alarms = [alarm for frame in rng.normal([0, 9], size=(50, 2)) if (alarm := monitor.update(frame))]
+        >>> [(alarm.kind, alarm.channels[0]) for alarm in alarms], monitor.regime
+        ([('change', '1')], 'unknown')
     """
 
     def __init__(
-        self, scheme: Scheme, gate: Gate, intake: Intake, identity: str, after_alarm: str, source: str | None
+        self,
+        scheme: Scheme[Any],
+        feed: Feed,
+        intake: Intake,
+        identity: str,
+        after_alarm: str,
+        source: str | None,
     ) -> None:
-        self._intake, self._identity, self.source = intake, identity, source
-        self.after_alarm = require_choice("after_alarm", after_alarm, AFTER_ALARM)
-        self.index = 0  # frames seen, and so the index of the next
-        self.stopped = False
-        self._mode = AFTER_ALARM.index(after_alarm)
-        self._gate, self._scheme = gate, scheme
-        self._state = self._gate.new_state() | self._scheme.new_state()
-        self._order, d = self._gate.order, len(intake.channels)
-        self._kept = self._order + int(np.clip(_SLAB_VALUES // 4 // d, 8, BLAME_PAIRS))
-        # Twice what is kept, so that a single frame is appended without moving the others.
-        self._frames = np.tile(self._gate.centre, (2 * self._kept, 1))
-        self._status = np.full(2 * self._kept, NO_PAIR, np.int8)
-        self._end = self._kept
+        self.after_alarm, self.source = require_choice("after_alarm", after_alarm, AFTER_ALARM), source
+        self.index, self.stopped = 0, False
+        self._scheme, self._feed, self._intake, self._identity = scheme, feed, intake, identity
+        self._mode, self._state = AFTER_ALARM.index(after_alarm), scheme.new_state()
         self._one_row = np.empty((1, 3))
-        self._places: tuple[list[Any], list[int]] = [], []
 
     @property
     def regime(self) -> str:
         """The regime that the stream is taken to be in."""
-        return self._scheme.names[int(self._state["regime"][0])]
+        return self._scheme.names[int(self._state.regime[0])]
 
     def update(self, frame: Any, time: Any = None) -> Alarm | None:
-        """Take one frame: d numbers by position, or a mapping or Series by name. NaN and None are missing."""
-        values = self._values(frame)
+        """Take one frame.
+
+        Args:
+            frame: d values by position, or a mapping or Series by name. NaN and None are missing, and a frame
+                of NaN marks a gap in time.
+            time: its time stamp, for the alarm, and for a detector that follows the time of day or week.
+
+        Returns:
+            The alarm that this frame raises, or None.
+        """
+        values = self._intake.frame(frame)
         if self.stopped:
             return None
-        if self._end == len(self._frames):
-            self._keep(self._frames, self._status)
-        self._frames[self._end] = values
-        self._end += 1
-        pairs, gone = self._gate.apply(
-            self._frames[self._end - self._order - 1 : self._end], _NO_BREAK, self._state
-        )
-        self._status[self._end - 1] = pairs.status[0]
-        if gone:
-            self._report_absence(pairs.status, values[None], 1)
-        evidence = self._scheme.evidence(pairs, self._state)
+        seconds = np.array([epoch_second(time)]) if self._scheme.uses_clock else None
+        arrivals = self._feed.take_one(values, seconds)
+        evidence = self._scheme.evidence(arrivals)
         crossing = self._scheme.scan(
-            evidence, pairs.status, self.index, self._mode, self._state, self._one_row
+            evidence, arrivals.pairs.status, self.index, self._mode, self._state, self._one_row
         )
         self.index += 1
-        if crossing.row < 0:
-            return None
-        return self._alarm(
-            crossing, self.index - 1, self._frames[: self._end], self._status[: self._end], time
-        )
+        if self._feed.long_absence:
+            self._report_absence(arrivals)
+        return self._alarm(crossing, 0, time) if crossing else None
 
     def extend(self, frames: Any) -> list[Alarm]:
-        """Take the next frames of the stream: an (n, d) array, a DataFrame, a trajectory or a file."""
+        """Take the next frames of the stream.
+
+        Args:
+            frames: an (n, d) array, a DataFrame, a trajectory or a file.
+
+        Returns:
+            The alarms that they raise, in order.
+        """
         return [alarm for chunk in self._intake.streams(frames) for alarm in self.advance(chunk)[0]]
+
+    def accept(self) -> None:
+        """Take what the stream does now as normal, without waiting for it to settle. No alarm marks it.
+
+        Raises:
+            InputError: if the detector has fixed regimes.
+        """
+        self._scheme.accept(self._state)
+
+    def skip(self, frames: int) -> None:
+        """Count frames that were not watched, so that the indices of alarms are those of the whole input."""
+        self.index += require_whole("frames", frames, 0)
 
     def advance(self, chunk: Trajectory) -> tuple[list[Alarm], Trace]:
         """Take frames that are already in the detector's channels."""
-        start, alarms = self.index, []
-        breaks, trace = np.zeros(len(chunk), bool), np.empty((len(chunk), 3))
-        breaks[chunk.breaks] = True
-        rows = max(_SLAB_VALUES // len(chunk.channels), 64)
-        for first in range(0, len(chunk), rows):
-            if self.stopped:
-                break
-            slab = slice(first, first + rows)
-            time = None if chunk.time is None else chunk.time[slab]
-            alarms += self._advance(chunk.frames[slab], breaks[slab], time, trace[slab])
-        return alarms, Trace(start, *trace[: self.index - start].T)
+        return Monitor.advance_together([self], [chunk])[0]
 
-    def _advance(self, new: Array, breaks: Array, time: Array | None, trace: Array) -> list[Alarm]:
-        kept, start = self._kept, self.index
-        before = {name: array.copy() for name, array in self._state.items()} if self._mode == STOP else {}
-        frames = np.concatenate([self._frames[self._end - kept : self._end], new])
-        pairs, gone = self._gate.apply(frames[kept - self._order :], breaks, self._state)
-        status = np.concatenate([self._status[self._end - kept : self._end], pairs.status])
-        evidence = self._scheme.evidence(pairs, self._state)
+    @staticmethod
+    def advance_together(
+        monitors: Sequence["Monitor"], chunks: Sequence[Trajectory]
+    ) -> list[tuple[list[Alarm], Trace]]:
+        """`advance` for different monitors of one detector, whose frames go through its networks together."""
+        starts, traces = (
+            [monitor.index for monitor in monitors],
+            [np.empty((len(chunk), 3)) for chunk in chunks],
+        )
+        alarms: list[list[Alarm]] = [[] for _ in monitors]
+        breaks = [chunk.break_flags() for chunk in chunks]
+        for slab in _slabs(chunks):
+            slab = [(k, rows) for k, rows in slab if not monitors[k].stopped]
+            if not slab:
+                continue
+            scheme, done = monitors[0]._scheme, 0
+            # After an alarm under `stop`, the frames that follow must not be counted.
+            before = [monitors[k]._feed.copy() if monitors[k]._mode == STOP else None for k, _ in slab]
+            times = [None if (time := chunks[k].time) is None else time[rows] for k, rows in slab]
+            arrived = [
+                monitors[k]._feed.take(
+                    chunks[k].frames[rows],
+                    breaks[k][rows],
+                    epoch_seconds(time) if scheme.uses_clock else None,
+                )
+                for (k, rows), time in zip(slab, times, strict=True)
+            ]
+            evidence = scheme.evidence(Arrivals.joined(arrived))
+            for (k, rows), arrivals, time, feed in zip(slab, arrived, times, before, strict=True):
+                monitor, count, first = monitors[k], len(arrivals.frames), monitors[k].index
+                alarms[k] += monitor._scan(
+                    evidence[done : done + count], arrivals.pairs.status, time, traces[k][rows]
+                )
+                done += count
+                if feed is not None and (seen := monitor.index - first) < count:
+                    monitor._feed, arrivals = (
+                        feed,
+                        feed.take(chunks[k].frames[rows][:seen], breaks[k][rows][:seen], None),
+                    )
+                if monitor._feed.long_absence:
+                    monitor._report_absence(arrivals)
+                monitor._feed.forget()
+        return [
+            (found, Trace(start, *trace[: monitor.index - start].T))
+            for monitor, found, start, trace in zip(monitors, alarms, starts, traces, strict=True)
+        ]
+
+    def _scan(self, evidence: Array, status: Array, time: Array | None, trace: Array) -> list[Alarm]:
         alarms, done = [], 0
-        while done < len(new) and not self.stopped:
+        while done < len(status) and not self.stopped:
             crossing = self._scheme.scan(
-                evidence[done:], pairs.status[done:], start + done, self._mode, self._state, trace[done:]
+                evidence[done:], status[done:], self.index, self._mode, self._state, trace[done:]
             )
-            if crossing.row < 0:
-                done = len(new)
-                break
-            done += crossing.row + 1
-            moment = None if time is None else time[done - 1]
-            alarms.append(
-                self._alarm(crossing, start + done - 1, frames[: kept + done], status[: kept + done], moment)
-            )
-        if done < len(new):  # the stream ended at an alarm, so the frames after it must not be counted
-            gone = self._gate.apply(frames[kept - self._order : kept + done], breaks[:done], before)[1]
-            self._state |= {name: before[name] for name in self._gate.new_state()}
-        if gone:
-            self._report_absence(pairs.status[:done], new[:done], done)
-        self.index += done
-        self._keep(frames[: kept + done], status[: kept + done])
+            taken = crossing.row + 1 if crossing else len(status) - done
+            self.index, done = self.index + taken, done + taken
+            if crossing:
+                alarms.append(
+                    self._alarm(crossing, len(status) - done, None if time is None else time[done - 1])
+                )
         return alarms
 
-    def _keep(self, frames: Array, status: Array) -> None:
-        self._frames[: self._kept], self._status[: self._kept] = frames[-self._kept :], status[-self._kept :]
-        self._end = self._kept
-
-    def _alarm(self, crossing: Crossing, index: int, frames: Array, status: Array, time: Any) -> Alarm:
+    def _alarm(self, crossing: Crossing, later: int, time: Any) -> Alarm:
+        """For the last frame that was counted. The feed has taken `later` more."""
         self.stopped = self._mode == STOP
-        count = min(index - crossing.change_index + 1, self._kept - self._order)
-        block, status = frames[-count - self._order :], status[-count:].copy()
-        if (status == WHOLE).all() and (np.abs(block - self._gate.centre) <= self._gate.reach).all():
-            y, x = windows(block, self._order)
-            usable: Any = np.ones(y.shape, bool)
-        else:
-            y, x, _, usable = self._gate.mend(block, status)
-        ranking = ranked(self._scheme.blame(y, x, usable, crossing, self._state))
-        channels, models = self._intake.channels, self._scheme.models
-        moves = (
-            level_moves(y, x, usable, models[crossing.left].profile, ranking)
-            if crossing.left < len(models)
-            else {}
-        )
+        pairs = self._feed.recent_pairs(self.index - crossing.change_index, later)
+        crossing = self._scheme.named(pairs, crossing, self._state)
+        ranking = ranked(self._scheme.blame(pairs, crossing, self._state), ~self._scheme.models[0].context)
+        channels, usual = self._intake.channels, self._scheme.usual(pairs, crossing, self._state)
+        moves = {} if usual is None else level_moves(pairs, usual, ranking)
         return Alarm(
-            index=int(index),
+            index=int(self.index - 1),
             change_index=int(crossing.change_index),
             # Sums come out a rounding error apart in a batch and one at a time; the alarms must be equal.
             statistic=float(f"{crossing.statistic * (1 + 1e-15):.10g}"),
@@ -169,59 +205,38 @@ class Monitor:
             channels=[channels[place] for place in ranking],
             time=stamp(time),
             source=self.source,
-            levels={channels[place]: way for place, way in moves.items()},
+            levels={
+                channels[place]: way
+                for place, way in moves.items()
+                if channels[place] not in self._intake.categories
+            },
+            kind="change" if crossing.entered else "settled" if crossing.settled else "return",
         )
 
-    def _values(self, frame: Any) -> Array:
-        channels = self._intake.channels
-        if type(frame) is not np.ndarray and hasattr(frame, "keys") and getattr(frame, "ndim", 1) == 1:
-            keys = list(frame.keys())
-            if not self._intake.named and len(keys) == len(channels) and set(map(str, keys)) != set(channels):
-                self._places = keys, list(range(len(keys)))
-            elif keys != self._places[0]:
-                self._places = (
-                    keys,
-                    channel_order([str(key) for key in keys], channels, "The frame", "the detector"),
-                )
-            frame = [frame[keys[place]] for place in self._places[1]]
-        try:
-            values = np.asarray(frame, np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"A frame must be {len(channels)} numbers, with NaN for a missing one: {error}"
-            ) from error
-        if values.shape == (len(channels),):
-            return values
-        if values.shape == self._intake.shape or (values.ndim == 0 and len(channels) == 1):
-            return values.reshape(-1)
-        remedy = (
-            "Pass a batch to Monitor.extend or Detector.detect."
-            if values.ndim > 1
-            else "Give one for each channel."
-        )
-        raise InputError(
-            f"Monitor.update takes one frame of {len(channels)} values, but got shape {values.shape}. {remedy}"
-        )
-
-    def _report_absence(self, status: Array, new: Array, count: int) -> None:
-        absent = self._state["absent"]
-        gone = (absent >= LONG_ABSENCE) | ((~np.isfinite(new)).sum(axis=0) >= LONG_ABSENCE)
+    def _report_absence(self, arrivals: Arrivals) -> None:
+        missing = ~np.isfinite(arrivals.frames)
+        gone = (self._feed.gated.absent >= LONG_ABSENCE) | (missing.sum(axis=0) >= LONG_ABSENCE)
         names = [name for name, is_gone in zip(self._intake.channels, gone, strict=True) if is_gone]
-        blind = (status[~np.isfinite(new).all(axis=1)] == MISSING).any()
+        blind = arrivals.pairs.status == MISSING if self._scheme.needs_pairs else missing.all(axis=1)
         outcome = (
             "Too little is left to score, so NO CHANGE CAN BE DETECTED while that lasts"
-            if blind
+            if (blind & missing.any(axis=1)).any()
             else "Monitoring goes on with the other channels"
         )
         log.warning(
-            f"{self.source or 'The stream'}: by frame {self.index + count - 1}, "
+            f"{self.source or 'The stream'}: by frame {self.index - 1}, "
             f"{', '.join(map(repr, names[:8])) or 'a channel'} "
             f"had no value for {LONG_ABSENCE} frames or more in a row. {outcome}."
         )
 
     def summary(self) -> dict[str, Any]:
-        """How many frames were seen, how many pairs were not scored in full and why, and what was missing."""
-        counts, gaps = self._state["counts"].tolist(), self._state["gaps"].tolist()
+        """How much of the stream could be scored.
+
+        Returns:
+            `frames` and `regime`; the counts `scored_pairs`, `partly_scored_pairs`, `skipped_for_missing_values`,
+                `skipped_for_jumps` and `skipped_for_gaps_in_time`; and `missing_values`, by channel.
+        """
+        counts, gaps = self._feed.gated.counts.tolist(), self._feed.gated.gaps.tolist()
         return {
             "frames": self.index,
             "regime": self.regime,
@@ -229,28 +244,41 @@ class Monitor:
             "partly_scored_pairs": counts[PARTIAL],
             "skipped_for_missing_values": counts[MISSING],
             "skipped_for_jumps": counts[JUMP],
-            "skipped_for_gaps_in_time": max(counts[NO_PAIR] - self._order, 0),
+            "skipped_for_gaps_in_time": max(counts[NO_PAIR] - self._feed.order, 0),
             "missing_values": {name: n for name, n in zip(self._intake.channels, gaps, strict=True) if n},
         }
 
-    def state_dict(self) -> dict[str, Any]:
-        """All that is needed to carry on, as plain numbers, strings and lists."""
-        recent = slice(self._end - self._kept, self._end)
-        arrays = self._state | {"frames": self._frames[recent], "status": self._status[recent]}
-        content: dict[str, Any] = {
+    def state_dict(self, arrays: bool = False) -> dict[str, Any]:
+        """All that is needed to carry on, including all that the monitor has learned. Its size is fixed.
+
+        Args:
+            arrays: give tensors in place of lists, which is much quicker for a large state.
+
+        Returns:
+            Plain numbers, strings, lists and dicts, for `load_state_dict`.
+        """
+        content = {
             "detector": self._identity,
             "after_alarm": self.after_alarm,
             "source": self.source,
-        }
-        content |= {
             "index": self.index,
             "stopped": self.stopped,
-            "arrays": {k: v.tolist() for k, v in arrays.items()},
+            "arrays": {
+                name: archive.plain(part) if arrays else part.tolist()
+                for name, part in self._arrays().items()
+            },
         }
         return archive.stamped(archive.STATE, content)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        """Carry on from a `state_dict` of a monitor of the same detector. On an error nothing changes."""
+        """Carry on where another monitor of the same detector left off.
+
+        Args:
+            state: its `state_dict`.
+
+        Raises:
+            InputError: if the state is damaged, or of another detector or `after_alarm`. Nothing changes then.
+        """
         archive.check(state, "The state", archive.STATE)
         with archive.unpacking("The state"):
             if state["detector"] != self._identity:
@@ -261,17 +289,36 @@ class Monitor:
                 raise InputError(
                     f"was saved with after_alarm={state['after_alarm']}. Carry on with the same."
                 )
-            like = self._state | {"frames": self._frames[: self._kept], "status": self._status[: self._kept]}
-            arrays = {
-                name: np.array(state["arrays"][name], old.dtype).reshape(old.shape)
-                for name, old in like.items()
+            own = self._arrays()
+            saved = {
+                name: np.asarray(state["arrays"][name], old.dtype).reshape(old.shape)
+                for name, old in own.items()
             }
-            if not 0 <= arrays["regime"][0] < len(self._scheme.names):
+            if not 0 <= saved["regime"][0] < len(self._scheme.names):
                 raise ValueError("no such regime")
             self.index, self.stopped, self.source = (
                 int(state["index"]),
                 bool(state["stopped"]),
                 self.source or state["source"],
             )
-        self._keep(arrays.pop("frames"), arrays.pop("status"))
-        self._state = arrays
+        for name, array in own.items():
+            array[...] = saved[name]
+
+    def _arrays(self) -> dict[str, Array]:
+        return self._feed.arrays() | named_arrays(self._state)
+
+
+def _slabs(chunks: Sequence[Trajectory]) -> list[list[tuple[int, slice]]]:
+    """The chunks' rows in lots of about SLAB_VALUES. A lot holds at most one slice of each chunk."""
+    slabs: list[list[tuple[int, slice]]] = []
+    room = 0
+    for k, chunk in enumerate(chunks):
+        rows = max(SLAB_VALUES // len(chunk.channels), 64)
+        for first in range(0, len(chunk), rows):
+            count = min(rows, len(chunk) - first)
+            if count > room:
+                slabs.append([])
+                room = rows
+            slabs[-1].append((k, slice(first, first + count)))
+            room -= count
+    return slabs

@@ -1,35 +1,80 @@
 """How a detector is made. Each field is a keyword of `scusum.fit` and a setting of the commands."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
+from scusum.data.durations import in_frames, seconds_of
 from scusum.errors import InputError, require_choice, require_positive
 
 METRICS = ("unit_free", "plain")
 STATISTICS = ("auto", "hyvarinen", "likelihood")
 AFTER_ALARM = ("track", "restart", "stop")
 MAX_ARL = 1e15
+# settle=auto is this share of arl, so that false alarms take at most that share of the time even if all of them last.
+_SETTLE_SHARE, _MIN_SETTLE = 0.1, 300
 
 
 @dataclass
 class FitOptions:
-    arl: float = 10_000  # mean number of frames between false alarms
+    arl: Any = 10_000  # mean number of frames between false alarms, or with time stamps a duration: 12h, 30d
     b: Any = None  # the threshold; null calibrates it to arl
     M: Any = "auto"  # the truncation level; null is the untruncated rule
     statistic: str = "auto"  # hyvarinen or likelihood; auto is hyvarinen unless the other is clearly quicker
     metric: str = "unit_free"  # or plain, the paper's
-    level: bool = True  # count the level itself as evidence, where that shortens the held-out delay
+    level: bool = True  # count the level itself as evidence, beside the steps
     skip_jumps: bool = True  # do not score a lone step far larger than any in training
+    guard: bool = True  # make an alarm take enough frames that one outlier cannot raise it
+    adapt: bool | None = (
+        None  # keep learning what is normal; null is true without post, and as needed with it
+    )
+    settle: Any = "auto"  # frames, or a duration, after which a change is the new normal; null for never
+    categories: Any = None  # text or coded columns to watch as categories
 
     def check(self) -> None:
-        if not 2 <= require_positive("arl", self.arl) <= MAX_ARL:
+        if seconds_of("arl", self.arl) is None and not 2 <= self.arl <= MAX_ARL:
             raise InputError(f"arl={self.arl} must lie between 2 and {MAX_ARL:g} frames.")
         check_limits(self.b, self.M)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("metric", self.metric, METRICS)
-        for name in ("level", "skip_jumps"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name}={getattr(self, name)!r} must be true or false.")
+        for name in ("level", "skip_jumps", "guard", "adapt"):
+            if not isinstance(value := getattr(self, name), bool) and (name, value) != ("adapt", None):
+                raise InputError(f"{name}={value!r} must be true or false.")
+        if self.settle not in (None, "auto"):
+            seconds_of("settle", self.settle)
+        if not self.guard and self.M != "auto":
+            raise InputError(
+                f"guard=false has no effect with M={self.M or 'null'}, which sets the truncation itself. Leave one out."
+            )
+
+    def check_for(self, has_post: bool) -> None:
+        """Refuse what this kind of detector would ignore."""
+        self.check()
+        if (self.adapt or not has_post) and (self.b is not None or self.M != "auto"):
+            cause = "With adapt=true" if has_post else "Without post"
+            raise InputError(
+                f"{cause}, b and M come from arl. Set arl, or change them afterwards, in detect."
+            )
+        if has_post and not self.adapt and self.settle not in (None, "auto"):
+            raise InputError("settle needs a normal that can move. With post, set adapt=true as well.")
+
+    def in_frames(self, period: float | None, has_post: bool) -> "FitOptions":
+        """With `arl` and `settle` as numbers of frames, given the seconds between frames."""
+        arl, settle = in_frames("arl", self.arl, period), self.settle
+        if not 2 <= arl <= MAX_ARL:
+            raise InputError(f"arl={self.arl} is {arl:.3g} frames, and must lie between 2 and {MAX_ARL:g}.")
+        if settle == "auto":
+            # A fault that post describes is no new normal, however long it lasts.
+            settle = None if has_post or self.adapt is False else max(_SETTLE_SHARE * arl, _MIN_SETTLE)
+        return replace(self, arl=arl, settle=settle and math.ceil(in_frames("settle", settle, period)))
+
+    def spoiled_pairs(self, lags: int) -> int:
+        """The pairs that the guard withstands: those that one outlier enters, with a model of so many lags."""
+        return lags + 1 if self.guard else 0
+
+    def guard_ratio(self, lags: int) -> int:
+        """The b/M that puts b one full increment beyond them."""
+        return self.spoiled_pairs(lags) + 1
 
 
 def check_limits(b: Any, M: Any) -> None:

@@ -6,6 +6,12 @@ from typing import Any
 from scusum.detection.options import MAX_ARL
 from scusum.scores.model import Model
 
+_STATISTICS = {
+    "hyvarinen": "hyvarinen, the difference of the Hyvärinen scores",
+    "likelihood": "likelihood, the log-ratio of the networks' densities",
+    "alternatives": "alternatives, score differences against models built from the stream's own past",
+}
+
 
 def frames_text(frames: float) -> str:
     if not frames <= MAX_ARL:  # the digits of so far an extrapolation mean nothing
@@ -21,10 +27,15 @@ def calibration_text(metrics: Mapping[str, Any]) -> str:
     estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
     expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
     return (
+        f"Statistic: {_STATISTICS[metrics['statistic']]}.\n"
         f"Threshold b = {metrics['b']:.4g}, {truncation}, "
         f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
         f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
         f"Expected delay: {expected}."
+    ) + (
+        f"\nA change that lasts {metrics['settle']:,} frames becomes the new normal."
+        if metrics.get("settle")
+        else ""
     )
 
 

@@ -33,10 +33,16 @@ def run(context: Context) -> float:
         options(FitOptions, settings),
     )
     fitting.check()
-    calibration = None if settings["calibration"] is None else recordings(settings["calibration"], reading)
+    calibration = (
+        None
+        if settings["calibration"] is None
+        else recordings(settings["calibration"], reading, fitting.categories, settings.get("context"))
+    )
     pre_label = None
     if settings["input"] is None:
-        sources = load_sources(settings["pre"], _named(settings["post"]), reading)
+        sources = load_sources(
+            settings["pre"], _named(settings["post"]), reading, fitting.categories, settings.get("context")
+        )
     else:
         pre_label = label_text(required(settings, "pre", "With input=, give the label of normal operation."))
         sources = _labelled_sources(settings, pre_label, reading)
@@ -63,6 +69,7 @@ def run(context: Context) -> float:
     write_json(context.out / "metrics.json", metrics)
     draw_curves(context, trained)
     context.tracker.record(metrics)
+    print(*detector.metrics["findings"], sep="\n", end="\n" if detector.metrics["findings"] else "")
     print(calibration_text(detector.metrics))
     print(f"Detector: {context.home / 'detector.pt'}")
     if len(sources) > 1:
@@ -84,7 +91,9 @@ def _labelled_sources(settings: Mapping[str, Any], pre_label: str, reading: Read
         raise InputError(
             "post cannot be given with input=, where every label but pre is a regime of its own."
         )
-    regimes = _by_label(recordings(settings["input"], reading))
+    regimes = _by_label(
+        recordings(settings["input"], reading, settings["categories"], settings.get("context"))
+    )
     pre = _with_label(regimes, pre_label, reading)
     del regimes[pre_label]
     check_regime_names(list(regimes))
@@ -118,7 +127,7 @@ def _by_label(trajectories: Sequence[Trajectory]) -> dict[str, list[Trajectory]]
                     frames=one.frames[start:stop],
                     breaks=one.breaks[first:last] - start,
                     source=f"{one.source} (label {label!r})",
-                    time=None,
+                    time=None if one.time is None else one.time[start:stop],
                     labels=None,
                     groups=None,
                 )

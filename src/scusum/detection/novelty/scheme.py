@@ -1,156 +1,175 @@
-"""Watches for any change from one known regime, with a CUSUM for each of several alternatives."""
+"""Watches for any change from a normal that may move, with a CUSUM for each of several alternatives."""
 
-import math
+import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from scusum.compiled import compiled
-from scusum.cusum.recursion import step
+from scusum.cusum.recursion import bound
 from scusum.data.trajectory import Array
-from scusum.detection.gate import PARTIAL, GatedPairs, State
-from scusum.detection.novelty import alternatives
-from scusum.detection.novelty.blame import Recent, shares
-from scusum.detection.scheme import RESTART, TRACK, Crossing, Scheme
+from scusum.detection.feed import Arrivals
+from scusum.detection.gate import PARTIAL, GatedPairs
+from scusum.detection.novelty import episodes, scanning
+from scusum.detection.novelty.departures import LEVEL
+from scusum.detection.novelty.state import FRAMES, LAST_ONSET_AT, NEXT_TICK, ONSET_AT, NoveltyState
+from scusum.detection.novelty.thresholds import BLOCK
+from scusum.detection.scheme import TRACK, Crossing, Scheme
+from scusum.detection.state import copied, named_arrays, rebuilt
 from scusum.scores.aligned import AlignedModel
+from scusum.scores.profile import Profile
 
-_CEILING = 2.0  # of b: how far back a statistic has to fall before the change counts as over
-_LEAK = 1 / 250  # of b for each frame after a change, since a tilt that has faded has almost no drift
+log = logging.getLogger("scusum")
+
+_FURTHEST = 1e100  # values are clipped here, so that no sum of them overflows
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """How held-out pre-change data behaves."""
-
-    centre: Array  # of the innovations
-    spread: Array
-    moments: Array
-    pooled: Array
-    longest_repeat: Array
-    reach: Array  # in deviations: the unit of each channel's level
-    # Each alternative's increment is (s − offset)·gain, so that one b and one M serve them all.
-    offsets: Array
-    gains: Array
+class Settings:
+    b: float
+    M: float | None
+    adapt: bool
+    settle: int | None  # frames
+    guard: bool
 
 
-class Novelty(Scheme):
-    """After a change the regime is "unknown", until every statistic that crossed has fallen back to zero."""
+class Novelty(Scheme[NoveltyState]):
+    """After a change the regime is "unknown", until the stream returns or the change settles.
 
-    def __init__(self, aligned: AlignedModel, baseline: Baseline, b: float, M: float | None) -> None:
-        self.names, self.models, self.baseline, self._limits = ["pre", "unknown"], [aligned], baseline, (b, M)
+    Args:
+        model: that of "pre".
+        start: the state in which training left the monitor, and from which each stream starts.
+    """
+
+    kind, needs_pairs = "adaptive", False
+
+    def __init__(self, model: AlignedModel, start: NoveltyState, settings: Settings) -> None:
+        self.names, self.models, self.start, self.settings = ["pre", "unknown"], [model], start, settings
+        self.uses_clock = bool(start.level.cycle.period[1])
 
     @property
     def limits(self) -> tuple[float, float | None]:
-        return self._limits
+        return self.settings.b, self.settings.M
 
     def with_limits(self, b: float, M: float | None) -> "Novelty":
-        return Novelty(self.models[0], self.baseline, b, M)
+        return Novelty(self.models[0], self.start, replace(self.settings, b=b, M=M))
 
-    def with_baseline(self, **changes: Array) -> "Novelty":
-        return Novelty(self.models[0], replace(self.baseline, **changes), *self._limits)
+    def new_state(self) -> NoveltyState:
+        return copied(self.start)
 
-    def new_state(self) -> State:
-        count = len(alternatives.ALTERNATIVES)
-        return alternatives.new_state(len(self.baseline.centre)) | {
-            "regime": np.zeros(1, np.int64),
-            "statistics": np.zeros(count),
-            "starts": np.zeros(count, np.int64),
-            "crossed": np.zeros(count, np.int64),
-            "cause": np.zeros(1, np.int64),
-            "shares": np.zeros(len(self.baseline.centre)),
-        }
-
-    def evidence(self, pairs: GatedPairs, state: State) -> Array:
-        return self.evidence_from(self.models[0].innovations(pairs.y, pairs.x), pairs, state)
-
-    def _standardised(self, innovations: Array, y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-        profile, last = self.models[0].profile, x[:, -y.shape[1] :]
-        u = (innovations - self.baseline.centre) / self.baseline.spread
-        level = (y - profile.mean) / (profile.deviation * self.baseline.reach)
-        return u, (last - profile.mean) / profile.deviation, level, y == last
-
-    def evidence_from(self, innovations: Array, pairs: GatedPairs, state: State) -> Array:
-        """(n, alternatives)."""
-        base = self.baseline
-        usable = np.ones(pairs.y.shape, bool) if pairs.usable is None else pairs.usable
-        s = alternatives.increments(
-            *self._standardised(innovations, pairs.y, pairs.x), usable, pairs.status, base.moments, base.pooled,
-            base.longest_repeat, state["channel_means"], state["coupling_means"], state["last_innovation"],
-            state["repeats"],
-        )  # fmt: skip
-        return (s - base.offsets) * base.gains
+    def evidence(self, arrivals: Arrivals) -> Array:
+        """(n, 2d + 2): the rows that `scanning.scan` takes."""
+        (y, x, status, usable), frames, breaks, seconds = arrivals
+        innovations = self.models[0].innovations(y, x)
+        if usable is not None:  # something is amiss in these frames
+            innovations = np.where(usable & (status <= PARTIAL)[:, None], innovations, np.nan)
+            frames = np.where(np.isfinite(frames), np.clip(frames, -_FURTHEST, _FURTHEST), np.nan)
+        return as_rows(frames, innovations, seconds, breaks)
 
     def scan(
-        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
-    ) -> Crossing:
-        b, M = self._limits
-        found = _scan(
-            evidence, status, index, mode == TRACK, b, M or math.inf, trace,
-            state["regime"], state["statistics"], state["starts"], state["crossed"], state["cause"],
-        )  # fmt: skip
-        return Crossing(*found)
-
-    def increments(self, evidence: Array, status: Array, regime: int, state: State) -> Array:
-        trace, done = np.empty((len(status), 3)), 0
-        while (row := self.scan(evidence[done:], status[done:], 0, RESTART, state, trace[done:]).row) >= 0:
-            done += row + 1
-        return trace[:, 0]
-
-    def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
-        if crossing.entered:  # a return names the channels of the change that it ends
-            aligned, base = self.models[0], self.baseline
-            recent = Recent(*self._standardised(aligned.innovations(y, x), y, x), usable)
-            cause = int(state["cause"][0])
-            state["shares"][:] = shares(
-                cause, recent, base.moments, base.longest_repeat, aligned.profile.constant
+        self, evidence: Array, status: Array, index: int, mode: int, state: NoveltyState, trace: Array
+    ) -> Crossing | None:
+        (b, M), adapt, clocks, done = self.limits, self.settings.adapt, state.episode.clocks, 0
+        if self.uses_clock and not clocks[FRAMES] and len(evidence) and np.isnan(evidence[0, -2]):
+            log.warning(
+                "The detector follows the time of day or week, but this stream has no time stamps. "
+                "It will learn the cycle anew, and until then may miss a change in it."
             )
-        return state["shares"]
+        while done < len(evidence):
+            # The loop runs to the next moment at which something slower than a frame is due.
+            now = int(clocks[FRAMES])
+            due = BLOCK - now % BLOCK
+            if clocks[NEXT_TICK] > now:
+                due = min(due, clocks[NEXT_TICK] - now)
+            if state.regime[0] and self.settings.settle:
+                due = min(due, clocks[LAST_ONSET_AT] + self.settings.settle - now)
+            alarmed = int(state.regime[0])
+            taken, outcome = scanning.scan(
+                evidence[done : done + due],
+                index + done,
+                b,
+                bound(M),
+                self.settings.guard,
+                trace[done:],
+                state,
+            )
+            done += taken
+            if taken == due:
+                self._keep_up(state, adapt)
+            if outcome != scanning.NOTHING or (
+                alarmed and now + taken == clocks[LAST_ONSET_AT] + (self.settings.settle or -1)
+            ):
+                return self._crossing(outcome, done - 1, index + done - 1, mode, state)
+        return None
+
+    @staticmethod
+    def _keep_up(state: NoveltyState, adapt: bool) -> None:
+        clocks, ticking = state.episode.clocks, episodes.needs_ticks(state)
+        if ticking and clocks[FRAMES] == clocks[NEXT_TICK]:
+            episodes.tick(state, adapt)
+        if clocks[FRAMES] % BLOCK == 0:
+            # A block that lies wholly within an alarm says nothing about what is normal.
+            if adapt and (not state.regime[0] or clocks[FRAMES] - clocks[ONSET_AT] < BLOCK):
+                state.thresholds.close_block()
+            state.thresholds.highest[:] = 0
+            if not ticking:
+                state.departures.peak[:] = 0
+
+    def _crossing(self, outcome: int, row: int, index: int, mode: int, state: NoveltyState) -> Crossing:
+        episode, settings, left = state.episode, self.settings, int(state.regime[0])
+        lasted = int(episode.clocks[FRAMES] - episode.clocks[ONSET_AT])
+        if outcome == scanning.RETURN:
+            episodes.end(state, settings.adapt)
+            return Crossing(
+                row, min(int(episode.left_at[0]), index), episode.ceiling[0] * settings.b, left, 0
+            )
+        if outcome == scanning.NOTHING:
+            episodes.accept(state, settings.adapt)
+            return Crossing(row, index - lasted, float(episode.hold.max()), left, 0, settled=True)
+        crossing = Crossing(
+            row, int(state.statistics.starts[outcome]), float(state.statistics.W[outcome]), left, 1
+        )
+        episodes.begin(state, outcome, settings.b, index, mode == TRACK)
+        if (
+            mode != TRACK
+            and settings.settle
+            and episode.clocks[FRAMES] - episode.clocks[ONSET_AT] >= settings.settle
+        ):
+            episodes.accept(state, settings.adapt)
+        return crossing
+
+    def blame(self, pairs: GatedPairs, crossing: Crossing, state: NoveltyState) -> Array:
+        return state.episode.cause if crossing.entered else state.episode.shares
+
+    def usual(self, pairs: GatedPairs, crossing: Crossing, state: NoveltyState) -> Profile | None:
+        if not crossing.entered:
+            return None
+        level, profile = state.level, self.models[0].profile
+        steady = (level.rate == 0) & (level.cycle.gain == 0) & ~level.effects.any(axis=(1, 2))
+        expected = np.median(pairs.y[-3:], axis=0) - state.departures.smooth[LEVEL] * level.unit
+        # A departure's scale is about two deviations of its residual.
+        spread = np.minimum(state.departures.scale[3 * LEVEL] / 2, 1) * level.unit
+        return replace(
+            profile,
+            mean=np.where(steady, level.baseline, expected),
+            deviation=np.where(steady, profile.deviation, spread),
+        )
+
+    def accept(self, state: NoveltyState) -> None:
+        episodes.accept(state, self.settings.adapt)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"baseline": asdict(self.baseline), "b": self._limits[0], "M": self._limits[1]}
+        return {"start": named_arrays(self.start), "settings": asdict(self.settings)}
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any], aligned: AlignedModel) -> "Novelty":
-        baseline = Baseline(**{name: value.numpy() for name, value in content["baseline"].items()})
-        return cls(aligned, baseline, content["b"], content["M"])
+    def from_dict(cls, content: Mapping[str, Any], names: list[str], models: list[AlignedModel]) -> "Novelty":
+        return cls(models[0], rebuilt(NoveltyState, content["start"]), Settings(**content["settings"]))
 
 
-@compiled
-def _scan(
-    evidence: Array, status: Array, index: int, track: bool, b: float, M: float, trace: Array,
-    regime: Array, W: Array, starts: Array, crossed: Array, cause: Array,
-) -> tuple[int, int, float, int, int]:  # fmt: skip
-    for n in range(len(status)):
-        trace[n, 0] = evidence[n, np.argmax(W)] if status[n] <= PARTIAL else 0.0
-        if status[n] <= PARTIAL:
-            for k in range(len(W)):
-                s = evidence[n, k]
-                if regime[0] == 0:
-                    starts[k] = index + n if W[k] <= 0 else starts[k]
-                    W[k] = step(W[k], s, M)
-                else:
-                    W[k] = min(step(W[k] - _LEAK * b, s, M), _CEILING * b)
-                    if W[k] >= b:
-                        crossed[k] = 1
-                    if W[k] >= _CEILING * b:
-                        starts[k] = index + n + 1
-                    if W[k] <= 0 and crossed[k]:
-                        crossed[k], cause[0] = 0, k
-        lead = np.argmax(W)
-        statistic = W[lead]
-        trace[n, 1], trace[n, 2] = statistic, b
-        if regime[0] == 0 and statistic >= b:
-            change, cause[0] = starts[lead], lead
-            W[:] = 0.0
-            if track:
-                regime[0], crossed[lead], W[lead] = 1, 1, _CEILING * b
-                starts[:] = index + n + 1
-            return n, change, statistic, 0, 1
-        if regime[0] == 1 and not crossed.any():
-            regime[0] = 0
-            W[:] = 0.0
-            # The fall from the ceiling to zero is the evidence of the return.
-            return n, min(starts[cause[0]], index + n), _CEILING * b, 1, 0
-    return -1, 0, 0.0, regime[0], regime[0]
+def as_rows(frames: Array, innovations: Array | float, seconds: Array | None, breaks: Array) -> Array:
+    d = frames.shape[1]
+    rows = np.empty((len(frames), 2 * d + 2))
+    rows[:, :d], rows[:, d : 2 * d], rows[:, -1] = frames, innovations, breaks
+    rows[:, -2] = np.nan if seconds is None else seconds
+    return rows

@@ -4,26 +4,30 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scusum.compiled import compiled
-from scusum.cusum.recursion import step
+from scusum.cusum.recursion import bound, step
 from scusum.data.trajectory import Array
-from scusum.detection.gate import PARTIAL, GatedPairs, State
+from scusum.detection.feed import Arrivals
+from scusum.detection.gate import PARTIAL, GatedPairs
 from scusum.detection.regimes.nearness import Nearness
 from scusum.detection.regimes.score_difference import ScoreDifference
 from scusum.detection.scheme import TRACK, Crossing, Scheme
 from scusum.scores.aligned import AlignedModel
 
 _PARTIAL_LEAK = 1 / 500  # of b: the channels that are left may carry no drift at all
-_B, _M, _WEIGHT, _FLOOR, _OFFSET, _PATIENCE = range(6)
+_B, _M, _WEIGHT, _FLOOR, _OFFSET, _MAX_WAIT = range(6)
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The test of a change from one regime to another: s = ΔS + weight·max(ℓ, floor) − offset."""
+    """The test of a change from one regime to another: s = ΔS + weight·max(ℓ, floor) − offset.
+
+    ΔS is the score difference of equation (3), and ℓ the evidence of the level, from `Nearness`.
+    """
 
     b: float
     M: float | None
@@ -36,11 +40,21 @@ class Rule:
         return difference + self.weight * np.maximum(nearness, self.floor) - self.offset
 
 
-class Regimes(Scheme):
+class RegimesState(NamedTuple):
+    regime: Array  # (1,)
+    statistics: Array  # (regimes, regimes): W of the test from each to each
+    starts: Array  # for each regime, the frame at which the test into it last left zero
+    waited: Array  # (1,): frames for which a crossed test has waited to beat its rivals
+    settled: Array  # for each regime, whether the level has left it since the last alarm
+
+
+class Regimes(Scheme[RegimesState]):
     """In regime i, a change to j is called when i→j has crossed, and so has k→j for every rival k.
 
     A rival's statistic starts when that of i→j leaves zero, so that it holds nothing from before the change.
     """
+
+    kind = "regimes"
 
     def __init__(
         self,
@@ -62,7 +76,7 @@ class Regimes(Scheme):
         for key, rule in rules.items():
             self._table[key] = (
                 rule.b,
-                rule.M or math.inf,
+                bound(rule.M),
                 rule.weight,
                 max(rule.floor, -1e3),
                 rule.offset,
@@ -72,6 +86,10 @@ class Regimes(Scheme):
     @property
     def limits(self) -> tuple[float, float | None]:
         return self.rules[0, 1].b, self.rules[0, 1].M
+
+    @property
+    def is_one_cusum(self) -> bool:
+        return len(self.names) == 2
 
     def with_limits(self, b: float, M: float | None) -> "Regimes":
         first = self.rules[0, 1]
@@ -84,45 +102,38 @@ class Regimes(Scheme):
             self.names, self.models, self.differences, {key: moved(rule) for key, rule in self.rules.items()}
         )
 
-    def new_state(self) -> State:
+    def new_state(self) -> RegimesState:
         count = len(self.names)
-        return {
-            "regime": np.zeros(1, np.int64),
-            "statistics": np.zeros((count, count)),
-            "starts": np.zeros(count, np.int64),
-            "waited": np.zeros(1, np.int64),
-            "settled": np.ones(count, np.int64),
-        }
+        regime, starts, waited = (np.zeros(size, np.int64) for size in (1, count, 1))
+        return RegimesState(regime, np.zeros((count, count)), starts, waited, np.ones(count, np.int64))
 
-    def evidence(self, pairs: GatedPairs, state: State) -> Array:
+    def evidence(self, arrivals: Arrivals) -> Array:
         """(n, couples, 2): ΔS and ℓ for each couple i < j."""
-        y, x, status, usable = pairs
+        y, x, status, usable = arrivals.pairs
         evidence = np.zeros((len(y), len(self.couples), 2))
-        for column, (contrast, nearness) in enumerate(zip(self.differences, self.nearness, strict=True)):
-            evidence[:, column, 0] = contrast.increments(y, x)
+        for column, (difference, nearness) in enumerate(zip(self.differences, self.nearness, strict=True)):
+            evidence[:, column, 0] = difference.increments(y, x)
             if nearness is not None:
                 evidence[:, column, 1] = nearness(y, usable)
             if usable is not None and (rows := status == PARTIAL).any():
-                evidence[rows, column, 0] = (contrast.terms(y[rows], x[rows]) * usable[rows]).sum(axis=1)
+                evidence[rows, column, 0] = (difference.terms(y[rows], x[rows]) * usable[rows]).sum(axis=1)
         return evidence
 
-    def increments(self, evidence: Array, status: Array, regime: int, state: State) -> Array:
+    def increments(self, evidence: Array, status: Array, regime: int, state: RegimesState) -> Array:
         rule = self.rules[0, regime]
         s = rule.increments(*evidence[:, self._column[0, regime]].T)
         s[status == PARTIAL] += min(rule.offset, 0) - _PARTIAL_LEAK * rule.b
         return np.where(status > PARTIAL, 0.0, s)
 
     def scan(
-        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
-    ) -> Crossing:
-        found = _scan.for_work(5 * len(status) * len(self.names) ** 2)(
-            evidence, status, index, mode == TRACK, self._column, self._table, trace,
-            state["regime"], state["statistics"], state["starts"], state["waited"], state["settled"],
-        )  # fmt: skip
-        return Crossing(*found)
+        self, evidence: Array, status: Array, index: int, mode: int, state: RegimesState, trace: Array
+    ) -> Crossing | None:
+        scan = _scan.for_work(5 * len(status) * len(self.names) ** 2)
+        found = scan(evidence, status, index, mode == TRACK, self._column, self._table, trace, *state)
+        return Crossing(*found) if found[0] >= 0 else None
 
-    def blame(self, y: Array, x: Array, usable: Array, crossing: Crossing, state: State) -> Array:
-        left, entered = crossing.left, crossing.entered
+    def blame(self, pairs: GatedPairs, crossing: Crossing, state: RegimesState) -> Array:
+        (y, x, _, usable), left, entered = pairs, crossing.left, crossing.entered
         terms = self.differences[self._column[left, entered]].terms(y, x) * (1 if left < entered else -1)
         if self.rules[left, entered].weight:
             old, new = self.models[left].profile, self.models[entered].profile
@@ -133,7 +144,7 @@ class Regimes(Scheme):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "contrasts": [contrast.to_dict() for contrast in self.differences],
+            "contrasts": [difference.to_dict() for difference in self.differences],
             "rules": [{"from": i, "to": j, "rule": asdict(rule)} for (i, j), rule in self.rules.items()],
         }
 
@@ -156,7 +167,7 @@ def _scan(
 ) -> tuple[int, int, float, int, int]:  # fmt: skip
     count, now = len(W), regime[0]
     for n in range(len(status)):
-        lead, best, best_margin = -1.0, -1, -1.0
+        lead, best, best_margin, towards_pre = -1.0, -1, -1.0, 0.0
         for j in range(count):
             if j == now:
                 continue
@@ -188,16 +199,18 @@ def _scan(
                 else:
                     margin = min(margin, W[k, j] / table[k, j, _B])
             share = W[now, j] / table[now, j, _B]
+            towards_pre = own if j == 0 else towards_pre
             if share > lead:
                 lead = share
-                trace[n, 0], trace[n, 1], trace[n, 2] = own, W[now, j], table[now, j, _B]
+                trace[n, 0] = own if now == 0 else -towards_pre
+                trace[n, 1], trace[n, 2] = W[now, j], table[now, j, _B]
             if W[now, j] >= table[now, j, _B] and margin > best_margin:
                 best, best_margin = j, margin
         if best < 0:
             waited[0] = 0
         elif status[n] <= PARTIAL:
             waited[0] += 1
-            if best_margin >= 1 or waited[0] > table[now, best, _PATIENCE]:
+            if best_margin >= 1 or waited[0] > table[now, best, _MAX_WAIT]:
                 statistic = W[now, best]
                 W[:] = 0.0
                 waited[0] = 0

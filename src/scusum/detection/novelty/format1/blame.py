@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scusum.data.trajectory import Array
-from scusum.detection.novelty import alternatives as kinds
+from scusum.detection.novelty import tilts as kinds
 
-_MIN_VARIANCE = 0.05
+BURST, SPIKE, LEVEL, STUCK = range(len(kinds.ALTERNATIVES), len(kinds.ALTERNATIVES) + 4)
+_MIN_VARIANCE = 0.05  # keeps the logarithm finite for a channel that has stopped
 
 
 class Recent(NamedTuple):
@@ -27,9 +28,9 @@ def shares(cause: int, recent: Recent, moments: Array, longest_repeat: Array, co
     """(d,). Each cause is judged by its own features."""
     u = np.clip(recent.u, -1e3, 1e3) * recent.usable
     repeats = np.cumprod((recent.tied & recent.usable)[::-1], axis=0).sum(axis=0)
-    if cause == kinds.STUCK:
+    if cause == STUCK:
         return repeats / longest_repeat
-    if cause == kinds.LEVEL:
+    if cause == LEVEL:
         return recent.mean(np.abs(recent.y))
     if cause == kinds.DYNAMICS:
         return _coupling(u, recent.x)
@@ -37,7 +38,7 @@ def shares(cause: int, recent: Recent, moments: Array, longest_repeat: Array, co
         return _coupling(u, np.exp(-(recent.x**2)) - moments[kinds.BUMP, 0])
     if cause == kinds.CORRELATION:
         return np.abs(u.T @ u * (1 - np.eye(u.shape[1]))).max(axis=1)
-    if cause == kinds.MEMORY:
+    if cause == kinds.AUTOCORRELATION:
         return np.abs((u[1:] * u[:-1]).sum(axis=0))
     if cause == kinds.SHAPE:
         centre, spread = moments[kinds.WAVE]

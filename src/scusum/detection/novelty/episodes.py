@@ -1,0 +1,157 @@
+"""What an onset, a return and an accepted change do to a monitor's state.
+
+An alarm must not hide the next change. So each channel that it concerns gets an allowance, which covers the
+departures that it has shown so far, and the departures go on watching for more than that.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from scusum.detection.novelty.departures import COUNT, HOLD, INNOVATION, LEVEL, ONSET, STUCK
+from scusum.detection.novelty.scanning import FRESH_COUNT, SILENCE
+from scusum.detection.novelty.state import (
+    DEAF_TICKS,
+    FRAMES,
+    LAST_ONSET_AT,
+    LEADER,
+    LONG_AGO,
+    NEXT_TICK,
+    ONSET_AT,
+    RETURN_AT,
+    NoveltyState,
+)
+
+TICK = 16  # frames between updates of the allowances
+_CEILING, _MAX_CEILING = 2.0, 18.0  # of b: how far the evidence has to fall for a return
+_RELAPSE_FRAMES, _RELAPSE_FACTOR = (
+    64,
+    3.0,
+)  # a change that is back so soon had not ended, so the next return waits
+_DEAF_TICKS = 2  # after an onset, in which a change shows its full size
+_DEAF = 1e9
+_HEADROOM = 2.0  # times its own peak that a channel must reach for a further alarm
+_BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other channels
+_INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
+_BLAMED = 0.25  # or this share of the leading channel's evidence
+_FADING = 0.97  # of the envelope in each tick
+_WIDENING = 0.5
+
+
+def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) -> None:
+    """A test has called a change at frame `index`. Without `tracking` the tests only start again."""
+    episode, statistics, departures = state.episode, state.statistics, state.departures
+    clocks, shares = episode.clocks, np.maximum(statistics.blame[test], 0)
+    now = clocks[FRAMES]
+    if not state.regime[0] and (tracking or now - clocks[LAST_ONSET_AT] > _RELAPSE_FRAMES):
+        clocks[ONSET_AT], episode.shares[:], episode.involved[:] = now, 0, False
+    clocks[LAST_ONSET_AT] = now
+    episode.cause[:] = statistics.blame[test]
+    np.maximum(episode.shares, shares / max(shares.max(), 1e-300), out=episode.shares)
+    episode.involved[:] |= shares > _BLAMED * shares.max()
+    statistics.W[:] = 0
+    departures.drift_frames[0] = min(departures.drift_frames[0], 1)
+    departures.drift[:] = departures.smooth
+    if not tracking:
+        _forget(state)
+        return
+    if not state.regime[0]:
+        relapse = now - clocks[RETURN_AT] <= _RELAPSE_FRAMES
+        episode.ceiling[0] = min(_RELAPSE_FACTOR * episode.ceiling[0], _MAX_CEILING) if relapse else _CEILING
+        episode.hold[:] = episode.drift[:] = episode.gained[:] = episode.crossed[:] = 0
+        episode.accepted[:] = np.where(departures.allowance[ONSET] < _DEAF, departures.allowance[ONSET], 1)
+        departures.allowance[HOLD] = episode.accepted
+        state.regime[0], state.memory.novelty[:], clocks[LEADER], episode.left_at[0] = 1, -1, test, index + 1
+    episode.hold[test], episode.crossed[test] = episode.ceiling[0] * b, True
+    state.learning[:], departures.allowance[ONSET] = False, _DEAF
+    clocks[DEAF_TICKS], clocks[NEXT_TICK] = _DEAF_TICKS, now + TICK
+
+
+def tick(state: NoveltyState, adapt: bool) -> None:
+    """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them."""
+    episode, departures, alarmed = state.episode, state.departures, bool(state.regime[0])
+    clocks, (last, earlier), limit = (
+        episode.clocks,
+        episode.envelope,
+        state.thresholds.value[:COUNT, None, None],
+    )
+    clocks[NEXT_TICK] = clocks[FRAMES] + TICK
+    np.maximum(_FADING * earlier, departures.peak if clocks[DEAF_TICKS] else last, out=earlier)
+    last[:], departures.peak[:] = departures.peak, 0
+    if clocks[DEAF_TICKS]:
+        clocks[DEAF_TICKS] -= 1
+        if clocks[DEAF_TICKS]:
+            return
+        if alarmed:
+            episode.involved[:] |= (earlier > _INVOLVED * limit * episode.accepted).any(axis=(0, 1))
+            state.learning[:] = adapt & ~episode.involved
+    allowed = episode.excused | (episode.involved & alarmed)
+    # In a norm of fourth powers, the channels that have allowances add up.
+    needed = earlier * _HEADROOM * max(allowed.sum() / 4, 1) ** 0.25 / limit
+    needed[STUCK] = np.where(earlier[STUCK] > 0.5, _DEAF / 2, 1)
+    departures.allowance[ONSET] = np.maximum(needed * allowed, _BYSTANDER_ALLOWANCE if alarmed else 1)
+    if alarmed:
+        # While its baseline is held, a wandering channel strays from it as a random walk would.
+        wandered = np.sqrt(1 + _WIDENING * state.level.rate * (clocks[FRAMES] - clocks[LAST_ONSET_AT]))
+        departures.allowance[HOLD] = episode.accepted * np.where(episode.involved, wandered, 1)
+    else:
+        episode.excused[:] &= (earlier > _INVOLVED * limit).any(axis=(0, 1))
+        departures.allowance[ONSET, :, :, ~episode.excused] = 1
+
+
+def needs_ticks(state: NoveltyState) -> bool:
+    return bool(state.regime[0] or state.episode.excused.any())
+
+
+def end(state: NoveltyState, adapt: bool) -> None:
+    """The stream is back to normal."""
+    episode = state.episode
+    state.level.release(episode.involved)
+    state.innovations.frames[episode.involved & (state.level.rate > 0)] = FRESH_COUNT
+    state.departures.allowance[ONSET] = episode.accepted
+    np.minimum(
+        episode.envelope,
+        episode.accepted * state.thresholds.value[:COUNT, None, None] / _HEADROOM * episode.excused,
+        out=episode.envelope,
+    )
+    episode.clocks[RETURN_AT], episode.clocks[DEAF_TICKS] = episode.clocks[FRAMES], 0
+    _resume(state, adapt)
+
+
+def accept(state: NoveltyState, adapt: bool) -> None:
+    """Take what the stream does now as normal: move the baselines, and excuse what that does not explain."""
+    episode, level, innovations, departures = state.episode, state.level, state.innovations, state.departures
+    recent = state.regime[0] or episode.clocks[FRAMES] - episode.clocks[LAST_ONSET_AT] <= _RELAPSE_FRAMES
+    frames = max(departures.drift_frames[0], 1)
+    moved: Any = (np.abs(departures.means) > _INVOLVED * state.thresholds.value[:COUNT, None]).any(axis=0)
+    moved |= episode.involved & bool(recent)
+    counted = moved & np.isfinite(innovations.spread)
+    level.baseline[moved] += (departures.drift[LEVEL] * level.unit)[moved]
+    stood_still = moved & level.constant & np.isfinite(state.rounding.last)
+    level.baseline[stood_still] = state.rounding.last[stood_still]
+    innovations.centre[counted] += departures.drift[INNOVATION, counted] * innovations.spread[counted]
+    level.frames[moved], innovations.frames[moved], innovations.trusted[moved] = frames, frames, False
+    state.memory.keep_waiting(int(frames))
+    state.frequencies.accept(moved)
+    state.statistics.silence[COUNT:] = SILENCE
+    episode.excused[:] |= moved
+    episode.envelope[..., moved] = departures.peak[:] = departures.drift[:] = 0
+    departures.allowance[ONSET] = np.where(
+        moved, _DEAF, episode.accepted if state.regime[0] else departures.allowance[ONSET]
+    )
+    episode.clocks[[DEAF_TICKS, NEXT_TICK]] = _DEAF_TICKS, episode.clocks[FRAMES] + TICK
+    episode.clocks[ONSET_AT] = episode.clocks[LAST_ONSET_AT] = episode.clocks[RETURN_AT] = LONG_AGO
+    _resume(state, adapt)
+
+
+def _resume(state: NoveltyState, adapt: bool) -> None:
+    state.regime[0], state.learning[:], state.episode.involved[:] = 0, adapt, False
+    state.statistics.W[:] = 0
+    _forget(state)
+
+
+def _forget(state: NoveltyState) -> None:
+    """Drop what the running means hold of a change."""
+    state.departures.forget()
+    state.tilts.forget()
+    state.frequencies.forget()

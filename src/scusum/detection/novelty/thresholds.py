@@ -1,0 +1,88 @@
+"""Each test's threshold, from a record of its statistic's maxima in blocks of frames.
+
+The record is filled by running forward through the training data, so it includes drift, and the stream goes on
+adding to it. Block maxima have a tail that is close to exponential (Gumbel's law), so two of their quantiles give
+the level that is passed once in a run length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scusum.data.trajectory import Array
+from scusum.detection.novelty import departures, tilts
+
+BLOCK = 32  # frames
+FIRST_TILT = departures.COUNT
+FREQUENCIES = FIRST_TILT + len(tilts.ALTERNATIVES)
+TESTS = FREQUENCIES + 1
+NAMES = (*departures.NAMES, *(alternative.name for alternative in tilts.ALTERNATIVES), "frequencies")
+
+RECORD_BLOCKS = 512
+_LOWER, _UPPER = 0.6, 0.92  # quantiles; a higher one would follow the faults in the record
+_DEPARTURE_SHARE = 0.1  # of the false alarms, for each. They rise together, so they need not add up to 1.
+_MIN_SLOPE = 0.06  # of the upper quantile, for each factor e: less than Gaussian maxima have
+_SHORT_MARGIN = 1.0  # over √blocks, on the threshold, for the error of quantiles from a short record
+_MAX_ENTRY = 1.1  # thresholds: an alarm may be a fault, so it tells only that the threshold was passed
+_RELEASE = 0.6  # of the way from a departure's usual size to its threshold
+_CHANCE_EXCESS = 1.5  # by which the record of a test whose law is right may overstate its threshold
+_MAX_EXCESS = 3.0  # beyond which its law is taken not to hold, and the test is off
+
+
+class Thresholds(NamedTuple):
+    """Arrays of shape (TESTS,) unless stated."""
+
+    value: Array  # a departure's norm, or another test's statistic; infinite for a test that is off
+    floor: Array  # the least value. For a tilt or the frequencies, that which its own law gives.
+    rarity: Array  # the chance with which a block may pass it
+    usual: Array  # a departure's size on most frames
+    release: Array  # the size below which it counts against an alarm
+    highest: Array  # in the present block
+    record: Array  # (TESTS, RECORD_BLOCKS), the newest last; NaN where empty
+    blocks: Array  # (1,): added since the thresholds were last set
+
+    @classmethod
+    def of(cls, floor: Array, shares: Array, arl: float) -> "Thresholds":
+        """With an empty record. `shares` are those of the false alarms, for the tests after the departures."""
+        rarity = np.minimum(np.r_[np.full(FIRST_TILT, _DEPARTURE_SHARE), shares] * BLOCK / arl, 1 - _LOWER)
+        record, zeros = np.full((TESTS, RECORD_BLOCKS), np.nan, np.float32), np.zeros(TESTS)
+        return cls(
+            floor.copy(), floor, rarity, zeros, _RELEASE * floor, zeros.copy(), record, np.zeros(1, np.int64)
+        )
+
+    def close_block(self) -> None:
+        self.record[:, :-1] = self.record[:, 1:]
+        self.record[:, -1] = np.minimum(self.highest, _MAX_ENTRY * self.value)
+        self.blocks[0] += 1
+        # Sorting is the dear part, and one block hardly moves a long record.
+        if self.blocks[0] >= 8 or np.isnan(self.record[departures.LEVEL * len(departures.HORIZONS), -64]):
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Set the thresholds from the record."""
+        ordered, tests = np.sort(self.record, axis=1).astype(np.float64), np.arange(TESTS)
+        count = np.maximum(np.isfinite(ordered).sum(axis=1), 1)
+
+        def quantile(share: float | Array) -> Array:
+            return np.nan_to_num(ordered[tests, np.clip(np.rint(share * (count - 1)), 0, None).astype(int)])
+
+        lower, upper = quantile(_LOWER), quantile(_UPPER)
+        slope = np.maximum((upper - lower) / math.log((1 - _LOWER) / (1 - _UPPER)), _MIN_SLOPE * upper)
+        level = upper + slope * np.log((1 - _UPPER) / self.rarity)
+        # The record itself overrules a fitted tail that it passes more often than all the tests together may.
+        level = np.maximum(level, quantile(1 - TUNE[0] * self.rarity - 1 / count))
+        sized, excess = tests < departures.STUCK, level / (_CHANCE_EXCESS * self.floor)
+        lawful = np.where(
+            excess * _CHANCE_EXCESS > _MAX_EXCESS, np.inf, np.maximum(excess, 1) ** 2 * self.floor
+        )
+        self.value[:] = np.where(
+            sized, np.maximum(level * (TUNE[1] + _SHORT_MARGIN / np.sqrt(count)), self.floor), lawful
+        )
+        self.value[departures.STUCK] = self.floor[departures.STUCK]
+        self.usual[:] = np.where(sized, quantile(0.1), 0)
+        self.release[:] = self.usual + _RELEASE * (self.value - self.usual)
+        self.blocks[0] = 0
+
+
+TUNE = [20.0, 1.0]

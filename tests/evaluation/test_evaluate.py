@@ -175,3 +175,16 @@ def test_mistakes(cli, fitted, table):
         scusum.evaluate(fitted.detector, table.drop("label"), [0, 1])
     with pytest.raises(scusum.InputError, match="'group'"):
         scusum.evaluate(fitted.detector, table, groups="unit")
+
+
+def test_categories_and_counters_are_read_as_in_training(cli, kit):
+    def write(name, seed, **more):
+        rng = np.random.default_rng(seed)
+        columns = {"meter": rng.uniform(1, 2, 1500).cumsum(), "mode": rng.choice(["idle", "run"], 1500)}
+        return kit.write_table(name, kit.frames_of(("calm", 1500), seed=seed), **columns, **more)
+
+    cli("fit", f"pre={write('normal.csv', 0)}", "categories=[mode]", "out=f", *kit.quick)
+    figures = scusum.evaluate("f/detector.pt", write("labelled.csv", 1, label=np.zeros(1500, int)))
+    assert (figures["normal_frames"], figures["time_in_alarm"] < 0.2) == (1500, True)
+    loss = scusum.evaluate("f/pre/best.ckpt", write("fresh.csv", 2))
+    assert loss["test_loss"] == pytest.approx(loss["val_loss"], rel=0.2)

@@ -5,6 +5,7 @@ from typing import Any
 
 from scusum.data.channels import align, check_period
 from scusum.data.pairs import Pairs, complete, unbroken
+from scusum.detection.fitting import preparation_of
 from scusum.detection.sources import recordings
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
@@ -24,9 +25,13 @@ def model_figures(model: Model, data: Any, reading: ReadOptions) -> dict[str, An
     """
     from scusum.training.scoring import loss_on  # imports Lightning, which scoring alarms does not need
 
-    streams = [align(one, model.channels, model.named, "the checkpoint") for one in recordings(data, reading)]
-    for one in streams:
+    preparation, streams = preparation_of(model), []
+    categories = [
+        name for name, is_category in zip(model.channels, preparation.is_category, strict=True) if is_category
+    ]
+    for one in recordings(data, reading, categories, model.context):
         check_period(one.period, model.period, one.source)
+        streams.append(preparation.of_recording(align(one, model.channels, model.named, "the checkpoint")))
     pairs = Pairs((run for one in streams for part in unbroken(one) for run in complete(part)), model.order)
     if not len(pairs):
         raise InputError(

@@ -93,9 +93,7 @@ class Scorecard:
     def _take_alarm(self, alarm: Alarm) -> None:
         (self._returns if alarm.regime == "pre" else self._onsets).append(alarm.index)
         self.called = alarm.regime
-        if (
-            getattr(alarm, "kind", "") == "settled"
-        ):  # it says what is now taken as normal, and so is neither right nor false
+        if alarm.kind == "settled":  # it makes no claim about the regime, and so is neither right nor false
             self._fault_is_normal = self.truth != "pre"
         elif not self._is_right(alarm):
             self.false_alarms += 1

@@ -1,15 +1,12 @@
 """Recordings as the streams that `detect` would watch."""
 
-from dataclasses import replace
 from typing import Any
 
-from scusum.data.channels import check_period
 from scusum.data.groups import split_groups
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
-from scusum.io.reading import read_all
 
 
 def read_streams(detector: Detector, data: Any, reading: ReadOptions) -> list[Trajectory]:
@@ -18,12 +15,7 @@ def read_streams(detector: Detector, data: Any, reading: ReadOptions) -> list[Tr
         raise InputError(
             f"motion={reading.motion}, but the detector was trained on {detector.motion}. Leave it out."
         )
-    found = read_all(
-        data, replace(reading, motion=detector.motion), detector.channels if detector.named else None
-    )
-    for one in found:
-        check_period(one.period, detector.models["pre"].period, one.source)
-    return [part for one in found for part in split_groups(detector.aligned(one))]
+    return [part for one in detector.streams(data, reading) for part in split_groups(one)]
 
 
 def stream_title(stream: Trajectory, number: int) -> str:

@@ -156,9 +156,7 @@ def _alarms_table(watched: Watched) -> Table:
     rows = [
         [
             _when(watched, alarm.index),
-            getattr(alarm, "kind", alarm.regime)
-            if alarm.regime in ("pre", "unknown")
-            else f"change to {alarm.regime}",
+            alarm.kind if alarm.regime in ("pre", "unknown") else f"change to {alarm.regime}",
             _VERDICTS[verdict],
             "" if alarm.regime == "pre" else blamed_text(alarm),
         ]

@@ -153,8 +153,7 @@ def _draw_strip(axes: Axes, watched: Watched, clock: _Clock) -> list[Any]:
         axes.broken_barh(clock.spans(stretches), (row - 0.35, 0.7), color=fill, linewidth=1)
         legend.append(Patch(color=fill, label=label))
     verdicts = [
-        verdict or getattr(alarm, "kind", alarm.regime)
-        for verdict, alarm in zip(watched.verdicts(), watched.alarms, strict=True)
+        verdict or alarm.kind for verdict, alarm in zip(watched.verdicts(), watched.alarms, strict=True)
     ]
     for name, style in _MARKS.items():
         frames = [

@@ -103,15 +103,11 @@ def _shade_regimes(axes: Axes, sketch: Sketch, index: Array, regimes: Array) -> 
 
 
 def _name_alarms(axes: Axes, alarms: Sequence[Alarm]) -> None:
-    changes = [alarm.change_index for alarm in alarms if getattr(alarm, "kind", alarm.regime) != "settled"]
+    changes = [alarm.change_index for alarm in alarms if alarm.kind != "settled"]
     _mark(axes, changes, "estimated change", _ESTIMATE)
     style: dict[str, Any] = {"va": "top", "color": colour(1), "fontsize": 8, "annotation_clip": False}
     for number, alarm in enumerate(alarms):
-        name = (
-            getattr(alarm, "kind", alarm.regime)
-            if alarm.regime in ("pre", "unknown")
-            else text(alarm.regime, 16)
-        )
+        name = alarm.kind if alarm.regime in ("pre", "unknown") else text(alarm.regime, 16)
         place = (alarm.index, 0.98 - 0.1 * (number % 2))
         axes.annotate(f" {name}", place, xycoords=("data", "axes fraction"), **style)
 

@@ -83,7 +83,7 @@ def _fitter(settings: Mapping[str, Any]) -> Callable[[Path], Detector]:
     if chosen["order"] is None:
         del chosen["order"]
     Recipe.of(chosen)
-    options(FitOptions, chosen).check()
+    options(FitOptions, chosen).check_for(has_post=False)
     return partial(fit, progress=flag(settings, "progress"), **chosen)
 
 

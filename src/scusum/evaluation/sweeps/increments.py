@@ -53,7 +53,8 @@ class Scorer:
         if self.cache is None:
             return self.detector.increments(trajectory())
         detector = self.detector
-        key = digest([version("scusum"), detector.identity, detector.b, asdict(detector.gate), content])
+        scoring = [detector.identity, detector.b, asdict(detector.gate), detector.preparation.to_dict()]
+        key = digest([version("scusum"), scoring, content])
         path = self.cache / f"{key}.npz"
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as entry:

@@ -12,7 +12,7 @@ from scusum.evaluation.sweeps.cells import Grid, bound_columns, estimate_columns
 
 def is_one_cusum(detector: Detector, streams: Sequence[Trajectory]) -> bool:
     """Whether its alarms on these streams are those of rule (19) on its increments, whatever b and M."""
-    if not getattr(detector.scheme, "is_one_cusum", False):
+    if not detector.scheme.is_one_cusum:
         return False
     for stream in streams:  # the increment of a pair that lacks channels depends on b
         monitor = detector.with_limits(b=np.finfo(np.float32).max.item()).monitor("restart")

@@ -122,7 +122,8 @@ def _sweep_models(asked: SweepOptions, scoring: FitOptions, reading: ReadOptions
     elif asked.post_input is None:
         raise InputError("post_input is missing. Give recordings of the regime after the change.")
     else:
-        data = recordings(asked.pre_input, reading), recordings(asked.post_input, reading)
+        kept = scorer.detector.categories, scorer.detector.context
+        data = [recordings(given, reading, *kept) for given in (asked.pre_input, asked.post_input)]
         for one in (*data[0], *data[1]):
             check_period(one.period, pre.period, one.source)
         increments = [scorer.recorded(streams) for streams in data]

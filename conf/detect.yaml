@@ -1,10 +1,16 @@
 defaults:
   - output
   - reading
+  - model: default
+  - objective: surrogate
+  - data: default
+  - optimizer: default
+  - trainer: default
   - logger: csv
   - _self_
 
 detector: null  # a detector.pt
+warmup: null  # in place of a detector: make one from this many first frames, and watch the rest
 input: null  # a file, a folder, a glob, a list of those, or - for standard input
 after_alarm: track  # or restart, or stop
 b: null  # a threshold, in place of the detector's own
@@ -13,7 +19,15 @@ state: null  # a file that lets the next run carry on where this one stops
 save_every: 1.0  # seconds between saves of the state
 pre: null  # with label: the label of the regime before the change
 motion: null  # motion files are read as they were for the detector
-seed: 0  # only recorded, so that one list of settings serves every command: detection draws nothing
+seed: 0  # of the warm-up's training; detection draws nothing
 device: cpu  # a torch device
 plot: true
 trace: true  # write trace.csv, which has a row for each frame
+# With warmup only, settings of scusum fit; null takes its default. So are the groups, but logger.
+arl: null  # mean number of frames between false alarms, or a duration such as 30d
+context: null  # columns that are conditioned on, and never watched
+categories: null  # text or coded columns to watch as categories
+adapt: null  # whether the monitor keeps learning what is normal
+settle: null  # how long a change lasts before it is the new normal
+order: null  # how many earlier frames are conditioned on
+skip_jumps: null  # whether a lone step far larger than any in the warm-up is left unscored

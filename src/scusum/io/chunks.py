@@ -1,11 +1,15 @@
 """A piece of a table's recording, with what the reader knows beyond the frames."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from scusum.data.trajectory import Array, Trajectory
+
+_BY_ROW = ("frames", "time", "labels", "groups", "group_numbers")
+_PLACES = ("breaks", "bad_rows")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +28,38 @@ class Chunk(Trajectory):
 def rows_of(chunk: Trajectory, start: int, stop: int) -> Trajectory:
     """The frames from `start` up to `stop`."""
     parts: dict[str, Any] = {}
-    for name in ("frames", "time", "labels", "groups", "group_numbers"):
+    for name in _BY_ROW:
         if (rows := getattr(chunk, name, None)) is not None:
             parts[name] = rows[start:stop]
-    for name in ("breaks", "bad_rows"):
+    for name in _PLACES:
         if (places := getattr(chunk, name, None)) is not None:
             parts[name] = places[(start <= places) & (places < stop)] - start
     return replace(chunk, **parts)
+
+
+def concatenate(chunks: Sequence[Trajectory]) -> Trajectory:
+    """Consecutive chunks as one."""
+    last = next((chunk for chunk in reversed(chunks) if len(chunk)), chunks[-1])
+    if len(chunks) == 1:
+        return last
+    parts: dict[str, Any] = {}
+    for name in _BY_ROW:
+        if (like := getattr(last, name, None)) is not None:
+            # A pipe's chunks have no time until the first stamp arrives.
+            own = ((getattr(chunk, name), len(chunk)) for chunk in chunks)
+            parts[name] = np.concatenate(
+                [np.full(n, None, like.dtype) if rows is None else rows for rows, n in own]
+            )
+    starts = np.cumsum([0, *map(len, chunks)])
+    for name in _PLACES:
+        if hasattr(last, name):
+            places = np.concatenate(
+                [getattr(c, name) + start for c, start in zip(chunks, starts, strict=False)]
+            )
+            parts[name] = places.clip(max=max(starts[-1] - 1, 0))
+    return replace(last, **parts)
+
+
+def plain(chunk: Trajectory) -> Trajectory:
+    """Without what only a reader knows."""
+    return Trajectory(**{field.name: getattr(chunk, field.name) for field in fields(Trajectory)})

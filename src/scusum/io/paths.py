@@ -7,12 +7,9 @@ from pathlib import Path
 
 from scusum.data.notes import note, quoted
 from scusum.errors import InputError
-from scusum.io.formats import READERS
+from scusum.io.suffixes import READERS, recordings_among
 
 PathLike = str | os.PathLike[str]
-
-_PAPERWORK = {"readme", "license", "licence", "copying", "notice", "changelog"}
-_NEVER_DATA = {".asf", ".md", ".rst", ".pdf", ".png", ".jpg", ".html", ".py", ".yaml", ".yml"}
 
 
 def expand(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -68,31 +65,3 @@ def _in_folder(folder: Path) -> list[Path]:
     if inner:
         note(str(folder), f"folders inside it were not read; {deeper}")
     return files
-
-
-def recordings_among(files: list[Path], source: str, any_suffix: bool = False) -> list[Path]:
-    """The files that hold data, with a note of those of unknown type. `any_suffix` keeps those too."""
-    # "~$" marks the lock file of an open workbook.
-    files = [f for f in files if f.stem.lower() not in _PAPERWORK and not f.name.startswith("~$")]
-    if any_suffix:
-        return files
-    unknown = [f.name for f in files if _suffix(f) not in READERS.keys() | _NEVER_DATA]
-    if unknown:
-        note(source, f"skipped {quoted(unknown)}, of unknown type; name a file to read it as a text table")
-    # A packed copy beside the file itself would count its frames twice.
-    plain = {name for f in files if not _is_packed(f) for name in (f, f.with_suffix(""))}
-    known = [f for f in files if _suffix(f) in READERS]
-    if copies := [f for f in known if _is_packed(f) and f.with_suffix("") in plain]:
-        note(source, f"skipped {quoted([f.name for f in copies])}, which lies unpacked beside it")
-    return [f for f in known if f not in copies]
-
-
-def _is_packed(file: Path) -> bool:
-    return READERS.get(file.suffix.lower()) == "compressed"
-
-
-def _suffix(file: Path) -> str:
-    """The suffix that says what a file holds: ".csv" for a.csv.gz."""
-    return (
-        file.with_suffix("") if _is_packed(file) and file.suffix.lower() != ".zip" else file
-    ).suffix.lower()

@@ -13,8 +13,9 @@ import numpy as np
 
 from scusum.data.groups import split_groups
 from scusum.data.notes import gathered, quoted
-from scusum.data.trajectory import Array, Trajectory
+from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
+from scusum.io.chunks import concatenate, plain
 from scusum.io.formats import file_streams
 from scusum.io.memory import memory_stream
 from scusum.io.options import ReadOptions
@@ -106,26 +107,7 @@ def read_chunks(
 
 def join(stream: Stream) -> Trajectory:
     """The chunks of one stream as one trajectory."""
-    chunks = list(stream)
-    chunks = [chunk for chunk in chunks if len(chunk)] or chunks
-    last_chunk = Trajectory(**{field.name: getattr(chunks[-1], field.name) for field in fields(Trajectory)})
-    if len(chunks) == 1:
-        return last_chunk
-
-    def joined(attribute: str) -> Any:
-        last: Array | None = getattr(chunks[-1], attribute)
-        if last is None:
-            return None
-        parts = [getattr(chunk, attribute) for chunk in chunks]
-        for index, part in enumerate(parts):
-            if part is None:  # a pipe's chunks have no time until the first stamp arrives
-                parts[index] = np.full(len(chunks[index]), None, last.dtype)
-        return np.concatenate(parts)
-
-    starts = np.cumsum([0, *map(len, chunks[:-1])])
-    breaks = np.concatenate([chunk.breaks + start for chunk, start in zip(chunks, starts, strict=True)])
-    by_row = {attribute: joined(attribute) for attribute in ("frames", "time", "labels", "groups")}
-    return replace(last_chunk, breaks=breaks, **by_row)
+    return plain(concatenate(list(stream)))
 
 
 def _streams(data: Any, request: Request) -> Iterator[Stream]:

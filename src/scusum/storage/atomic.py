@@ -2,26 +2,37 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from scusum.errors import InputError
 
+DRAFTS = ".*.????????.part"  # the glob that matches a file while it is being written
+_NAME_LENGTH = (
+    100  # of the target's name that goes into its draft's, which must stay within a file system's limit
+)
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a file beside `path` that takes its place once the block has ended well."""
     target = Path(path).expanduser()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = target.with_name(f".{target.name[:_NAME_LENGTH]}.{secrets.token_hex(4)}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "wb") as file:
+            with suppress(OSError):  # not every file system has locks
+                _lock(file)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+            if sys.platform != "win32":  # while the lock holds
+                os.replace(draft, target)
+        if sys.platform == "win32":
+            os.replace(draft, target)
     except OSError as error:
         raise InputError(
             f"{target}: cannot be written ({error.strerror or error}); any earlier file is as it was. "
@@ -32,10 +43,37 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def drafts_of(path: Path) -> list[Path]:
+    """The unfinished files of `path`."""
+    return [
+        draft
+        for draft in path.parent.glob(DRAFTS)
+        if draft.name.rsplit(".", 2)[0] == f".{path.name[:_NAME_LENGTH]}"
+    ]
+
+
+def remove_abandoned(drafts: Iterable[Path]) -> None:
+    """Remove the drafts that a killed process left. One that is still being written is locked, and stays."""
+    for draft in drafts:
+        with suppress(OSError):
+            with open(draft, "r+b") as file:
+                _lock(file)
+            draft.unlink()
+
+
+def _lock(file: BinaryIO) -> None:
+    if sys.platform != "win32":  # where an open file cannot be removed anyway
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace the file at `path`, all at once."""
     with replacing(path) as file:
         file.write(content)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Replace the file at `path` with text in UTF-8, all at once."""
     write_bytes(path, text.encode("utf-8", "backslashreplace"))

@@ -24,10 +24,12 @@ def strict(value: Any) -> Any:
 
 
 def json_line(value: Any) -> str:
+    """A value as one line of strict JSON."""
     return json.dumps(strict(value), allow_nan=False) + "\n"
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write a value as indented strict JSON."""
     write_text(path, json.dumps(strict(value), allow_nan=False, indent=2) + "\n")
 
 
@@ -50,10 +52,12 @@ def as_cell(value: Any) -> str:
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows of values, under all the names that any of them has."""
     write_cells(path, [{as_cell(name): as_cell(value) for name, value in row.items()} for row in rows])
 
 
 def write_cells(path: Path, rows: Sequence[Mapping[str, str]]) -> None:
+    """Write rows whose cells are text already."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
     writer.writeheader()
@@ -68,6 +72,7 @@ class FileNames:
         self._taken: set[str] = set()
 
     def of(self, name: str) -> str:
+        """A file name for `name` that no earlier call has given."""
         chosen = stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] or "unnamed"
         number = 1
         while chosen.casefold() in self._taken:

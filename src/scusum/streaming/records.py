@@ -1,79 +1,97 @@
 """alarms.jsonl and trace.csv, written as the frames go by."""
 
+import logging
+import math
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from scusum.detection.monitor import Trace
+from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.storage.atomic import replacing
 from scusum.storage.results import as_cell, json_line
 
-_BUFFERED_ROWS = 100_000
-_BUFFERED_TRACES = 2_000
+log = logging.getLogger("scusum")
+
+WARNING_SECONDS = 60.0  # between warnings of a disk that stays full
+_BUFFERED_ROWS = 25_000
+_BUFFERED_CHUNKS = 2_000
 
 
 class TraceFile:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._held: list[tuple[str, Trace]] = []
+    """A row for each frame. The file takes its name when the run has ended.
+
+    Args:
+        file: open for writing.
+        discard: removes the file, once it has been given up.
+    """
+
+    def __init__(self, file: BinaryIO, discard: Callable[[], None]) -> None:
+        self._file: BinaryIO | None = file
+        self._discard = discard
+        self._sources: list[str] = []
+        self._held: list[tuple[Array, Array, Array]] = []
         self._rows = 0
         file.write(b"source,index,increment,statistic,threshold\n")
 
-    def add(self, source: str, trace: Trace) -> None:
-        self._held.append((source, trace))
-        self._rows += len(trace.increment)
-        if self._rows >= _BUFFERED_ROWS or len(self._held) >= _BUFFERED_TRACES:
+    def add_source(self, title: str) -> None:
+        """Name the next stream. They are numbered from 0."""
+        self._sources.append(as_cell(title).encode("utf-8", "backslashreplace").decode())
+
+    def add(self, streams: Array, index: Array, trace: Array) -> None:
+        """Take (n,) streams' numbers, (n,) frames' indices, and (n, 3) increments, statistics and thresholds."""
+        self._held.append((streams, index, trace))
+        self._rows += len(index)
+        if self._rows >= _BUFFERED_ROWS or len(self._held) >= _BUFFERED_CHUNKS:
             self.flush()
 
     def flush(self) -> None:
-        import polars as pl
+        """Write the rows that are held."""
+        held, rows, self._held, self._rows = self._held, self._rows, [], 0
+        if rows and self._file:
+            import polars as pl
 
-        if self._rows:
-            sources, traces = zip(*self._held, strict=True)
-            lengths = [len(trace.increment) for trace in traces]
-            names = pl.Series(
-                [as_cell(source).encode("utf-8", "backslashreplace").decode() for source in sources]
-            )
-            columns: dict[str, Any] = {"source": names.gather(np.repeat(np.arange(len(sources)), lengths))}
-            columns["index"] = np.concatenate(
-                [t.start + np.arange(n) for t, n in zip(traces, lengths, strict=True)]
-            )
-            for name in ("increment", "statistic", "threshold"):
-                columns[name] = np.concatenate([getattr(trace, name) for trace in traces])
-            for part in pl.DataFrame(columns).iter_slices(_BUFFERED_ROWS // 4):
+            streams, index, trace = map(np.concatenate, zip(*held, strict=True))
+            columns = [pl.Series(self._sources).gather(streams), index, *trace.T]
+            for part in pl.DataFrame(dict(zip("abcde", columns, strict=True))).iter_slices(_BUFFERED_ROWS):
                 self._file.write(part.write_csv(include_header=False).encode())
-        self._held, self._rows = [], 0
+            self._file.flush()
+
+    def give_up(self) -> bool:
+        """Remove the file, to free its space. False if it was gone already."""
+        file, self._file = self._file, None
+        if file:
+            self._discard()
+        return file is not None
 
 
-@contextmanager
-def trace_file(path: Path) -> Iterator[TraceFile]:
-    with replacing(path) as file:
-        trace = TraceFile(file)
-        yield trace
-        trace.flush()
+class Records:
+    """What a run writes while it goes on. In a `live` one, a write that fails does not end it.
 
+    Attributes:
+        trace: trace.csv, if it is wanted.
+        reader_left: whether standard output has been closed.
+    """
 
-class AlarmLog:
-    """Each alarm goes to the file and then to standard output."""
-
-    def __init__(self, file: BinaryIO, durable: bool) -> None:
-        self._file, self._durable = file, durable
+    def __init__(self, alarms: BinaryIO, trace: TraceFile | None, live: bool) -> None:
+        self._alarms, self.trace, self._live = alarms, trace, live
         self.reader_left = False
+        self._unwritten = b""
+        self._warned_at = -math.inf
 
-    def add(self, alarms: Sequence[Mapping[str, Any]]) -> None:
+    def add_alarms(self, alarms: Sequence[Mapping[str, Any]]) -> None:
+        """Each alarm goes to the file and then to standard output."""
         if not alarms:
             return
         lines = "".join(map(json_line, alarms))
-        self._file.write(lines.encode())
-        if self._durable:
-            self._file.flush()
-            os.fsync(self._file.fileno())
+        self._unwritten += lines.encode()
+        self.attempt(self.write_alarms, "alarms.jsonl")
         try:
             sys.stdout.write(lines)
             sys.stdout.flush()
@@ -83,16 +101,64 @@ class AlarmLog:
         except OSError as error:
             raise InputError(f"Standard output cannot be written ({error.strerror}).") from error
 
+    def write_alarms(self) -> None:
+        """Write the alarms that are not in the file yet."""
+        while self._unwritten:
+            self._unwritten = self._unwritten[self._alarms.write(self._unwritten) :]
+            if self._live:
+                os.fsync(self._alarms.fileno())
+
+    def attempt(self, write: Callable[[], None], what: str) -> None:
+        """Call `write`. If that fails in a live run, give up the trace for its space, and else go on without."""
+        try:
+            write()
+        except (OSError, InputError) as error:
+            if not self._live:
+                raise
+            reason = getattr(error.__cause__ or error, "strerror", None) or error
+            if self.trace and self.trace.give_up():
+                log.warning(
+                    f"Could not write {what} ({reason}). The trace is given up, and monitoring goes on."
+                )
+                self.attempt(write, what)
+            elif time.monotonic() - self._warned_at >= WARNING_SECONDS:
+                self._warned_at = time.monotonic()
+                log.warning(f"Could not write {what} ({reason}). Monitoring goes on; free some space.")
+
 
 @contextmanager
-def alarm_log(path: Path, live: bool) -> Iterator[AlarmLog]:
-    """Frames of a `live` stream cannot be read again, so its alarms are appended, and outlast a kill."""
-    if not live:
-        with replacing(path) as file:
-            yield AlarmLog(file, durable=False)
-        return
+def records(folder: Path, live: bool, tracing: bool) -> Iterator[Records]:
+    """The records of a run.
+
+    Args:
+        folder: to write in.
+        live: whether the frames cannot be read again. Then alarms are appended, and outlast a kill.
+        tracing: whether to write trace.csv.
+    """
+    path = folder / "alarms.jsonl"
+    with _appending(path) if live else replacing(path) as alarms, ExitStack() as draft:
+
+        def discard() -> None:
+            given_up = InputError("given up")
+            try:
+                draft.__exit__(InputError, given_up, None)
+            except InputError:  # closing the file failed too
+                return
+
+        trace = TraceFile(draft.enter_context(replacing(folder / "trace.csv")), discard) if tracing else None
+        found = Records(alarms, trace, live)
+        yield found
+        if trace:
+            found.attempt(trace.flush, "trace.csv")
+            found.attempt(draft.close, "trace.csv")
+            found.trace = None
+        found.attempt(found.write_alarms, "alarms.jsonl")
+
+
+@contextmanager
+def _appending(path: Path) -> Iterator[BinaryIO]:
     try:
-        with open(path, "ab") as file:
-            yield AlarmLog(file, durable=True)
+        with open(path, "ab", buffering=0) as file:
+            yield file
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Free some space.") from error

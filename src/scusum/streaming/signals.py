@@ -21,6 +21,8 @@ class Stopped(Exception):
 
 @dataclass
 class StopRequest:
+    """The number of the signal that has asked the run to stop, or 0."""
+
     signal: int = 0
 
 
@@ -57,6 +59,7 @@ class StandardInput:
         self._drained = False
 
     def read(self, most: int = CHUNK_BYTES) -> bytes:
+        """Wait for bytes, and give up to `most` of them. Empty at the end; `Stopped` is raised after a signal."""
         while not self._request.signal and not self._is_ready(_POLL_SECONDS):
             self._while_idle()
         if self._request.signal:

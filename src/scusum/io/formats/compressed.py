@@ -13,12 +13,12 @@ from typing import Any
 
 from scusum.data.notes import quoted
 from scusum.errors import InputError
-from scusum.io.formats import file_streams, format_of, text
+from scusum.io.formats import file_streams, text
 from scusum.io.formats.damage import blamed_on
 from scusum.io.limits import check_unpacked
-from scusum.io.paths import recordings_among
 from scusum.io.request import Request, Stream
 from scusum.io.signatures import compression_of
+from scusum.io.suffixes import format_of, recordings_among
 from scusum.io.tables.spool import temporary_space
 
 _OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}

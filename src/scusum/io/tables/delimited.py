@@ -82,6 +82,8 @@ class DelimitedParser:
         latest = finder.body.rows[-1:]
         if not latest and (enough or not request.lenient):
             self._refuse_damage(lines[:size])
+        if not latest and request.growing and len(rows) < _PATIENT_ROWS:  # a log that has only its header yet
+            return None
         if not enough and not (latest and Kind.NUMBER in latest[0].kinds):
             return None
         patient = not enough and len(rows) < _PATIENT_ROWS

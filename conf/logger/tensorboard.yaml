@@ -1,1 +1,1 @@
-kind: tensorboard
+tensorboard: true

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from scusum.errors import InputError
 
 if TYPE_CHECKING:
-    from scusum.api import fit, simulate, train
+    from scusum.api import fit, load, simulate, train
     from scusum.data.trajectory import Trajectory
     from scusum.detection.alarm import Alarm
     from scusum.detection.detector import Detector
-    from scusum.detection.loading import load
     from scusum.detection.monitor import Monitor
+    from scusum.evaluation.evaluating import evaluate
+    from scusum.evaluation.sweeps.sweeping import sweep
     from scusum.io.reading import read
     from scusum.kernels.base import Kernel
     from scusum.scores.model import Model
@@ -31,11 +32,13 @@ __all__ = [
     "PairsDataModule",
     "ScoreModule",
     "Trajectory",
+    "evaluate",
     "fit",
     "load",
     "read",
     "register",
     "simulate",
+    "sweep",
     "train",
 ]
 
@@ -51,7 +54,7 @@ _HOMES = {
     "Trajectory": "scusum.data.trajectory",
     "evaluate": "scusum.evaluation.evaluating",
     "fit": "scusum.api",
-    "load": "scusum.detection.loading",
+    "load": "scusum.api",
     "read": "scusum.io.reading",
     "register": "scusum.scores.registering",
     "simulate": "scusum.api",

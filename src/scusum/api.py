@@ -1,23 +1,27 @@
-"""`scusum.train`, `scusum.fit` and `scusum.simulate`."""
+"""`scusum.train`, `scusum.fit`, `scusum.load` and `scusum.simulate`."""
 
-import difflib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from scusum.data.trajectory import Trajectory
+from scusum.detection import loading
 from scusum.detection.detector import Detector
 from scusum.detection.options import FitOptions
 from scusum.detection.sources import fit_sources, load_sources, model_from, recordings
-from scusum.errors import InputError
+from scusum.errors import InputError, require_known
 from scusum.io.options import ReadOptions
 from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
 from scusum.settings import options
+from scusum.training.artifacts import Downloads
 from scusum.training.conflicts import check_fine_tuning, check_nothing_trained
 from scusum.training.recipe import GROUPS, SCALARS, Recipe
+
+Loaded = TypeVar("Loaded")
 
 
 def train(
@@ -59,27 +63,28 @@ def train(
     from scusum.training.learning import Job, learn
     from scusum.training.tools import given_callbacks, given_loggers
 
-    start = None if init is None else model_from(init)
+    start = None if init is None else _fetched(init, model_from)
     if start is not None:
         check_fine_tuning(settings, start)
         settings |= {"model": start.architecture, "order": start.order}
-    recipe = _recipe(settings, seed, (ReadOptions,))
-    trajectories = recordings(data, options(ReadOptions, settings))
-    job = Job(
-        out=Path(out).expanduser() if out else None,
-        progress=progress,
-        resume=Path(resume).expanduser() if resume else None,
-        init=start,
-        callbacks=given_callbacks(callbacks),
-        loggers=given_loggers(logger, recipe),
-    )
-    return learn(trajectories, recipe, job)
+    recipe = _recipe("train", settings, seed, (ReadOptions,))
+    trajectories = recordings(data, options(ReadOptions, settings), context=settings.get("context"))
+    with Downloads() as downloads:
+        job = Job(
+            out=Path(out).expanduser() if out else None,
+            progress=progress,
+            resume=Path(downloads.local(resume, "last.ckpt")).expanduser() if resume else None,
+            init=start,
+            callbacks=given_callbacks(callbacks),
+            loggers=given_loggers(logger, recipe),
+        )
+        return learn(trajectories, recipe, job)
 
 
 def fit(
     pre: Any,
     post: Any = None,
-    arl: float = FitOptions.arl,
+    arl: float | str | timedelta = FitOptions.arl,
     seed: int = 0,
     *,
     calibration: Any = None,
@@ -93,13 +98,14 @@ def fit(
     Args:
         pre: data, a model or a checkpoint of the regime before the change.
         post: the same for after it, a dict of named regimes, or None to watch for any change.
-        arl: the mean number of frames between false alarms.
+        arl: the mean number of frames between false alarms, or with time stamps a duration such as "30d".
         seed: of the training and the calibration.
         calibration: pre-change data to calibrate on, in place of what was kept from validation.
         progress: whether to show a bar on standard error.
         callbacks: Lightning callbacks, for the training of each regime.
         logger: a Lightning logger, or a list of them. The name of each metric starts with its regime.
-        settings: those of `train`, and those of the command `scusum fit`, such as `b`, `M` and `statistic`.
+        settings: those of `train`, and those of the command `scusum fit`, such as `adapt`, `settle`,
+            `context`, `categories`, `guard`, `b`, `M` and `statistic`.
 
     Returns:
         The calibrated detector.
@@ -113,7 +119,7 @@ def fit(
         True
     """
     reading, fitting = options(ReadOptions, settings), replace(options(FitOptions, settings), arl=arl)
-    recipe = _recipe(settings, seed, (ReadOptions, FitOptions))
+    recipe = _recipe("fit", settings, seed, (ReadOptions, FitOptions))
 
     def learn(data: Mapping[str, Sequence[Any]]) -> dict[str, Model]:
         from scusum.training.learning import Job
@@ -123,10 +129,26 @@ def fit(
         tools: Any = {"callbacks": given_callbacks(callbacks), "loggers": given_loggers(logger, recipe)}
         return learn_regimes(data, recipe, {name: Job(name, progress=progress, **tools) for name in data})
 
-    sources = load_sources(pre, post, reading)
+    context = settings.get("context")
+    with Downloads() as downloads:
+        sources = load_sources(
+            downloads.local(pre), downloads.local(post), reading, fitting.categories, context
+        )
     given = settings | {"data": settings.get("data_settings"), "callbacks": callbacks, "logger": logger}
     check_nothing_trained(given, sources)
-    return fit_sources(sources, learn, fitting, recipe.seed, reading, calibration)
+    return fit_sources(sources, learn, fitting, recipe.seed, reading, calibration, context)
+
+
+def load(path: str | os.PathLike[str]) -> Detector | Model:
+    """Open a saved file. Nothing in it is imported or run.
+
+    Args:
+        path: a detector, a checkpoint of scusum's or of your own Trainer, or `wandb://PROJECT/NAME:best`.
+
+    Returns:
+        A `Detector` from a detector's file, and a `Model` from a checkpoint.
+    """
+    return _fetched(path, loading.load)
 
 
 def simulate(
@@ -154,10 +176,12 @@ def simulate(
     return simulated(kernel, regime, frames, seed, "training", change)
 
 
-def _recipe(settings: Mapping[str, Any], seed: int, kinds: Iterable[type]) -> Recipe:
+def _fetched(source: Any, read: Callable[[Any], Loaded]) -> Loaded:
+    with Downloads() as downloads:
+        return read(downloads.local(source))
+
+
+def _recipe(function: str, settings: Mapping[str, Any], seed: int, kinds: Iterable[type]) -> Recipe:
     known = [*SCALARS, "data_settings", *GROUPS, *(field.name for kind in kinds for field in fields(kind))]
-    for name in settings.keys() - known:
-        close = difflib.get_close_matches(name, known, n=1)
-        remedy = f"Did you mean {close[0]!r}?" if close else f"The settings are {', '.join(known)}."
-        raise InputError(f"There is no setting {name!r}. {remedy}")
+    require_known(function, settings, known)
     return Recipe.of({"data": settings.get("data_settings"), **settings, "seed": seed})

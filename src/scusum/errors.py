@@ -1,7 +1,8 @@
 """The one exception that stands for a user's mistake, and the checks of settings that raise it."""
 
+import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -36,3 +37,11 @@ def require_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is unknown. Choose from {', '.join(choices)}.")
     return value
+
+
+def require_known(owner: str, names: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse the first of the keywords given to `owner` that it does not have, and offer the closest."""
+    for name in (name for name in names if name not in known):
+        close = difflib.get_close_matches(name, known, n=1)
+        remedy = f"Did you mean {close[0]!r}?" if close else f"Its settings are {', '.join(known)}."
+        raise InputError(f"{owner} has no setting {name!r}. {remedy}")

@@ -1,5 +1,6 @@
 """`ScoreModule` and `PairsDataModule` under a Trainer that is not ours."""
 
+import re
 from pathlib import Path
 
 import lightning
@@ -116,3 +117,11 @@ def test_misuse_is_refused_with_a_remedy(normal):
         trainer(precision="bf16-mixed").fit(ScoreModule(SMALL), datamodule=PairsDataModule(normal))
     with pytest.raises(InputError, match="no setting 'batchsize'"):
         PairsDataModule(normal, batchsize=3)
+
+
+def test_the_guides_example_runs():
+    page = (Path(__file__).parents[2] / "docs/guides/lightning.md").read_text("utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert torch.cat(names["scores"]).shape == (3999, 10)
+    assert names["detector"].channels == names["model"].channels

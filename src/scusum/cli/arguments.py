@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from scusum.cli import quoting
 from scusum.errors import InputError
+from scusum.settings import group_options
 
 _WITH_VALUE = {"--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn"}
 _ALONE = {"--multirun", "-m", "--resolve", "--hydra-help"}
@@ -22,11 +24,14 @@ class Typed:
 
 @dataclass
 class CommandLine:
+    """The words after the command's name."""
+
     flags: list[str] = field(default_factory=list)
     settings: list[Typed] = field(default_factory=list)
 
     @classmethod
     def parse(cls, words: list[str]) -> "CommandLine":
+        """Sort words into flags and settings, in whatever order they come."""
         line, remaining = cls(), iter(words)
         for word in remaining:
             if word in _ALONE:
@@ -57,12 +62,61 @@ class CommandLine:
                 f"{word!r} is not a setting. Write NAME=VALUE, and quote a value that has spaces."
             )
 
+    def normalise(self, command: str) -> None:
+        """Rewrite the habits of Hydra's users, and lists of options, in the form that scusum's configs need."""
+        for typed in list(self.settings):
+            if typed.name in ("debug", "callbacks", "scheduler") or (command, typed.name) == (
+                "run",
+                "experiment",
+            ):
+                typed.prefix = ""  # many Hydra projects are driven with +experiment=
+            if typed.name == "hydra.run.dir":
+                typed.name = "out"
+            if typed.name in ("logger", "callbacks") and re.fullmatch(
+                r"\[[\w\s,/-]*,[\w\s,/-]*\]", typed.values[0]
+            ):
+                self._keep_apart(typed)
+        if self.only_shows:
+            self.flags = [flag for flag in self.flags if flag not in ("-m", "--multirun")]
+
+    def _keep_apart(self, typed: Typed) -> None:
+        """Hydra merges a list of options into one node, where one `_target_` would replace another."""
+        names, group = re.findall(r"[\w/-]+", typed.values[0]), typed.name
+        own = [name for name in names if name not in group_options(group)]
+        typed.values = [f"[{','.join(name for name in names if name not in own)}]"]
+        if len(own) == len(names):
+            typed.values = ["csv" if group == "logger" else "none"]
+        self.settings += [Typed("+", f"{group}@{group}.{re.sub('[/-]', '_', name)}", [name]) for name in own]
+
+    @property
+    def imports(self) -> list[str]:
+        """The modules that `imports=` names."""
+        return re.findall(r"[^\s,\[\]'\"]+", self.value("imports") or "")
+
+    def flag(self, *spellings: str) -> str | None:
+        """The value of a flag."""
+        return next((value for flag, value in pairwise(self.flags) if flag in spellings), None)
+
+    @property
+    def config_dir(self) -> str | None:
+        """The folder of the user's own YAML files."""
+        return self.flag("--config-dir", "-cd")
+
+    @property
+    def may_configure_hydra(self) -> bool:
+        """Whether Hydra's own settings may have been changed."""
+        return bool(self.config_dir) or any(
+            typed.name.startswith(("hydra.", "hydra/")) for typed in self.settings
+        )
+
     @property
     def multirun(self) -> bool:
+        """Whether there is a job for each combination of values."""
         return bool({"-m", "--multirun"} & set(self.flags)) or self.value("hydra.mode") == "MULTIRUN"
 
     @property
     def only_shows(self) -> bool:
+        """Whether Hydra is to print something, and run no job."""
         return bool({"--cfg", "-c", "--hydra-help"} & set(self.flags))
 
     def value(self, name: str) -> str | None:
@@ -71,9 +125,11 @@ class CommandLine:
         return quoting.unquoted(values[-1]) if values and values[-1] != "null" else None
 
     def drop(self, *names: str) -> None:
+        """Take settings out."""
         self.settings = [typed for typed in self.settings if typed.name not in names]
 
     def overrides(self) -> list[str]:
+        """The settings in Hydra's grammar."""
         spelled = {}
         for place, typed in enumerate(self.settings):
             # Hydra would keep the last of several silently, and so leave data out.

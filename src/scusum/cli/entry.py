@@ -4,12 +4,14 @@ import os
 import sys
 from collections.abc import Sequence
 
+from scusum.cli.console import spell_out_what_cannot_be_encoded
 from scusum.cli.usage import COMMANDS, command_help, overview, suggestion
 from scusum.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and give its exit status."""
+    spell_out_what_cannot_be_encoded()
     try:
         status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()

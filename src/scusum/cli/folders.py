@@ -4,11 +4,12 @@ import logging
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
+from scusum.cli.requeueing import Identity
 from scusum.errors import InputError
 from scusum.storage.atomic import write_bytes
 
@@ -18,49 +19,74 @@ CONFIG = "config.yaml"
 
 
 def new_name(command: str) -> str:
+    """A name for one command line, which no other has."""
     return f"{command}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
 
 
 def located(out: str | None, name: str) -> Path:
+    """The folder that `out` names, or else one called `name` under outputs/."""
     typed = os.path.join("outputs", name) if out is None else os.path.expanduser(out)
     return Path(os.path.abspath(typed) if typed.startswith("~") else typed)
 
 
 @contextmanager
-def job_folder(home: Path, overwrite: bool, carrying_on: bool) -> Iterator[Path]:
-    """Yield the folder to write in.
+def job_folder(
+    home: Path, overwrite: bool, in_place: bool, identity: Identity, hydras: Collection[Path] = ()
+) -> Iterator[tuple[Path, bool]]:
+    """Yield the folder to write in, and whether this same job began there earlier.
 
     Over earlier outputs that is a folder inside `home`, whose files move up once the job has ended well.
-    A job that is `carrying_on` from a checkpoint in `home` writes in place.
+
+    Args:
+        home: where the outputs belong.
+        overwrite: whether `home` may hold earlier ones.
+        in_place: whether the job resumes from a checkpoint in `home`, and so writes there.
+        identity: by which a requeued job knows its own folder.
+        hydras: what Hydra has put in `home` for this job.
     """
     made = _missing_folders(home)
-    fresh = _claim(home, CONFIG)
-    if not (fresh or overwrite or carrying_on):
+    begun = next((one for one in (*home.glob("unfinished-*"), home) if identity.began_in(one)), None)
+    fresh = begun is None and _claim(home, CONFIG, hydras)
+    if not (fresh or begun or overwrite or in_place):
         raise _occupied(home)
-    if carrying_on and not fresh:
-        yield home
-        return
-    folder = home if fresh else home / f"unfinished-{secrets.token_hex(3)}"
+    folder = begun or (home if fresh or in_place else home / f"unfinished-{secrets.token_hex(3)}")
     with _writing(home):
         folder.mkdir(exist_ok=True)
+        identity.mark(folder)
     try:
-        yield folder
+        yield folder, begun is not None
     except BaseException:
-        _tidy(folder, made if fresh else [folder])
+        if fresh or (begun is None and folder != home):
+            _tidy(folder, made if fresh else [folder])
         raise
-    if not fresh:
-        with _writing(home):
+    with _writing(home):
+        identity.release(folder)
+        if folder != home:
             _move_into(folder, home)
 
 
 @contextmanager
-def multirun_folder(out: str | None, name: str, overwrite: bool) -> Iterator[Path]:
+def removed_if_empty(folder: Path) -> Iterator[None]:
+    """Remove the folder afterwards, if the block made it and left nothing in it."""
+    made = _missing_folders(folder)
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        _remove_empty(made)
+
+
+@contextmanager
+def multirun_folder(out: str | None, name: str, overwrite: bool, identity: Identity) -> Iterator[Path]:
     """The folder that holds a folder for each job."""
     root = located(out, name).absolute()
     made, record = _missing_folders(root), root / "multirun.yaml"
     fresh = _claim(root, record.name)
-    if not (fresh or overwrite):
+    if not (fresh or overwrite or identity.began_in(root)):
         raise _occupied(root)
+    with _writing(root):
+        identity.mark(root)
     earlier = record.read_bytes() if not fresh and record.is_file() else None
     try:
         yield root
@@ -84,11 +110,11 @@ def _missing_folders(folder: Path) -> list[Path]:
     return [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
 
 
-def _claim(folder: Path, marker: str) -> bool:
+def _claim(folder: Path, marker: str, ignored: Collection[Path] = ()) -> bool:
     """Whether the folder was new or empty. Of runs that start together, only one gets to make the marker."""
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
+        if any(entry.resolve() not in ignored for entry in folder.iterdir()):
             return False
         try:
             (folder / marker).touch(exist_ok=False)

@@ -1,9 +1,8 @@
-"""One job, in whichever process a launcher put it: its settings, its folder and its stage."""
+"""One job, in whichever process a launcher put it: its settings, its folder and its command."""
 
-import logging
 import os
-import sys
-from collections.abc import Iterable
+from contextlib import chdir
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -12,102 +11,109 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
+from scusum.cli import quoting
+from scusum.cli.composed import job_settings
+from scusum.cli.console import log_to_standard_error, spell_out_what_cannot_be_encoded
 from scusum.cli.context import Context
 from scusum.cli.folders import CONFIG, job_folder, located
-from scusum.cli.usage import SHARED, shared_defaults, suggestion
-from scusum.errors import InputError
-from scusum.settings import config_folder, flag, path_setting
+from scusum.cli.inputs import saved_inputs
+from scusum.cli.requeueing import Identity
+from scusum.cli.tracking import chosen_loggers
+from scusum.settings import flag, path_setting
 from scusum.storage.atomic import write_text
 from scusum.storage.results import write_json
-from scusum.training.recipe import Recipe
+
+_NO_PART_OF_A_NAME = ("logger", "progress", "overwrite", "imports", *quoting.PATHS, *quoting.PATH_LISTS)
 
 
-class _StandardError(logging.Handler):
-    """Looks sys.stderr up for each record, since a progress bar replaces it."""
+@dataclass(frozen=True)
+class Launch:
+    """What the jobs of one command line share."""
 
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
-
-
-def log_to_standard_error() -> None:
-    for name in ("scusum", "hydra", "hydra_plugins"):
-        logger = logging.getLogger(name)
-        if not any(isinstance(handler, _StandardError) for handler in logger.handlers):
-            logger.addHandler(_StandardError())
-            logger.setLevel(logging.INFO)
+    command: str
+    name: str
+    working_folder: str
+    swept: dict[str, str] = field(default_factory=dict)  # see `swept_settings`
 
 
-def known_settings(config: str) -> list[str]:
-    """The top-level settings of a command, or of an entry in its defaults list."""
-    if config in SHARED:
-        return list(shared_defaults(config))
-    own = yaml.safe_load((config_folder() / f"{config}.yaml").read_text("utf-8"))
-    entries = [entry for entry in own.pop("defaults", []) if entry != "_self_"]
-    return [
-        *own,
-        *(name for entry in entries for name in (known_settings(entry) if isinstance(entry, str) else entry)),
-    ]
-
-
-def unknown_setting(command: str, name: str, known: Iterable[str]) -> str:
-    if name.startswith("trainer."):
-        return f"{name} is not set yet. To add an argument of lightning.Trainer, write +{name}=VALUE."
-    close = "" if "." in name else suggestion(name, known)
-    remedy = close or f"'scusum {command} --cfg job' lists the settings."
-    return f"scusum {command} has no setting {name!r}. {remedy}"
-
-
-def run_job(command: str, launch: str, config: DictConfig) -> float | None:
-    """`launch` names the command line, and so is shared by the jobs of a multirun."""
+def run_job(launch: Launch, config: DictConfig) -> float | None:
+    """Run a command with a composed config, and give the figure that a sweeper minimises."""
     log_to_standard_error()
-    hydra = HydraConfig.get()
+    spell_out_what_cannot_be_encoded()
+    # Paths mean what they meant where they were typed, whatever hydra.job.chdir says.
+    with chdir(launch.working_folder):
+        return _run(launch, config, HydraConfig.get())
+
+
+def _run(launch: Launch, config: DictConfig, hydra: Any) -> float | None:
     typed = dict(override.lstrip("+").partition("=")[::2] for override in hydra.overrides.task)
-    settings = _resolved(command, config, typed)
+    settings = job_settings(launch.command, config, typed)
+    if "logger" in settings:
+        chosen_loggers(settings["logger"])  # a mistake there must not wait until the work is done
     out, root = path_setting(settings, "out"), None
     if hydra.mode == RunMode.MULTIRUN:
         root = Path(hydra.sweep.dir).absolute()
         home = (
-            Path(hydra.runtime.output_dir) if out is None else located(str(out), launch) / str(hydra.job.num)
+            Path(hydra.runtime.output_dir)
+            if out is None
+            else located(str(out), launch.name) / str(hydra.job.num)
         )
     else:
-        home = located(str(out) if out else None, launch)
+        home = located(str(out) if out else None, launch.name)
     resume = path_setting(settings, "resume") if "resume" in settings else None
-    carrying_on = resume is not None and os.path.realpath(resume.parent) == os.path.realpath(home)
+    in_place = resume is not None and os.path.realpath(resume.parent) == os.path.realpath(home)
+    # With a state, detect goes on from where it was, and would write over the alarms that it gave before.
+    identity = (
+        Identity() if settings.get("state") else Identity.of(hydra.overrides.task, root and launch.name)
+    )
     settings["out"] = str(home)
-    with job_folder(home, flag(settings, "overwrite"), carrying_on) as folder:
-        if not carrying_on:
+    with job_folder(home, flag(settings, "overwrite"), in_place, identity, _hydra_files(hydra)) as (
+        folder,
+        requeued,
+    ):
+        if not in_place:
             _save_config(folder, settings)
-        with Context(command, settings, folder, home, launch, root) as context:
-            figure = import_module(f"scusum.cli.commands.{command}").run(context)
-        _save_config(folder, settings)  # with what the stage has filled in
-        if root is not None:
-            write_json(
-                folder / "job.json",
-                {"command": command, "launch": launch, "overrides": typed, "figure": figure},
+        with saved_inputs(settings) as inputs:
+            context = Context(
+                launch.command,
+                settings,
+                folder,
+                home,
+                launch.name,
+                root,
+                _distinctive(launch, hydra, typed),
+                inputs,
+                typed=typed,
+                requeued=requeued,
+                trains_in_folder=bool(hydra.job.chdir),
             )
+            with context:
+                figure = import_module(f"scusum.cli.commands.{launch.command}").run(context)
+        _save_config(folder, settings)  # with what the command has filled in
+        if root is not None:
+            record = {"command": launch.command, "launch": launch.name, "overrides": typed, "figure": figure}
+            write_json(folder / "job.json", record)
     if context.status:
         raise SystemExit(context.status)
     return figure
 
 
-def _resolved(command: str, config: DictConfig, typed: dict[str, str]) -> dict[str, Any]:
-    try:
-        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    known = known_settings(command)
-    for name in settings.keys() - known:
-        raise InputError(unknown_setting(command, name, known))
-    for group in {"model", "objective"} & typed.keys() & settings.keys():
-        # An experiment's sizes for its own network mean nothing to one chosen on the command line.
-        own = getattr(Recipe.of({group: settings[group].get("name")}), group)
-        settings[group] = {
-            key: value for key, value in settings[group].items() if key in own or f"{group}.{key}" in typed
-        }
-    return dict(settings)
+def _distinctive(launch: Launch, hydra: Any, typed: dict[str, str]) -> dict[str, str]:
+    if hydra.mode == RunMode.MULTIRUN:
+        swept = {*launch.swept, *(name.lstrip("+") for name in hydra.sweeper.get("params") or ())}
+        names = [name for name in typed if name in swept]
+    else:
+        names = [name for name in typed if name.partition(".")[0].partition("@")[0] not in _NO_PART_OF_A_NAME]
+    return {name: quoting.unquoted(typed[name]).removeprefix(launch.swept.get(name, "")) for name in names}
+
+
+def _hydra_files(hydra: Any) -> set[Path]:
+    """What Hydra has been asked to write before the job begins: its configs and its log."""
+    handlers = OmegaConf.select(hydra, "job_logging.handlers", default=None) or {}
+    logs = [handler["filename"] for handler in handlers.values() if "filename" in handler]
+    configs = Path(hydra.output_subdir).parts[:1] if hydra.output_subdir else ()
+    return {Path(hydra.runtime.output_dir, name).resolve() for name in (*logs, *configs)}
 
 
 def _save_config(folder: Path, settings: dict[str, Any]) -> None:

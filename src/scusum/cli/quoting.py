@@ -12,15 +12,17 @@ from scusum.errors import InputError
 
 PATH_LISTS = {"input", "pre", "post", "calibration", "pre_input", "post_input"}
 PATHS = {"out", "detector", "checkpoint", "state", "resume", "init", "cache", "data_dir", "hydra.sweep.dir"}
-NAME_LISTS = {"columns", "ignore", "time", "na_values", "context", "categories"}
+NAME_LISTS = {"columns", "ignore", "time", "na_values", "context", "categories", "logger.tags"}
 NAMES = {"label", "group", "pivot", "sheet", "key", "delimiter", "decimal", "encoding", "device"}
 NAMES |= {"logger.project", "logger.entity", "logger.name", "logger.group"}
+NAMES |= {"logger.notes", "logger.artifact", "logger.tracking_uri"}
 TEXT_SETTINGS = PATH_LISTS | PATHS | NAME_LISTS | NAMES
 
 _PLAIN_KEY = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z_][a-z0-9_]*", re.IGNORECASE | re.ASCII)
 
 
 def exists(text: str) -> bool:
+    """Whether the text, as it is or with `~` expanded, is a path."""
     return os.path.lexists(text) or os.path.lexists(os.path.expanduser(text))
 
 
@@ -59,6 +61,7 @@ def _value(setting: str, text: str) -> str:
 
 
 def listed(setting: str, items: list[str]) -> str:
+    """Several values of a text setting, as a list in Hydra's grammar."""
     return f"[{','.join(_text(unquoted(item), setting in PATH_LISTS) for item in items)}]"
 
 

@@ -1,11 +1,13 @@
 """Training one regime inside a job, for the commands that train."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, chdir, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scusum.cli.context import Context
+from scusum.cli.targets import built, targets
 from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
@@ -13,6 +15,7 @@ from scusum.kernels import kernel_pair
 from scusum.kernels.base import Kernel
 from scusum.scores.model import Model
 from scusum.settings import flag
+from scusum.storage import archive
 from scusum.training.recipe import Recipe
 
 if TYPE_CHECKING:
@@ -38,7 +41,9 @@ def train_regime(
         if known["kernel"] is None:
             raise InputError("model=truth needs the kernel that the data is from. Set model.kernel=NAME.")
         recipe = replace(recipe, model=recipe.model | known)
-    return learn(data, recipe, replace(job, init=init, resume=job.resume or resume))
+    job = replace(job, init=init, resume=job.resume or (resume and resume.absolute()))
+    with _working_folder(context):
+        return learn(data, recipe, job)
 
 
 def train_regimes(
@@ -63,7 +68,8 @@ def train_regimes(
     jobs = {
         name: _job(context, name, folders[name], _kernel(data[name], kernel, regimes[name])) for name in data
     }
-    return learn_regimes(data, recipe, jobs)
+    with _working_folder(context):
+        return learn_regimes(data, recipe, jobs)
 
 
 def _kernel(data: Sequence[Trajectory], name: str | None, regime: str) -> Kernel | None:
@@ -76,12 +82,29 @@ def _kernel(data: Sequence[Trajectory], name: str | None, regime: str) -> Kernel
 
 
 def _job(context: Context, name: str, folder: Path, kernel: Kernel | None) -> "Job":
+    from lightning.pytorch import Callback
+
     from scusum.training.learning import Job
 
-    return Job(name, folder, context.tracker.loggers, flag(context.settings, "progress"), kernel)
+    progress, folder = flag(context.settings, "progress"), folder.absolute()
+    chosen = targets("callbacks", context.settings.get("callbacks"))
+    callbacks = [built(*one, Callback, dirpath=str(folder / "checkpoints")) for one in chosen]
+    context.trains = True
+    resume = folder / "last.ckpt" if context.requeued and _has_training_state(folder / "last.ckpt") else None
+    return Job(name, folder, context.tracker.loggers, progress, kernel, resume, callbacks=callbacks)
+
+
+def _has_training_state(path: Path) -> bool:
+    return path.exists() and "optimizer_states" in archive.read(path, archive.CHECKPOINT)
+
+
+def _working_folder(context: Context) -> AbstractContextManager[object]:
+    """With hydra.job.chdir, a user's networks and callbacks run in the job's folder."""
+    return chdir(context.out) if context.trains_in_folder else nullcontext()
 
 
 def validation_loss(model: Model) -> float:
+    """The best validation loss of a model that was trained in this job."""
     if "val_loss" in model.metrics:
         return float(model.metrics["val_loss"])
     # A model with nothing to learn was never validated.
@@ -89,6 +112,7 @@ def validation_loss(model: Model) -> float:
 
 
 def draw_curves(context: Context, models: Mapping[str, Model]) -> list[Path]:
+    """Plot training.png, if any of the models took a step."""
     from scusum.report.curves import plot_training
 
     histories = {name: model.history for name, model in models.items() if len(model.history) > 1}

@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
+import yaml
+
 from scusum.detection.options import FitOptions
 from scusum.io.options import ReadOptions
-from scusum.settings import config_folder
+from scusum.settings import config_folder, group_options
 
 COMMANDS = {
     "run": ("[experiment=NAME]", "a whole experiment, with a report"),
@@ -23,7 +25,7 @@ COMMANDS = {
     ),
     "sweep": ("pre=CKPT post=CKPT | detector=FILE", "time to false alarm and delay for each (b, M)"),
     "simulate": ("kernel=NAME regime=REGIME frames=N", "a trajectory from a benchmark kernel"),
-    "gather": ("input=FOLDER", "one table and one plot from a multirun"),
+    "gather": ("input=FOLDER", "a multirun's results, averaged over seeds and ranked"),
 }
 
 # Entries of a command's defaults list that stand for the fields of an option class, or for some of them.
@@ -41,6 +43,7 @@ Flags:
 
 
 def shared_defaults(entry: str) -> dict[str, Any]:
+    """The default settings that an entry of `SHARED` stands for."""
     kind, names = SHARED[entry]
     return {
         field.name: getattr(kind(), field.name) for field in fields(kind) if not names or field.name in names
@@ -48,11 +51,13 @@ def shared_defaults(entry: str) -> dict[str, Any]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
+    """A question that offers the known name closest to a misspelt one, or nothing."""
     close = difflib.get_close_matches(name, list(known), n=1)
     return f"Did you mean {close[0]!r}?" if close else ""
 
 
 def overview() -> str:
+    """The text of `scusum --help`."""
     rows = "\n".join(f"  {f'{name} {usage}':<47}{job}" for name, (usage, job) in COMMANDS.items())
     return (
         "scusum: quickest change detection by learned conditional scores\n\n"
@@ -61,27 +66,45 @@ def overview() -> str:
     )
 
 
+def known_settings(config: str) -> list[str]:
+    """The top-level settings of a command, or of an entry in its defaults list."""
+    if config in SHARED:
+        return list(shared_defaults(config))
+    own = yaml.safe_load((config_folder() / f"{config}.yaml").read_text("utf-8"))
+    entries = [entry for entry in own.pop("defaults", []) if entry != "_self_"]
+    return [
+        *own,
+        *(name for entry in entries for name in (known_settings(entry) if isinstance(entry, str) else entry)),
+    ]
+
+
 def command_help(command: str) -> str:
+    """The text of `scusum COMMAND --help`."""
     usage, job = COMMANDS[command]
-    defaults, _, own = (config_folder() / f"{command}.yaml").read_text("utf-8").partition("\n\n")
+    defaults, own = _config_text(command)
     lines = own.splitlines()
     for entry in re.findall(r"^  - (\w+)$", defaults, re.MULTILINE):
         if entry in SHARED:
             lines += ["", *(line for line in _described(entry) if f"\n{line.split()[0]}" not in f"\n{own}")]
         elif entry != "_self_":
-            lines += (config_folder() / f"{entry}.yaml").read_text("utf-8").splitlines()
+            further_defaults, text = _config_text(entry)
+            defaults += f"\n{further_defaults}"
+            lines += [line for line in text.splitlines() if f"\n{line.partition(' ')[0]} " not in f"\n{own}"]
     parts = [f"Usage: scusum {command} {usage} [NAME=VALUE ...]", f"Gives {job}."]
     parts.append("Settings, with their defaults:\n" + "\n".join(f"  {line}".rstrip() for line in lines))
     if groups := re.findall(r"^  - (\w+): (\w+)$", defaults, re.MULTILINE):
-        rows = [f"  {group}={chosen}  # {', '.join(_options(group))}" for group, chosen in groups]
+        rows = [f"  {group}={chosen}  # {', '.join(group_options(group))}" for group, chosen in groups]
         parts.append(
             "Groups (--cfg job shows their settings, such as trainer.max_epochs):\n" + "\n".join(rows)
         )
     return "\n\n".join([*parts, _FLAGS])
 
 
-def _options(group: str) -> list[str]:
-    return sorted(file.stem for file in (config_folder() / group).glob("*.yaml"))
+def _config_text(name: str) -> tuple[str, str]:
+    """The defaults list of a YAML file, and the rest of it."""
+    text = (config_folder() / f"{name}.yaml").read_text("utf-8")
+    defaults, _, own = text.partition("\n\n") if text.startswith("defaults:") else ("", "", text)
+    return defaults, own
 
 
 def _described(entry: str) -> list[str]:

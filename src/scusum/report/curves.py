@@ -1,17 +1,14 @@
-"""Plots of training, of a sweep, and of a multirun's figures."""
+"""The plot of training."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from scusum.report.canvas import canvas, colour, text
-from scusum.report.sweep_plot import plot_sweep
 from scusum.report.tables import Rows, column
-
-__all__ = ["plot_figures", "plot_sweep", "plot_training"]
 
 
 def plot_training(path: Path, histories: Mapping[str, Rows]) -> Path:
@@ -46,26 +43,4 @@ def plot_training(path: Path, histories: Mapping[str, Rows]) -> Path:
             axes.set_xlabel("epoch")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return path
-
-
-def plot_figures(path: Path, rows: Rows, varied: Sequence[str], title: str) -> Path:
-    """Each job's figure, in a panel for each setting that the multirun varied."""
-    names = list(varied[:6]) or ["job"]
-    columns = min(len(names), 3)
-    figures = column(rows, "figure")
-    best = int(np.argmin(np.nan_to_num(figures, nan=np.inf)))
-    with canvas(path, max(3.4 * columns, 6), 3.6 * math.ceil(len(names) / columns)) as figure:
-        for place, name in enumerate(names):
-            axes = figure.add_subplot(math.ceil(len(names) / columns), columns, place + 1)
-            values = [row[name] for row in rows]
-            if all(type(value) in (int, float) for value in values):
-                axes.set_xscale("log" if max(values) > 20 * min(values) > 0 else "linear")
-            else:
-                values = [text("null" if value is None else str(value), 18) for value in values]
-                axes.margins(x=0.2)
-            axes.plot(values, figures, "o", color=colour(0))
-            axes.plot([values[best]], [figures[best]], "o", color=colour(1), label="lowest")
-            axes.set(xlabel=text(name), ylabel=title)
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center")
     return path

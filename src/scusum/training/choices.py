@@ -57,6 +57,8 @@ def chosen(group: str, choice: Any) -> dict[str, Any]:
         return _registered(group, name, changes)
     settings = _built_in(group, name, changes)
     if group in _TORCH_CLASSES and "_target_" in (merged := settings | changes):
+        # null takes an inherited setting out, for a class that has none of that name.
+        merged = {k: v for k, v in merged.items() if v is not None or k not in ("lr", "weight_decay")}
         return merged | {"_target_": locate(merged["_target_"], group)}
     if group != "trainer" and (extra := sorted(set(changes) - set(settings))):
         raise InputError(f"{group} has no setting {extra[0]!r}. It has {', '.join(settings) or 'none'}.")

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM during training. Lightning would turn them into the exit statuses 1 and 0."""
 
+import multiprocessing
 import signal
 import threading
 from collections.abc import Iterator
@@ -8,11 +9,7 @@ from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-TERMINATED = 128 + signal.SIGTERM  # the exit status that a shell gives a terminated program
-
-
-def _terminate(*_: Any) -> None:
-    raise SystemExit(TERMINATED)
+from scusum.termination import exiting_on_sigterm, terminate
 
 
 class _KeepHandler(Callback):
@@ -31,20 +28,24 @@ def usual_interrupts(trainer: Trainer) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():  # which gets no signals
         yield
         return
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    if handlers[signal.SIGTERM] in (signal.SIG_DFL, None):
-        signal.signal(signal.SIGTERM, _terminate)
-    elif trainer.world_size == 1:  # a handler cannot be sent to a spawned process
-        trainer.callbacks.append(_KeepHandler(handlers[signal.SIGTERM]))  # type: ignore[attr-defined]
+    on_interrupt, on_sigterm = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
+    # A handler cannot be sent to a spawned process.
+    if on_sigterm not in (signal.SIG_DFL, None, terminate) and trainer.world_size == 1:
+        trainer.callbacks.append(_KeepHandler(on_sigterm))  # type: ignore[attr-defined]
+    others = set(multiprocessing.active_children())
     try:
-        yield
+        with exiting_on_sigterm():
+            yield
     except SystemExit as stop:
+        if trainer.world_size > 1:  # Python would wait for the spawned processes to finish training
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
         if isinstance(stop.__context__, KeyboardInterrupt):
             raise stop.__context__ from None
         if not trainer.received_sigterm:
             raise
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if on_interrupt is not None:  # Lightning ignores a second Ctrl-C, and may leave it so
+            signal.signal(signal.SIGINT, on_interrupt)
     if trainer.received_sigterm:
-        _terminate()
+        terminate()

@@ -21,6 +21,7 @@ from scusum.report.summaries import calibration_text, described
 from scusum.scores.model import Model
 from scusum.settings import options, required
 from scusum.storage.results import FileNames, write_json
+from scusum.training.conflicts import check_nothing_trained
 from scusum.training.recipe import Recipe
 
 
@@ -47,6 +48,7 @@ def run(context: Context) -> float:
         pre_label = label_text(required(settings, "pre", "With input=, give the label of normal operation."))
         sources = _labelled_sources(settings, pre_label, reading)
         calibration = calibration and _with_label(_by_label(calibration), pre_label, reading)
+    check_nothing_trained(context.given, sources)
     trained: dict[str, Model] = {}
     folders = FileNames()
 

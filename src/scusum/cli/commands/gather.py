@@ -1,4 +1,4 @@
-"""`scusum gather`: one table and one plot from the jobs of a multirun."""
+"""`scusum gather`: tables and a plot from the jobs of a multirun."""
 
 import csv
 import json
@@ -9,7 +9,9 @@ from typing import Any
 
 from scusum.cli.context import Context
 from scusum.errors import InputError
-from scusum.report.curves import plot_figures, plot_sweep
+from scusum.evaluation import ranking
+from scusum.report.gathered import plot_gathered
+from scusum.report.sweep_plot import plot_sweep
 from scusum.settings import path_setting
 from scusum.storage.results import scalars, write_csv
 
@@ -18,6 +20,8 @@ log = logging.getLogger("scusum")
 
 @dataclass(frozen=True)
 class Finished:
+    """A job's folder, and its job.json."""
+
     folder: Path
     command: str
     launch: str
@@ -26,6 +30,7 @@ class Finished:
 
 
 def run(context: Context) -> None:
+    """Write results.csv, summary.csv and results.png, and name the best jobs."""
     root = path_setting(context.settings, "input")
     if root is None:
         raise InputError("input is missing. Give the folder of a multirun.")
@@ -41,15 +46,29 @@ def run(context: Context) -> None:
             f"{root}: the results of a job cannot be read ({error}). Run that job again."
         ) from error
     write_csv(context.out / "results.csv", rows)
+    settings = [name for name in varied if name != "seed"]
     if jobs[0].command == "sweep":
-        plot_sweep(context.out / "results.png", rows, [name for name in varied if name not in ("b", "M")])
+        summary = ranking.sweep_over_seeds(rows, settings)
+        plot_sweep(
+            context.out / "results.png", summary, [name for name in settings if name not in ("b", "M")]
+        )
     else:
-        title = "validation loss" if rows[0].get("expected_delay") is None else "expected delay (frames)"
-        plot_figures(context.out / "results.png", rows, varied, title)
-        best = min(jobs, key=lambda job: float("inf") if job.figure is None else job.figure)
-        chosen = " ".join(f"{name}={best.overrides.get(name)}" for name in varied)
-        print(f"Lowest {title}: {best.figure:.5g}, in job {best.folder.name} {chosen}".strip())
+        summary = ranking.over_seeds(rows, settings)
+        _rank(context, rows, settings)
+    write_csv(context.out / "summary.csv", summary)
     print(f"{len(rows):,} rows from {len(jobs):,} jobs: {context.home / 'results.csv'}")
+    if "seed" in varied:
+        print(f"Their means over seeds: {context.home / 'summary.csv'}")
+
+
+def _rank(context: Context, rows: list[dict[str, Any]], settings: list[str]) -> None:
+    figure = ranking.figure_for(rows, settings)
+    best = ranking.winners(rows, settings, figure)
+    plot_gathered(context.out / "results.png", rows, settings, figure, best)
+    for row in best:
+        print(ranking.described(row, settings, figure))
+    if apart := [name for name in settings if not figure.can_compare(name)]:
+        print(f"Not ranked across {', '.join(apart)}: {figure.limit}.")
 
 
 def _jobs(root: Path) -> list[Finished]:

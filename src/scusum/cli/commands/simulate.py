@@ -1,22 +1,21 @@
 """`scusum simulate`: a trajectory from a benchmark kernel."""
 
+from scusum.api import simulate
 from scusum.cli.context import Context
-from scusum.errors import InputError, require_whole
+from scusum.errors import require_whole
 from scusum.io.writing import write_trajectory
 from scusum.kernels import kernel_names
-from scusum.kernels.sampling import simulated
 from scusum.settings import required
 
 
 def run(context: Context) -> None:
+    """Write trajectory.csv."""
     settings = context.settings
     kernel = required(settings, "kernel", f"Choose from {', '.join(kernel_names())}.")
     regime, change = settings["regime"], settings["change"]
-    if change is not None and regime != "change":
-        raise InputError(f"change={change} needs regime=change, but regime={regime}.")
     if regime == "change" and change is None:
         change = settings["change"] = require_whole("frames", settings["frames"], 2) // 2
-    trajectory = simulated(kernel, regime, settings["frames"], settings["seed"], "training", change)
+    trajectory = simulate(kernel, regime, settings["frames"], settings["seed"], change)
     write_trajectory(context.out, trajectory)
     print(f"{len(trajectory):,} frames: {context.home / 'trajectory.csv'}")
     if trajectory.shape:

@@ -15,4 +15,5 @@ Objective = Callable[[ScoreNetwork, Tensor, Tensor], Tensor]
 
 
 def build_objective(settings: Mapping[str, Any]) -> Objective:
+    """The loss that the config group `objective` describes, as a function of (network, r, x)."""
     return configured(__name__, lambda module: getattr(module, "loss", None), "objective", settings)

@@ -1,4 +1,4 @@
-"""Sliced score matching, in its variance-reduced form."""
+"""Sliced score matching, in its variance-reduced form: an unbiased estimate of the surrogate loss (15)."""
 
 import torch
 from torch import Tensor
@@ -8,6 +8,7 @@ from scusum.scores.adapters import pull_back
 from scusum.scores.networks.base import ScoreNetwork
 
 
+@torch.enable_grad()
 def loss(network: ScoreNetwork, r: Tensor, x: Tensor, slices: int) -> Tensor:
     """E[½‖ψ‖² + vᵀ(∂ψ/∂r)v], over `slices` random sign vectors v for each pair."""
     slices = require_whole("objective.slices", slices, 1)

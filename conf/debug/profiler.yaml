@@ -1,0 +1,3 @@
+# One epoch, and a table of where its time went.
+max_epochs: 1
+profiler: simple

@@ -65,7 +65,9 @@ def _run(launch: Launch, config: DictConfig, hydra: Any) -> float | None:
     in_place = resume is not None and os.path.realpath(resume.parent) == os.path.realpath(home)
     # With a state, detect goes on from where it was, and would write over the alarms that it gave before.
     identity = (
-        Identity() if settings.get("state") else Identity.of(hydra.overrides.task, root and launch.name)
+        Identity()
+        if settings.get("state")
+        else Identity.of(hydra.overrides.task, launch.name if root else None)
     )
     settings["out"] = str(home)
     with job_folder(home, flag(settings, "overwrite"), in_place, identity, _hydra_files(hydra)) as (

@@ -2,11 +2,12 @@
 
 import inspect
 import logging
+import multiprocessing
 import secrets
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,14 @@ from lightning.pytorch import Callback, LightningDataModule, LightningModule, Tr
 from lightning.pytorch.callbacks import Checkpoint, ModelSummary, ProgressBar
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.profilers import PassThroughProfiler
 
 from scusum.errors import InputError
 from scusum.training.callbacks import SafeCheckpointIO
 from scusum.training.devices import check_hardware
 from scusum.training.interrupts import usual_interrupts
 
+_LOGGERS = ("lightning", "lightning.pytorch", "lightning.fabric")
 _DEFAULTS = {"num_sanity_val_steps": 0}  # the module validates the untrained network itself
 _FIXED = {
     "enable_autolog_hparams": False,  # a tracker records the whole job's, once for all regimes
@@ -35,19 +38,41 @@ _SWITCHES = {
 }
 
 
-@contextmanager
-def quiet_lightning() -> Iterator[None]:
-    """Without Lightning's adverts, device lists and advice on data loaders."""
-    loggers = [logging.getLogger(name) for name in ("lightning", "lightning.pytorch", "lightning.fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
+class _NoProfiler(PassThroughProfiler):
+    """Lightning's own builds a generator around each of the many hooks of a step."""
+
+    def profile(self, action_name: str) -> Any:
+        return nullcontext()
+
+
+class _QuietWhenSpawned(Callback):
+    """A spawned process does not inherit `quiet_lightning`, and lasts only as long as its training."""
+
+    def __getstate__(self) -> bool:
+        return True  # so that `__setstate__` is called
+
+    def __setstate__(self, _: bool) -> None:
+        if multiprocessing.parent_process() is not None:
+            _hush()
+
+
+def _hush() -> None:
+    for name in _LOGGERS:
+        logging.getLogger(name).setLevel(logging.ERROR)
     # These two only speak when a setting has asked for their report.
     for name in ("profilers", "callbacks.model_summary"):
         logging.getLogger(f"lightning.pytorch.{name}").setLevel(logging.INFO)
+    warnings.filterwarnings("ignore", module="lightning")
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """Without Lightning's adverts, device lists and advice on data loaders."""
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
+    levels = [logger.level for logger in loggers]
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
+            _hush()
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):
@@ -75,7 +100,7 @@ def build_trainer(
             raise InputError(f"trainer.{name} is set by scusum and cannot be changed.")
         if name not in inspect.signature(Trainer).parameters:
             raise InputError(f"trainer.{name} is not an argument of lightning.Trainer.")
-    arguments: dict[str, Any] = {**_DEFAULTS, **settings, **_FIXED}
+    arguments: dict[str, Any] = {"profiler": _NoProfiler(), **_DEFAULTS, **settings, **_FIXED}
     arguments |= {name: any(isinstance(one, kind) for one in callbacks) for name, kind in _SWITCHES.items()}
     # Under Slurm, Lightning resumes from any hpc_ckpt_*.ckpt in this folder, so it must be one that has none.
     root = Path(settings.get("default_root_dir") or folder or "outputs")
@@ -96,6 +121,8 @@ def build_trainer(
     except (MisconfigurationException, TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"The trainer settings do not work on this machine: {error}") from error
     check_hardware(trainer)
+    if trainer.world_size > 1:
+        trainer.callbacks.append(_QuietWhenSpawned())  # type: ignore[attr-defined]
     return trainer
 
 

@@ -24,7 +24,7 @@ trace_frames: 400  # of the simulated test stream
 change: null  # its first frame after the change; null is halfway
 data_dir: ${oc.env:SCUSUM_DATA,null}  # the folder that the paths in regimes and scenarios start from
 data_help: null  # what to say when the recordings are missing
-drop_still: false  # leave out channels of recordings that never move, or that copy another
+drop_still: false  # leave out channels of recordings that never move or that copy another, and frozen stretches
 regimes: {}  # name: {train: PATHS, test: PATHS}
 scenarios: {}  # name: {pre: REGIME, post: REGIMES, ...}; scenarios.NAME=null leaves one out
 variants: {}  # name: other settings to train or fit with, reported side by side

@@ -25,7 +25,7 @@ def measure_cell(row: str, scenario: Scenario, limit: Limit, options: Namespace)
     if row in PEERS:
         return measure_peer(row, scenario)
     cell = measure_learned(row, scenario, training_settings(row, options.paper_epochs, options.paper_lr))
-    if row == "default":
+    if row in ("default", "unguarded"):
         # The cap keeps a needlessly high threshold from excusing a long delay.
         cell["limit_delay"] = mean_and_error(limit.delays(min(cell["run_length"][0], 2 * scenario.arl)))
     return cell

@@ -1,14 +1,17 @@
 """The likelihood CUSUM with the true kernels, which is the limit for every other row."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
+from scusum.cusum.recursion import step
 from scusum.cusum.run_length import threshold
 from scusum.data.trajectory import Array
+from scusum.evaluation.experiments.objectives import delays_from_zero
 
 from .figures import Cell, summarise
-from .scenario import CHANGE, LONGEST_DELAY, Scenario
+from .scenario import CHANGE, Scenario
 
 _TUNING_CHAINS, _TUNING_PAIRS = 100, 10_000
 
@@ -20,21 +23,19 @@ class Limit:
     def measure(self) -> Cell:
         b = threshold(self._tuning, None, self.scenario.arl)
         increments = self._log_ratios(self.scenario.quiet)
-        gaps, statistic, waited = [], 0.0, 0
-        for increment in increments.tolist():
-            statistic, waited = max(statistic, 0.0) + increment, waited + 1
-            if statistic >= b:
+        gaps, W, waited = [], 0.0, 0
+        for s in increments.tolist():
+            W, waited = step(W, s, math.inf), waited + 1
+            if b <= W:
                 gaps.append(waited)
-                statistic, waited = 0.0, 0
+                W, waited = 0.0, 0
         return summarise(self.delays(self.scenario.arl), gaps, len(increments))
 
     def delays(self, run_length: float) -> Array:
         """On the scenario's runs, with the threshold that gives this run length."""
         runs = self.scenario.runs[:, CHANGE - self.scenario.kernel("pre").order :]
-        sums = np.cumsum(self._log_ratios(runs.swapaxes(0, 1)), axis=0)
-        statistics = sums - np.minimum(np.minimum.accumulate(sums, axis=0), 0)
-        crossed = statistics >= threshold(self._tuning, None, run_length)
-        return np.where(crossed.any(axis=0), crossed.argmax(axis=0) + 1, LONGEST_DELAY)
+        ratios = self._log_ratios(runs.swapaxes(0, 1)).T
+        return delays_from_zero(ratios, threshold(self._tuning, None, run_length))
 
     @cached_property
     def _tuning(self) -> Array:

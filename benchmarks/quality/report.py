@@ -54,7 +54,7 @@ def _overview(cells: Cells, kernels: list[str], arl: int) -> list[str]:
 
 def _calibration(cells: Cells, arl: int) -> list[str]:
     lines = []
-    for row in ("default", "no_post"):
+    for row in ("default", "unguarded", "no_post"):
         for kernel, cell in cells.get(row, {}).items():
             low, high = cell["reported"]["arl_interval"]
             estimate = f"{cell['reported']['arl_estimate']:,.0f} ({low:,.0f} to {high:,.0f})"

@@ -7,6 +7,7 @@ from .scenario import ADDITIVE, INTERACTING
 LABELS = {
     "limit": "true likelihood CUSUM",
     "default": "scusum default",
+    "unguarded": "scusum with `guard=false`",
     "paper_preset": "paper preset",
     "linear": "linear baseline",
     "no_post": "scusum without `post`",
@@ -16,7 +17,7 @@ LABELS = {
 }
 PEERS = ("mmd", "mdfocus", "page_hinkley")
 GROUPS = {
-    "scusum": ("default", "no_post", "linear"),
+    "scusum": ("default", "unguarded", "no_post", "linear"),
     "peers": PEERS,
     "additive": ADDITIVE,
     "interacting": INTERACTING,
@@ -30,6 +31,7 @@ DETECTION_SETTINGS: dict[str, dict[str, Any]] = {
         "skip_jumps": False,
         "M": None,
     },
+    "unguarded": {"guard": False},
     "linear": {"statistic": "likelihood", "level": False},
 }
 
@@ -38,6 +40,7 @@ def training_settings(row: str, paper_epochs: int, paper_lr: float) -> dict[str,
     if row == "paper_preset":
         return {
             "model": "mlp",
+            "order": 1,
             "data_settings": {"scaling": "none", "batch_size": 128, "drop_wild": False},
             "optimizer": {"lr": paper_lr, "average": 0, "weight_decay": 0.01, "patience": None},
             "trainer": {"max_epochs": paper_epochs},

@@ -4,7 +4,7 @@
 #
 # Departures, each chosen on held-out training trials:
 # - Channels that never move, or that copy another, have no density and are left out: 60 of the 93 positions
-#   remain, and 71 of the 93 angles.
+#   remain, and 71 of the 93 angles. So are the frozen frames at the end of one training trial.
 # - It trains by sliced score matching, an unbiased estimate of the surrogate loss at a twentieth of its cost.
 # - Every regime gets the same few steps, at four times the paper's rate, and the weights are averaged. Scores grow
 #   for as long as training goes on, so a network with more steps would win on every pose that both have seen.

@@ -42,7 +42,9 @@ class ExperimentModels:
         return dict(zip(data, models, strict=True))
 
     def _group(self, scenario: Scenario, variant: Variant, data: Recordings) -> dict[str, Model]:
-        content = digest([[name, [one.frames for one in ones]] for name, ones in data.items()])
+        content = digest(
+            [[name, [(one.frames, one.preparation) for one in ones]] for name, ones in data.items()]
+        )
         for recipe, seen, models in self._done:
             if (recipe, seen) == (variant.recipe, content):
                 return models

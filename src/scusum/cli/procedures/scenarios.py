@@ -3,6 +3,7 @@
 import logging
 from dataclasses import asdict
 from functools import partial
+from itertools import product
 from typing import Any
 
 import yaml
@@ -13,7 +14,7 @@ from scusum.cli.regime_training import draw_curves
 from scusum.detection.detector import Detector
 from scusum.detection.options import AFTER_ALARM
 from scusum.detection.sources import fit_sources
-from scusum.errors import InputError, require_choice
+from scusum.errors import require_choice
 from scusum.evaluation.experiments.outcomes import Outcome, summed, watch
 from scusum.evaluation.experiments.plan import MAIN, Plan, Scenario, Variant, simulated_plan, variants
 from scusum.evaluation.experiments.recorded import recorded_plan
@@ -48,10 +49,8 @@ def run(context: Context) -> None:
     compared = variants(settings)
     check_sweep(settings)
     plan = recorded_plan(settings) if settings["kernel"] is None else simulated_plan(settings)
-    if not all(scenario.post for scenario in plan.scenarios):
-        for variant in compared:
-            if variant.fitting.b is not None or variant.fitting.M != "auto":
-                raise InputError("A scenario has no post, so its b and M come from arl. Set arl instead.")
+    for scenario, variant in product(plan.scenarios, compared):
+        variant.fitting.check_for(has_post=bool(scenario.post))
     experiment = _Experiment(context, plan, compared)
     for scenario in plan.scenarios:
         experiment.play(scenario)
@@ -100,6 +99,7 @@ class _Experiment:
             variant.fitting,
             variant.recipe.seed,
             ReadOptions(motion=self.settings["motion"]),
+            context=self.settings.get("context"),
         )
         if not self.first:
             self.first = detector.metrics

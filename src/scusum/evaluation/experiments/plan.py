@@ -76,6 +76,15 @@ def entries(settings: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {str(key): entry for key, entry in named.items() if entry is not None}
 
 
+def amended(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with these changes. A group's mapping amends that group, unless it names another option."""
+    merged = dict(settings)
+    for key, value in changes.items():
+        amends = key in GROUPS and isinstance(value, dict) and not {"name", "_target_"} & value.keys()
+        merged[key] = settings[key] | value if amends else value
+    return merged
+
+
 def variants(settings: Mapping[str, Any]) -> list[Variant]:
     """The top-level settings as the variant `MAIN`, and then each entry of `variants`, all checked."""
     known = [*GROUPS, "order", *(option.name for option in fields(FitOptions))]
@@ -85,10 +94,7 @@ def variants(settings: Mapping[str, Any]) -> list[Variant]:
         )
     found = []
     for name, entry in {MAIN: {}, **others}.items():
-        merged = dict(settings)
-        for key, value in checked(entry, f"variants.{name}", known).items():
-            amends = key in GROUPS and isinstance(value, dict) and "name" not in value
-            merged[key] = settings[key] | value if amends else value
+        merged = amended(settings, checked(entry, f"variants.{name}", known))
         found.append(Variant(name, Recipe.of(merged), options(FitOptions, merged)))
         found[-1].fitting.check()
     return found

@@ -12,6 +12,7 @@ import numpy as np
 
 from scusum.data.channels import align, unify
 from scusum.data.names import take
+from scusum.data.survey import without_frozen
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
 from scusum.detection.sources import recordings
@@ -71,6 +72,7 @@ class _Library:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._root, self._reading = path_setting(settings, "data_dir"), options(ReadOptions, settings)
         self._regimes = entries(settings, "regimes")
+        self._kept = settings["categories"], settings.get("context")  # columns that are otherwise left out
         self._trained_on: set[Path] = set()
         self._tested_on: set[Path] = set()
         self.training: dict[str, list[Trajectory]] = {}
@@ -106,7 +108,8 @@ class _Library:
     def drop_still(self) -> None:
         """Leave out each channel that is constant in all training data, or a copy of an earlier channel.
 
-        Neither has a density, and the surrogate loss falls without limit on them.
+        Neither has a density, and the surrogate loss falls without limit on them. For the same reason, the
+        frozen stretches of training recordings become missing.
         """
         frames = np.concatenate([one.frames for ones in self.training.values() for one in ones])
         moving: dict[bytes, int] = {}
@@ -118,6 +121,8 @@ class _Library:
         log.info(f"Kept {len(places)} of {frames.shape[1]} channels. The others never move, or are copies.")
         for library in (self.training, self.tests):
             library.update({name: [take(one, places) for one in ones] for name, ones in library.items()})
+        for ones in self.training.values():
+            ones[:] = [without_frozen(one)[0] for one in ones]
 
     def _like_training(self, trajectories: list[Trajectory]) -> list[Trajectory]:
         lead = next(iter(self.training.values()))[0]
@@ -140,11 +145,14 @@ class _Library:
             raise MissingData(f"{error}.") from error
         return [(file, replace(self._reading, **own)) for file in files]
 
-    @staticmethod
-    def _read(files: list[tuple[Path, ReadOptions]]) -> list[Trajectory]:
+    def _read(self, files: list[tuple[Path, ReadOptions]]) -> list[Trajectory]:
         # Files with the same settings are read together, so that a note about all of them comes once.
         batches = groupby(files, key=lambda found: found[1])
-        return [one for reading, batch in batches for one in recordings([file for file, _ in batch], reading)]
+        return [
+            one
+            for reading, batch in batches
+            for one in recordings([file for file, _ in batch], reading, *self._kept)
+        ]
 
 
 def _scenario(name: str, entry: Mapping[str, Any], library: _Library) -> Scenario:

@@ -42,7 +42,7 @@ def sweep_rows(
         return []
     pre, post = ([detector.aligned(one) for one in ones] for ones in streams)
     grid, scorer = _grid(settings, detector.b, detector.M), Scorer(detector)
-    if getattr(detector.scheme, "is_one_cusum", True):
+    if detector.scheme.is_one_cusum:
         return measure(grid, scorer.recorded(pre), scorer.recorded(post))
     return measure_monitor(grid, detector, pre, post)
 

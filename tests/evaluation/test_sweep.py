@@ -133,8 +133,16 @@ def test_a_detector_s_counts_are_those_of_detect(kit, fitted, case):
         false, true = limited.detect(calm, "restart"), limited.detect(loud, "restart")
         assert (row["false_alarms"], row["detections"]) == (len(false), len(true))
         assert row["arl"] == pytest.approx(2998 / max(len(false), 1))
-        assert row["delay"] == pytest.approx(true[-1].index / len(true))
+        if case != "no post":
+            assert row["delay"] == pytest.approx(true[-1].index / len(true))
     assert rows[0]["false_alarms"] > 5
+
+
+def test_without_post_a_delay_is_that_of_a_new_monitor(kit, fitted):
+    detector, loud = scusum.fit(fitted.out / "pre" / "best.ckpt"), kit.frames_of(("loud", 3000), seed=13)
+    (row,) = scusum.sweep(detector, b=detector.b, pre_input=kit.frames_of(("calm", 100)), post_input=loud)
+    firsts = [detector.detect(part, "stop")[0].index for part in np.split(loud, 30)]
+    assert row["delay"] == pytest.approx(np.mean(firsts))
 
 
 def test_the_default_grids(cli, kit, fitted):

@@ -1,7 +1,7 @@
 """`scusum.evaluate`: a detector against labelled events, or a model's loss on new data."""
 
 import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,7 @@ import numpy as np
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.detection.loading import load
-from scusum.errors import InputError
-from scusum.evaluation.keywords import check_keywords
+from scusum.errors import InputError, require_known
 from scusum.evaluation.loss import model_figures
 from scusum.evaluation.scorecard import label_text
 from scusum.evaluation.streams import read_streams
@@ -66,7 +65,7 @@ def evaluate(
         >>> figures["events"], figures["found"], figures["false_alarms"], figures["f1"]
         (1, 1, 0, 1.0)
     """
-    check_keywords("evaluate", reading)
+    require_known("evaluate", reading, [option.name for option in fields(ReadOptions)])
     subject = load(detector) if isinstance(detector, str | os.PathLike) else detector
     if isinstance(subject, Model):
         if label is not None or pre is not None:

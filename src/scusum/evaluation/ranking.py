@@ -11,7 +11,9 @@ import numpy as np
 Row = dict[str, Any]
 
 # The settings that a figure can compare. Any other changes what is measured, or on which data.
-_HOW_IT_TRAINS = r"(objective|optimizer|scheduler|trainer|callbacks|debug|logger|progress)\b.*|data\.batch_size"
+_HOW_IT_TRAINS = (
+    r"(objective|optimizer|scheduler|trainer|callbacks|debug|logger|progress)\b.*|data\.batch_size"
+)
 _WHAT_IT_LEARNS = rf"{_HOW_IT_TRAINS}|(model|data)\b.*|order|init|frames"
 
 
@@ -36,7 +38,9 @@ VALIDATION_LOSS = Figure(
     "the validation loss depends on the data, the order and each network's own coordinates; "
     "compare those by the delay of scusum fit with post=, or on a kernel",
 )
-SCORE_ERROR = Figure("rel_error", "RelError", _WHAT_IT_LEARNS, "RelError is measured on each kernel's own data")
+SCORE_ERROR = Figure(
+    "rel_error", "RelError", _WHAT_IT_LEARNS, "RelError is measured on each kernel's own data"
+)
 DELAY = Figure(
     "expected_delay",
     "expected delay (frames)",

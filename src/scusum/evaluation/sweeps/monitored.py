@@ -1,6 +1,7 @@
 """A sweep that runs the monitor itself in each cell, for a detector that is more than one fixed CUSUM."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.detector import Detector
 from scusum.evaluation.sweeps.cells import Grid, bound_columns, estimate_columns, mean_increments
+
+_FRESH_STARTS = 30  # for each cell, over all streams: the mean delay is then known to about a tenth
+_FIRST_CHUNK = 128  # frames; most alarms come within these, and the rest of the stream need not be scored
 
 
 def is_one_cusum(detector: Detector, streams: Sequence[Trajectory]) -> bool:
@@ -35,11 +39,46 @@ def measure_monitor(
             limited = detector.with_limits(b, M)
             (false, before), (true, after) = _run(limited, pre), _run(limited, post)
             drifts = mean_increments(before, after, M)
-            estimates = estimate_columns(
-                _pooled(false, before), sum(map(len, before)), _separate(true, after)
+            ends = (
+                true
+                if detector.scheme.is_one_cusum
+                else [np.cumsum(_fresh_delays(limited, one, len(post))) for one in post]
             )
+            estimates = estimate_columns(
+                _pooled(false, before), sum(map(len, before)), _separate(ends, after)
+            )
+            estimates["detections"] = sum(map(len, true)) if post else None
             rows.append({"b": b, "M": M} | estimates | drifts | bound_columns(b, M, drifts, None))
     return rows
+
+
+def _fresh_delays(detector: Detector, stream: Trajectory, streams: int) -> list[int]:
+    """The delays of new monitors, started all along a post-change stream and never overlapping.
+
+    One monitor would learn the change as normal, and its times between alarms would be no delays.
+    """
+    delays: list[int] = []
+    start, spacing = 0, len(stream) * streams // _FRESH_STARTS
+    while (delay := _first_alarm(detector, stream, start)) is not None:
+        delays.append(delay)
+        start += max(delay, spacing, 1)
+    return delays
+
+
+def _first_alarm(detector: Detector, stream: Trajectory, start: int) -> int | None:
+    monitor, size = detector.monitor("stop"), _FIRST_CHUNK
+    while start < len(stream):
+        stop, breaks = start + size, stream.breaks
+        chunk = replace(
+            stream,
+            frames=stream.frames[start:stop],
+            time=None if stream.time is None else stream.time[start:stop],
+            breaks=breaks[(start <= breaks) & (breaks < stop)] - start,
+        )
+        if alarms := monitor.advance(chunk)[0]:
+            return alarms[0].index
+        start, size = stop, 2 * size
+    return None
 
 
 def _run(detector: Detector, streams: Sequence[Trajectory]) -> tuple[list[Array], list[Array]]:

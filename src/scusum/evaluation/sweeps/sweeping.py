@@ -14,8 +14,7 @@ from scusum.detection.fitting import uncalibrated
 from scusum.detection.loading import load_detector
 from scusum.detection.options import FitOptions
 from scusum.detection.sources import recordings
-from scusum.errors import InputError, require_whole
-from scusum.evaluation.keywords import check_keywords
+from scusum.errors import InputError, require_known, require_whole
 from scusum.evaluation.streams import read_streams
 from scusum.evaluation.sweeps.cells import Grid, as_list, measure
 from scusum.evaluation.sweeps.defaults import SHARES_OF_B, default_levels, default_thresholds
@@ -90,7 +89,8 @@ def sweep(
         >>> low["arl"] < high["arl"], low["delay"] < high["delay"]
         (True, True)
     """
-    check_keywords("sweep", settings, [*(option.name for option in fields(SweepOptions)), *_SCORING])
+    known = [option.name for kind in (SweepOptions, ReadOptions) for option in fields(kind)]
+    require_known("sweep", settings, [*known, *_SCORING])
     if isinstance(pre, Detector) and settings.get("detector") is None:
         pre, settings = None, settings | {"detector": pre}
     return run_sweep(settings | {"pre": pre, "post": post, "b": b, "M": M})[0]
@@ -147,7 +147,7 @@ def _sweep_detector(asked: SweepOptions, scoring: FitOptions, reading: ReadOptio
     grid, (pre, post) = asked.grid(thresholds, levels), _detector_streams(detector, asked, reading)
     if is_one_cusum(detector, [*pre, *post]):
         return _scanned(grid, scorer.recorded(pre), scorer.recorded(post) if post else [], scorer)
-    log.info(f"Running the monitor for each of the {len(grid.b) * len(grid.M):,} combinations of b and M")
+    log.info(f"Running the monitor for each combination of b and M, {len(grid.b) * len(grid.M):,} in all")
     pairs = [sum(len(one) - 1 for one in streams) for streams in (pre, post)]
     return measure_monitor(grid, detector, pre, post), _metrics(pairs, 0)
 

@@ -73,24 +73,35 @@ def length() -> Iterator[Row]:
 
 def fleet() -> Iterator[Row]:
     streams, count = 1_000, 1_000
-    values = (
-        subjects.frames(10, streams * count, 5).reshape(streams, count, 10).swapaxes(0, 1).reshape(-1, 10)
-    )
+    path = subjects.frames(10, streams * count, 5)
+    interleaved = path.reshape(streams, count, 10).swapaxes(0, 1).reshape(-1, 10)
     monitors = [subjects.detector(10).monitor() for _ in range(streams)]
 
     def step() -> None:
-        for monitor, frame in zip(itertools.cycle(monitors), values[:50_000]):
+        for monitor, frame in zip(itertools.cycle(monitors), interleaved[:50_000]):
             monitor.update(frame)
 
     yield Row(
         "1,000 monitors in turn, by `update`", f"{50_000 / race(step, rounds=2)[0]:,.0f} frames/s", "", ""
     )
     with tempfile.TemporaryDirectory() as name:
-        folder, table = Path(name), pl.DataFrame(values, schema=[f"c{i}" for i in range(10)])
-        table.with_columns(machine=np.tile(np.arange(streams), count)).write_csv(
+        folder, names = Path(name), [f"c{i}" for i in range(10)]
+        # The one stream has the same rows in their own order: interleaved, they would be one long alarm.
+        pl.DataFrame(path, names).write_csv(folder / "one.csv", float_precision=5)
+        pl.DataFrame(interleaved, names).with_columns(machine=np.tile(np.arange(streams), count)).write_csv(
             folder / "fleet.csv", float_precision=5
         )
-        seconds = run(_detect(folder, "fleet.csv", "group=machine", "plot=false"))[0]
-    yield Row(
-        "1,000 interleaved streams, by `detect group=…`", f"{len(values) / seconds:,.0f} frames/s", "", ""
-    )
+        for with_post in (True, False):
+
+            def detect(*words: str, with_post: bool = with_post) -> None:
+                run(_detect(folder, *words, "plot=false", with_post=with_post))
+
+            many, one = race(
+                partial(detect, "fleet.csv", "group=machine"), partial(detect, "one.csv"), rounds=2
+            )
+            work = f"`detect group=…` on {len(path):,} rows of 1,000 streams, against one stream"
+            yield (
+                cost(work, many, one, 2)
+                if with_post
+                else cost("the same without `post`", many, one, 2)._replace(goal="")
+            )

@@ -1,7 +1,7 @@
 """The frames of many streams at once, in the order in which they came."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,27 +27,35 @@ class Outcome:
     trace: Array
 
 
-def rows_by_owner(owners: Array) -> Iterator[tuple[int, Array]]:
-    """Each number among the (n,) `owners`, with its rows."""
-    order = np.argsort(owners, kind="stable")
-    starts = np.flatnonzero(np.diff(owners[order], prepend=-1))
-    return zip(owners[order[starts]].tolist(), np.split(order, starts[1:]), strict=False)
+def by_owner(owners: Array) -> tuple[Array | slice, list[tuple[int, slice]]]:
+    """The order that sorts rows by their (n,) `owners`, and each owner's number with its rows in that order."""
+    if owners.min() == (last := int(owners.max())):
+        return slice(None), [(last, slice(0, len(owners)))]
+    order = np.argsort(owners.astype(np.min_scalar_type(last)), kind="stable")  # small types sort by radix
+    counts = np.bincount(owners)
+    present, ends = np.flatnonzero(counts), np.cumsum(counts[counts > 0]).tolist()
+    return order, list(zip(present.tolist(), map(slice, [0, *ends], ends), strict=True))
 
 
 def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array) -> Outcome:
     """Give each row of a chunk to the monitor that the (n,) `owners` name."""
-    outcome = Outcome([], np.full(len(chunk), STOPPED), np.empty((len(chunk), 3)))
-    broken = np.zeros(len(chunk), bool)
-    broken[chunk.breaks] = True
-    for owner, rows in rows_by_owner(owners):
-        part = chunk
-        if len(rows) < len(chunk):
-            time = None if chunk.time is None else chunk.time[rows]
-            part = replace(chunk, frames=chunk.frames[rows], time=time, breaks=np.flatnonzero(broken[rows]))
-        alarms, trace = monitors[owner].advance(part)
-        rows = rows[: len(trace.increment)]
-        outcome.index[rows] = trace.start + np.arange(len(rows))
-        outcome.trace[rows] = np.column_stack([trace.increment, trace.statistic, trace.threshold])
-        outcome.alarms.extend((int(rows[alarm.index - trace.start]), alarm) for alarm in alarms)
-    outcome.alarms.sort(key=lambda pair: pair[0])
-    return outcome
+    order, parts = by_owner(owners)
+    frames, broken, rows = chunk.frames[order], chunk.break_flags()[order], np.arange(len(chunk))[order]
+    time = None if chunk.time is None else chunk.time[order]
+    chunks = [
+        Trajectory(
+            frames[own], chunk.channels, None if time is None else time[own], breaks=broken[own].nonzero()[0]
+        )
+        for _, own in parts
+    ]
+    results = Monitor.advance_together([monitors[owner] for owner, _ in parts], chunks)
+    alarms, index, trace = [], np.full(len(chunk), STOPPED), np.empty((len(chunk), 3))
+    for (_, own), (found, part) in zip(parts, results, strict=True):
+        alarms += [(int(rows[own.start + alarm.index - part.start]), alarm) for alarm in found]
+    counts = np.array([len(part.increment) for _, part in results])
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    watched = rows[within + np.repeat([own.start for _, own in parts], counts)]
+    index[watched] = within + np.repeat([part.start for _, part in results], counts)
+    for column, name in enumerate(("increment", "statistic", "threshold")):
+        trace[watched, column] = np.concatenate([getattr(part, name) for _, part in results])
+    return Outcome(sorted(alarms, key=lambda pair: pair[0]), index, trace)

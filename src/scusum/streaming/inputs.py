@@ -44,7 +44,7 @@ class Inputs:
 
     def for_detector(self, detector: Detector) -> Iterator[Chunks]:
         """The chunks of each recording, with the columns that a detector needs."""
-        columns = {"wanted": detector.channels, "categories": getattr(detector, "categories", ())}
+        columns = {"wanted": detector.channels, "categories": detector.categories}
         return self._recordings(columns, detector.aligned, 0)
 
     def for_warmup(self, rows: int, categories: list[str], context: list[str]) -> Iterator[Chunks]:

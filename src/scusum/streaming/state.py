@@ -140,7 +140,7 @@ class StateFile:
         start = time.monotonic()
         try:
             for name, monitor in map(self._attached.__getitem__, np.flatnonzero(self._changed)):
-                self._streams[name] = monitor.state_dict()
+                self._streams[name] = monitor.state_dict(arrays=True)
             content = {
                 "streams": self._streams,
                 "group": self._group,

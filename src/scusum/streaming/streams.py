@@ -13,7 +13,7 @@ from scusum.detection.alarm import Alarm
 from scusum.detection.monitor import Monitor, Trace
 from scusum.evaluation.scorecard import Scorecard
 from scusum.evaluation.sketch import Sketch
-from scusum.streaming.fleet import STOPPED, Outcome, rows_by_owner
+from scusum.streaming.fleet import STOPPED, Outcome, by_owner
 
 log = logging.getLogger("scusum")
 
@@ -91,7 +91,9 @@ class Backlog:
         if labels.ndim == 1 and self._pre_label is None:
             self._choose_pre_label(labels)
         watched = np.flatnonzero(index != STOPPED)
-        for owner, own in rows_by_owner(owners[watched]):
+        order, parts = by_owner(owners[watched]) if len(watched) else (watched, [])
+        watched = watched[order]
+        for owner, own in parts:
             stream, rows, alarms = streams[owner], watched[own], self._alarms.pop(owner, [])
             start = int(index[rows[0]])
             if stream.sketch:

@@ -78,9 +78,7 @@ class Watcher:
         if skipped:
             self._warmup -= skipped
             for monitor, count in zip(self._monitors, np.bincount(owners[:skipped]).tolist(), strict=False):
-                monitor.skip(count) if hasattr(monitor, "skip") else setattr(
-                    monitor, "index", monitor.index + count
-                )
+                monitor.skip(count)
         if self._state:
             self._state.took(chunk, owners)
         alarmed = skipped < len(chunk) and self._watch(rows_of(chunk, skipped, len(chunk)), owners[skipped:])

@@ -21,6 +21,7 @@ from scusum.io.limits import check_unpacked
 from scusum.io.request import Request, Stream
 from scusum.io.tables.body import Row
 from scusum.io.tables.rows import row_blocks
+from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.table import table_stream
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
@@ -107,7 +108,7 @@ def _sheet(book: Any, name: str | None, notes: Notes) -> Any:
 
 def _has_numbers(sheet: Any) -> bool:
     rows = islice(sheet.iter_rows(values_only=True), _BATCH_ROWS)
-    return any(isinstance(value, int | float) for row in rows for value in row)
+    return any(kind_of(_text(value)) is Kind.NUMBER for row in rows for value in row)
 
 
 def _text(value: Any) -> str:

@@ -124,9 +124,14 @@ class Pivot(Layout):
         rows = np.flatnonzero(placed & ~lost)
         if not len(rows):
             return None
+        not_ascii = (
+            names.str.len_bytes() != names.str.len_chars()
+        ).any()  # one letter may have two spellings
         keys = np.zeros((len(rows), 4))
         keys[:, TIME] = time[rows].astype(np.int64) if time.dtype.kind == "M" else time[rows]
-        keys[:, TAG] = self._tags.numbers(names.gather(rows))
+        keys[:, TAG] = self._tags.numbers(
+            names.gather(rows).str.normalize("NFC") if not_ascii else names.gather(rows)
+        )
         check_width(len(self._tags.names), self._notes.source)
         if self._group is not None:
             keys[:, GROUP] = self._groups.numbers(cells.column(self._group).gather(rows))

@@ -25,10 +25,6 @@ class Scaling:
     centre: Array
     scale: Array
 
-    def apply(self, y: Array, x: Array, dtype: torch.dtype, device: torch.device | str = "cpu") -> Sample:
-        order = x.shape[1] // y.shape[1]
-        return Inputs.consecutive(y.shape[1], order).gather(self).sample(y, x, dtype, device)
-
 
 @dataclass(frozen=True)
 class Inputs:

@@ -18,8 +18,6 @@ from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.profile import Profile
 from scusum.storage import archive
 
-__all__ = ["HeldOut", "Model", "Scaling", "load_model"]
-
 
 @dataclass(frozen=True)
 class HeldOut:
@@ -79,6 +77,10 @@ class Model:
     @cached_property
     def inputs(self) -> Inputs:
         return self.selection or Inputs.consecutive(len(self.channels), self.network.order)
+
+    @cached_property
+    def gather(self) -> Gather:
+        return self.inputs.gather(self.scaling)
 
     @property
     def order(self) -> int:
@@ -164,7 +166,7 @@ class Model:
     def samples(self, y: Array, x: Array, gather: Gather | None = None, rows: int = 0) -> Iterator[Sample]:
         """The network's pairs, in batches small enough to stay in the processor's cache."""
         like, rows = self.network.step, rows or self.network.scoring_rows
-        gather = gather or self.inputs.gather(self.scaling)
+        gather = gather or self.gather
         for start in range(0, len(y), rows):
             yield gather.sample(y[start : start + rows], x[start : start + rows], like.dtype, like.device)
 

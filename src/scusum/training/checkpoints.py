@@ -64,9 +64,13 @@ def check_resumable(path: str | os.PathLike[str], provenance: Mapping[str, Any])
             f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=."
         )
     then, now = earlier["recipe"], provenance["recipe"]
-    for name in ("order", "seed"):
-        if then[name] != now[name]:
-            raise InputError(f"{path}: was trained with {name}={then[name]}. Resume with the same setting.")
+    for name, value in {
+        "order": then["order"],
+        "context": then.get("context", []),
+        "seed": then["seed"],
+    }.items():
+        if value != now[name]:
+            raise InputError(f"{path}: was trained with {name}={value}. Resume with the same setting.")
     for group in ("model", "objective", "data", "optimizer", "scheduler"):
         before = then.get(group, {})
         for name in {"name", *before} - {"patience"} if group == "optimizer" else ["name", *before]:

@@ -1,5 +1,6 @@
 """The LightningDataModule: recordings as batches of pairs."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Iterator
@@ -13,12 +14,16 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from scusum.data.channels import align, check_period, unify
+from scusum.data.names import Names
+from scusum.data.notes import quoted
 from scusum.data.pairs import Pairs
+from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError, require_whole
 from scusum.io.options import ReadOptions
 from scusum.io.reading import read_all, split_groups
 from scusum.kernels.base import Kernel
+from scusum.scores.inputs import Inputs
 from scusum.scores.model import Model
 from scusum.scores.profile import Profile
 from scusum.settings import options
@@ -47,13 +52,14 @@ class PairsDataModule(LightningDataModule):
 
     Args:
         recordings: an array, DataFrame, trajectory or path, or a list of them. None if there is only `test`.
-        order: the number of earlier frames in x. The default is 1, or that of a trained module.
+        order: the number of earlier frames in x. The default is 1, or that of a trained module. With "auto",
+            the module that first trains on the data chooses.
         batch_size: pairs in a training batch; fewer for short data, so that an epoch has 16 steps.
         test: further recordings, for `Trainer.test` and `Trainer.predict`. Without them, `predict` goes
             through `recordings`, and `test` is refused.
         fold: the fold that validates.
         kernel: the source of the data, if it is simulated. The error against its true score is then logged.
-        settings: `seed`, any keyword of `scusum.read`, and the settings of the config group `data`.
+        settings: `seed`, `context`, any keyword of `scusum.read`, and the settings of the config group `data`.
 
     Example:
         >>> import numpy as np, scusum
@@ -66,7 +72,7 @@ class PairsDataModule(LightningDataModule):
     def __init__(
         self,
         recordings: Any = None,
-        order: int | None = None,
+        order: int | str | None = None,
         batch_size: int | None = None,
         test: Any = None,
         *,
@@ -83,7 +89,8 @@ class PairsDataModule(LightningDataModule):
         scalars = {name: given.pop(name) for name in SCALARS if name in given}
         self.recipe = Recipe.of({"seed": default_seed(), **scalars, "data": given})
         self.fold, self.kernel = require_whole("fold", fold, 0, self.recipe.data["folds"] - 1), kernel
-        self._order_is_given = order is not None
+        self._order_is_given = order not in (None, "auto")
+        self._lags = None if self.recipe.order == "auto" else tuple(range(1, int(self.recipe.order) + 1))
         self._recordings = _read(recordings, options(ReadOptions, settings))
         self._test = _read(test, options(ReadOptions, settings))
         both = unify([*self._recordings, *self._test]) if self._recordings else unify(self._test)
@@ -107,22 +114,74 @@ class PairsDataModule(LightningDataModule):
         arguments = {"recordings", "test", *inspect.signature(type(self)).parameters, *vars(ReadOptions())}
         self.save_hyperparameters(values, ignore=list(arguments - values.keys()))
 
+    @property
+    def lags_are_open(self) -> bool:
+        """Whether `order=auto` has yet to be settled. Until then the order is 1."""
+        return self._lags is None
+
+    @property
+    def order(self) -> int:
+        """The number of frames in x."""
+        return self._lags[-1] if self._lags else 1
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        """The lags and the context channels that a network is to take from the pairs."""
+        first = (self.trajectories or self.test_trajectories)[0]
+        return Inputs(len(first.channels), self._lags or (1,), _context_places(first, self.recipe.context))
+
+    def use_lags(self, lags: tuple[int, ...]) -> None:
+        """Give pairs that reach as far back as these lags."""
+        order, self._lags = self.order, lags
+        vars(self).pop("inputs", None)
+        if self.order != order:
+            self._forget(but="folds")
+
+    def reaching(self, order: int) -> "PairsDataModule":
+        """A copy whose x has `order` frames."""
+        other = copy.copy(self)
+        other.use_lags(tuple(range(1, order + 1)))
+        return other
+
+    def for_fold(self, fold: int) -> "PairsDataModule":
+        """A copy in which another fold validates."""
+        other = copy.copy(self)
+        other.fold, other.kernel, other.trainer = fold, None, None
+        other._forget(but="folds")
+        return other
+
+    def _forget(self, but: str = "") -> None:
+        for name, member in vars(PairsDataModule).items():
+            if isinstance(member, cached_property) and name != but:
+                vars(self).pop(name, None)
+
     def conform_to(self, model: Model) -> None:
-        """Give pairs as a trained model takes them: with its channels in its order, and its order of x."""
-        if self._order_is_given and self.recipe.order != model.order:
-            raise InputError(f"order={self.recipe.order}, but the checkpoint has order={model.order}.")
+        """Give pairs as a trained model takes them: with its channels in its order, its lags and its context."""
+        if self._order_is_given and self.order != model.order:
+            raise InputError(f"order={self.order}, but the checkpoint has order={model.order}.")
         first = (self.trajectories or self.test_trajectories)[0]
         check_period(first.period, model.period, first.source)
-        if (first.channels, self.recipe.order) == (model.channels, model.order):
-            return
-        self.recipe = replace(self.recipe, order=model.order)
-        self.trajectories, self.test_trajectories = (
-            [align(one, model.channels, model.named, "the checkpoint") for one in ones]
-            for ones in (self._recordings, self._test)
-        )
-        for name, member in vars(PairsDataModule).items():
-            if isinstance(member, cached_property):
-                vars(self).pop(name, None)
+        if first.channels != model.channels:
+            self.trajectories, self.test_trajectories = (
+                [align(one, model.channels, model.named, "the checkpoint") for one in ones]
+                for ones in (self._recordings, self._test)
+            )
+            self._forget()
+        preparation = Preparation.from_dict(model.provenance.get("preparation"), len(model.channels))
+        if not preparation.does_nothing and first.preparation is None:
+            self.trajectories, self.test_trajectories = (
+                list(map(preparation.of_recording, ones))
+                for ones in (self.trajectories, self.test_trajectories)
+            )
+            self._forget()
+        if self.recipe.context and self.inputs.context != model.inputs.context:
+            asked, had = quoted(self.recipe.context), quoted(model.context)
+            raise InputError(f"context=[{asked}], but the checkpoint has context=[{had}].")
+        order = "auto" if model.automatic_order else model.order
+        if order != self.recipe.order:
+            self._forget()
+        self.recipe = replace(self.recipe, order=order, context=tuple(model.context))
+        self.use_lags(model.inputs.lags)
         self._save_settings()
 
     @cached_property
@@ -132,23 +191,28 @@ class PairsDataModule(LightningDataModule):
             raise InputError(
                 "This PairsDataModule has only test data. Give it recordings to fit or validate."
             )
-        return split(self.trajectories, self.recipe)
+        return split(self.trajectories, self.recipe, 1 if self.recipe.order == "auto" else self.order)
 
     @cached_property
     def training(self) -> Pairs:
         """The pairs of every fold but the one that validates."""
         runs = (run for number, fold in enumerate(self.folds) if number != self.fold for run in fold)
-        return Pairs(runs, self.recipe.order)
+        return Pairs(runs, self.order)
 
     @cached_property
     def validation(self) -> Pairs:
         """The pairs of the fold that validates."""
-        return Pairs(self.folds[self.fold], self.recipe.order)
+        return Pairs(self.folds[self.fold], self.order)
 
     @cached_property
     def profile(self) -> Profile:
         """What is usual for each channel, from training pairs alone."""
         return Profile.of(*self.training.spread(self.sample_size))
+
+    @cached_property
+    def training_sample(self) -> tuple[Array, Array]:
+        """The pairs that a network's start is fitted to."""
+        return self.without_outliers(*self.training.spread(self.sample_size))
 
     @cached_property
     def validation_sample(self) -> tuple[Array, Array]:
@@ -172,7 +236,7 @@ class PairsDataModule(LightningDataModule):
 
     @property
     def _width(self) -> int:
-        return (self.recipe.order + 1) * len((self.trajectories or self.test_trajectories)[0].channels)
+        return (self.order + 1) * len((self.trajectories or self.test_trajectories)[0].channels)
 
     @property
     def _share(self) -> tuple[int, int]:
@@ -190,7 +254,8 @@ class PairsDataModule(LightningDataModule):
     def epoch(self, number: int | None = None) -> Iterator[Batch]:
         """This process's training batches. They depend on the seed and the epoch alone, so resuming is exact."""
         if number is None:
-            number = self.trainer.current_epoch if self.trainer else 0
+            # To overfit, every epoch must be the same.
+            number = self.trainer.current_epoch if self.trainer and not self.trainer.overfit_batches else 0
         rank, processes = self._share
         rng = np.random.default_rng([self.recipe.seed, number])
         chosen = rng.choice(len(self.training), self.epoch_pairs, replace=False)
@@ -214,10 +279,10 @@ class PairsDataModule(LightningDataModule):
 
     def predict_dataloader(self) -> "Batches":
         trajectories = self.test_trajectories or self.trajectories
-        pairs = Pairs((run for one in trajectories for run in complete_runs(one)), self.recipe.order)
+        pairs = Pairs((run for one in trajectories for run in complete_runs(one)), self.order)
         if not len(pairs):
             source = trajectories[0].source or "The data"
-            raise InputError(f"{source}: has no complete pair at order={self.recipe.order}.")
+            raise InputError(f"{source}: has no complete pair at order={self.order}.")
         return self._in_order(len(pairs), pairs.take)
 
     def _in_order(self, count: int, take: Callable[[Array], tuple[Array, Array]]) -> "Batches":
@@ -237,6 +302,19 @@ class Batches:
 
     def __iter__(self) -> Iterator[Batch]:
         return self._batches()
+
+
+def _context_places(trajectory: Trajectory, context: tuple[str, ...]) -> tuple[int, ...]:
+    source, channels = trajectory.source or "The data", trajectory.channels
+    places = {name: Names(channels, source).find(name) for name in context}
+    if missing := [name for name, place in places.items() if place is None]:
+        raise InputError(
+            f"{source}: has no channel {quoted(missing)} for context; it has {quoted(channels, 20)}."
+        )
+    found = tuple(sorted({place for place in places.values() if place is not None}))
+    if len(found) == len(channels):
+        raise InputError(f"{source}: context names every channel, which leaves none to watch.")
+    return found
 
 
 def _rows(y: Array, x: Array, rows: Array) -> tuple[Array, Array]:

@@ -18,23 +18,23 @@ def complete_runs(trajectory: Trajectory) -> list[Array]:
     return [run for part in unbroken(trajectory) for run in complete(part)]
 
 
-def split(trajectories: Sequence[Trajectory], recipe: Recipe) -> list[list[Array]]:
+def split(trajectories: Sequence[Trajectory], recipe: Recipe, order: int) -> list[list[Array]]:
     """The runs of complete frames in each fold."""
-    recordings = [runs for runs in map(complete_runs, trajectories) if len(Pairs(runs, recipe.order))]
-    total = sum(len(Pairs(runs, recipe.order)) for runs in recordings)
+    recordings = [runs for runs in map(complete_runs, trajectories) if len(Pairs(runs, order))]
+    total = sum(len(Pairs(runs, order)) for runs in recordings)
     folds = deal(recordings, recipe.data["folds"], recipe.seed) if recordings else []
-    if total < MIN_PAIRS or min(len(Pairs(fold, recipe.order)) for fold in folds) < MIN_FOLD_PAIRS:
-        raise InputError(_shortage(trajectories, total, recipe))
+    if total < MIN_PAIRS or min(len(Pairs(fold, order)) for fold in folds) < MIN_FOLD_PAIRS:
+        raise InputError(_shortage(trajectories, total, recipe, order))
     return folds
 
 
-def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe) -> str:
+def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe, order: int) -> str:
     first = trajectories[0]
     source = (first.source or "The data") + (f" and {len(trajectories) - 1} more" if trajectories[1:] else "")
     frames = sum(map(len, trajectories))
     missing = np.sum([(~np.isfinite(one.frames)).sum(axis=0) for one in trajectories], axis=0)
     message = (
-        f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={recipe.order}, and "
+        f"{source}: too few frames. {frames:,} frames give {pairs:,} complete pairs at order={order}, and "
         f"training needs at least {MIN_PAIRS}, with {MIN_FOLD_PAIRS} in each of the {recipe.data['folds']} folds."
     )
     if missing.max() > frames / 10:

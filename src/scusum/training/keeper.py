@@ -19,8 +19,10 @@ from scusum.training import checkpoints
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.devices import check_hardware
 from scusum.training.history import History
-from scusum.training.models import Export, trainable_copy, untrained_model
+from scusum.training.models import Export, trainable_copy
 from scusum.training.recipe import Recipe
+from scusum.training.selection import settle
+from scusum.training.starts import untrained_models
 
 MODULE_GROUPS = ("model", "objective", "optimizer", "scheduler")  # the config groups that a module takes
 
@@ -115,7 +117,7 @@ class NetworkKeeper(LightningModule):
 
     def _attach(self, data: PairsDataModule) -> None:
         if self._start is None:
-            self._adopt(untrained_model(data, self.recipe))
+            self._adopt(*untrained_models([data], settle([data], self.recipe)))
             self._is_start = False
         else:
             data.conform_to(self._start)
@@ -123,7 +125,7 @@ class NetworkKeeper(LightningModule):
     def _adopt(self, model: Model) -> None:
         """Take a model's network, channels and scaling."""
         self._start, self._export, self._is_start = model, None, True
-        self.recipe = replace(self.recipe, model=dict(model.architecture), order=model.order)
+        self.recipe = replace(self.recipe, model=dict(model.architecture))
         self.network = trainable_copy(model).train()
         self.averaged = copy.deepcopy(self.network).requires_grad_(False)
         self.best = copy.deepcopy(self.averaged)

@@ -1,5 +1,6 @@
 """From trajectories to one regime's model."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,19 +10,23 @@ import torch
 from lightning.pytorch import Callback
 from lightning.pytorch.loggers import Logger
 
-from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.kernels.base import Kernel
-from scusum.scores.model import HeldOut, Model
+from scusum.scores.model import HeldOut, Model, load_model
+from scusum.scores.networks.whitened import WhitenedNetwork
 from scusum.training.callbacks import standard_callbacks
 from scusum.training.checkpoints import check_resumable, save_for_lightning
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.module import ScoreModule
-from scusum.training.recipe import Recipe
+from scusum.training.recipe import GROUPS, Recipe
+from scusum.training.selection import settle
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
+log = logging.getLogger("scusum")
+
 _WORK = 60_000_000  # pairs × inputs over all epochs and folds: about half a minute on one core
+_OVERHEAD = 4  # the cost of a pair beside that of its inputs, counted in inputs
 _EPOCHS = 10, 60  # the range of max_epochs=auto
 
 
@@ -47,16 +52,29 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
     """
     job = job or Job()
     if job.init is not None:
-        recipe = replace(recipe, model=job.init.architecture, order=job.init.order)
-    data = PairsDataModule.of(list(trajectories), recipe, kernel=job.kernel)
-    if job.init is not None:
+        data = PairsDataModule.of(list(trajectories), replace(recipe, order="auto"), kernel=job.kernel)
         data.conform_to(job.init)
-    pairs = sum(len(Pairs(fold, recipe.order)) for fold in data.folds)
+        return learn_settled(data, replace(recipe, model=job.init.architecture), job)
+    data = PairsDataModule.of(list(trajectories), recipe, kernel=job.kernel)
+    if job.resume is not None:
+        recipe = _as_settled_before(data, recipe, load_model(job.resume))
+    return learn_settled(data, settle([data], recipe), job)
+
+
+def _as_settled_before(data: PairsDataModule, recipe: Recipe, checkpoint: Model) -> Recipe:
+    """A resumed run keeps the lags and the network that it chose."""
+    if data.lags_are_open:
+        data.use_lags(checkpoint.inputs.lags)
+    if recipe.model["name"] != "default" or recipe.model.get("components") != "auto":
+        return recipe
+    return replace(recipe, model=recipe.model | {"components": checkpoint.architecture.get("components", 0)})
+
+
+def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
+    """`learn`, once the lags and the network are chosen."""
+    pairs = len(data.training) + len(data.validation)
     folds = len(data.folds) if pairs < recipe.data["cross_fit_below"] else 1
-    if recipe.trainer["max_epochs"] == "auto":
-        visits = min(pairs, recipe.data["epoch_pairs"]) * folds
-        epochs = _WORK // (visits * (len(data.trajectories[0].channels) * recipe.order + 4))
-        recipe = _with_epochs(recipe, int(np.clip(epochs, *_EPOCHS)))
+    recipe = with_automatic_epochs(recipe, data, folds)
     with quiet_lightning(), torch.random.fork_rng(devices=[]):
         model = _train_fold(data, recipe, job)
         if job.callbacks and model.history:  # which may have ended the run early
@@ -65,13 +83,22 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
             side_job = Job(
                 f"{job.name} fold {fold + 1}/{folds}".strip(), progress=job.progress, init=job.init
             )
-            other = _train_fold(PairsDataModule.of(data.trajectories, recipe, fold=fold), recipe, side_job)
+            other = _train_fold(data.for_fold(fold), recipe, side_job)
             model.held_out.append(HeldOut(other.held_out[0].runs, other.without_held_out()))
     if job.out is not None:
         save_for_lightning(model, job.out / "best.ckpt")
         if not (job.out / "last.ckpt").exists():
             save_for_lightning(model, job.out / "last.ckpt")
     return model
+
+
+def with_automatic_epochs(recipe: Recipe, data: PairsDataModule, networks: int) -> Recipe:
+    """The recipe with a number for `trainer.max_epochs=auto`, when so many networks are to be trained."""
+    if recipe.trainer["max_epochs"] != "auto":
+        return recipe
+    visits = min(len(data.training) + len(data.validation), recipe.data["epoch_pairs"]) * networks
+    epochs = _WORK // (visits * (data.inputs.rows * len(data.inputs.watched) + _OVERHEAD))
+    return _with_epochs(recipe, int(np.clip(epochs, *_EPOCHS)))
 
 
 def _with_epochs(recipe: Recipe, epochs: int) -> Recipe:
@@ -90,11 +117,34 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     if job.resume is not None:
         check_resumable(job.resume, module.to_model().provenance)
     run_trainer(trainer, module, data, job.resume)
-    if module.history.diverged:
-        last, rate = module.history.rows[-1], recipe.optimizer.get("lr")
-        raise InputError(
-            f"{data.trajectories[0].source or 'The data'}: the loss diverged in epoch {last['epoch']} (training "
-            f"{last.get('train_loss', np.nan):.3g}, validation {last['val_loss']:.3g}). Lower optimizer.lr"
-            f"{f', now {rate:g}' if rate else ''}; for channels that are constant or quantised, use model=default."
-        )
+    review(module, data)
     return module.to_model(best=True)
+
+
+def review(module: ScoreModule, data: PairsDataModule) -> None:
+    """Say so if the objective had no effect. Refuse a run that diverged with no fitted start to fall back on."""
+    history, source = module.history, data.trajectories[0].source or "The data"
+    fitted_start = isinstance(module.network, WhitenedNetwork)
+    if history.diverged:
+        last, rate = history.rows[-1], module.recipe.optimizer.get("lr")
+        message = (
+            f"{source}: the loss diverged in epoch {last['epoch']} (training "
+            f"{last.get('train_loss', np.nan):.3g}, validation {last['val_loss']:.3g})"
+        )
+        remedy = f"Lower optimizer.lr{f', now {rate:g}' if rate else ''}"
+        if not fitted_start:
+            raise InputError(
+                f"{message}. {remedy}; for channels that are constant or quantised, use model=default."
+            )
+        if data.fold == 0:
+            log.warning(
+                f"{message}, so the weights of epoch {history.best['epoch']} are kept. {remedy}, to train on."
+            )
+    elif fitted_start and data.fold == 0 and len(history.rows) > 1 and history.best["epoch"] == 0:
+        objective = module.recipe.objective["name"]
+        # Whoever chose another objective is waiting to see its effect.
+        log.log(
+            logging.INFO if objective == GROUPS["objective"] else logging.WARNING,
+            f"{source}: no epoch beat the network's start on the validation pairs, so the start is kept and "
+            f"objective={objective} had no effect.",
+        )

@@ -1,4 +1,4 @@
-"""The two ends of a training run: the untrained model for some data, and a trained network as a model."""
+"""A network in training, as a model that stands alone."""
 
 import copy
 import logging
@@ -11,66 +11,23 @@ import numpy as np
 import torch
 
 from scusum.data.trajectory import Array
-from scusum.errors import InputError
-from scusum.scores.model import HeldOut, Model, Scaling
-from scusum.scores.networks import build_network
+from scusum.scores.model import HeldOut, Model
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.storage import archive
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.recipe import Recipe
+from scusum.training.starts import finishing_sample, require_variation
 
 log = logging.getLogger("scusum")
 
 MAX_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint: 32 MB
 LANDMARKS = 512  # training frames in a checkpoint; each costs a distance for every frame that is watched
-_PRECISION_PAIRS = 4096  # enough for a mean precision to about 2%
-
-
-def untrained_model(data: PairsDataModule, recipe: Recipe) -> Model:
-    """A new network at its closed-form start, with the channels and the scaling of the training pairs."""
-    _require_variation(data)
-    first = data.trajectories[0]
-    dim, scaling = len(first.channels), _scaling(data, recipe, first.shape)
-    with torch.random.fork_rng(devices=[]), torch.no_grad():
-        torch.manual_seed(recipe.seed)
-        network = build_network(recipe.model, dim, data.recipe.order, first.shape).double()
-        training = data.without_outliers(*data.training.spread(data.sample_size))
-        network.start(*(scaling.apply(*pairs, torch.float64) for pairs in (training, data.validation_sample)))
-    return Model(
-        network=network,
-        architecture=recipe.model,
-        channels=first.channels,
-        named=first.named,
-        scaling=scaling,
-        profile=data.profile,
-        precision=np.ones(dim),
-        landmarks=np.zeros((0, dim)),
-        period=first.period,
-    )
-
-
-def _scaling(data: PairsDataModule, recipe: Recipe, shape: tuple[int, ...] | None) -> Scaling:
-    mean, deviation = data.profile.mean, data.profile.deviation
-    if data.recipe.data["scaling"] == "none" or recipe.model["name"] == "truth":
-        return Scaling(np.zeros_like(mean), np.ones_like(mean))
-    if shape is None or recipe.model["name"] != "unet":
-        return Scaling(mean, deviation)
-    # A convolution needs every pixel of a plane in the same units.
-    means, deviations = mean.reshape(shape[0], -1), deviation.reshape(shape[0], -1)
-    pooled = np.sqrt((deviations**2).mean(axis=1) + means.var(axis=1))
-    return Scaling(means.mean(axis=1).repeat(means.shape[1]), pooled.repeat(means.shape[1]))
-
-
-def _require_variation(data: PairsDataModule) -> None:
-    if data.profile.constant.all():
-        source = data.trajectories[0].source or "The data"
-        raise InputError(f"{source}: every channel is constant, so there is nothing to learn.")
 
 
 def trainable_copy(model: Model) -> ScoreNetwork:
     """The model's network in float32, with gradients wherever a new one has them."""
     with torch.random.fork_rng(devices=[]):
-        network = build_network(model.architecture, len(model.channels), model.order, model.network.shape)
+        network = model.inputs.network(model.architecture, model.network.shape)
     network.load_state_dict(model.network.state_dict())
     return network.float()
 
@@ -86,13 +43,11 @@ class Export:
     """
 
     def __init__(self, start: Model, data: PairsDataModule, recipe: Recipe, resumed: bool = False) -> None:
-        _require_variation(data)
-        pairs = data.training.spread(data.sample_size)
-        y, x = data.without_outliers(*pairs)
+        require_variation(data)
+        y = data.training_sample[0]
         if data.fold == 0 and not resumed:
-            _review(data, start, 1 - len(y) / len(pairs[0]))
-        every = -(-len(y) // _PRECISION_PAIRS)
-        self._sample = start.scaling.apply(y[::every], x[::every], torch.float64)
+            _review(data, start, 1 - len(y) / min(len(data.training), data.sample_size))
+        self._sample = finishing_sample(start, data)
         count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
         kept, first = _kept(data.validation.runs), data.trajectories[0]
         self.template = replace(
@@ -104,6 +59,7 @@ class Export:
             provenance={
                 "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
                 "data_digest": archive.digest(kept),
+                "preparation": first.preparation,
                 "recipe": recipe.to_dict(),
                 "fine_tuned_from": start.provenance["fine_tuned_from"]
                 if resumed
@@ -134,8 +90,8 @@ class Export:
 
 
 def _review(data: PairsDataModule, model: Model, outlier_share: float) -> None:
-    inputs = len(model.channels) * model.order
-    if len(data.training) < inputs and model.architecture["name"] != "unet":
+    inputs = model.network.dim * model.network.order
+    if len(data.training) < inputs and model.network.dense:
         log.warning(
             f"{data.trajectories[0].source or 'The data'}: {len(data.training):,} training pairs are fewer than "
             f"the {inputs:,} inputs of the network, so only gross changes will show. Give more frames, or choose "

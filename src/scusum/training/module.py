@@ -11,6 +11,7 @@ from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from scusum.errors import InputError
 from scusum.scores.model import Model
+from scusum.scores.networks.base import ScoreNetwork
 from scusum.scores.objectives import build_objective
 from scusum.training.datamodule import Batch
 from scusum.training.keeper import MODULE_GROUPS, NetworkKeeper
@@ -90,14 +91,17 @@ class ScoreModule(NetworkKeeper):
         Returns:
             (n, d), in the type of y.
         """
-        scaling, like = self._started().scaling, self.averaged.step
+        model, like = self._started(), self.averaged.step
         y, x = (torch.as_tensor(part, device=like.device) for part in (y, x))
-        centre, scale = (torch.from_numpy(part).to(like.device) for part in (scaling.centre, scaling.scale))
-        if y.shape[1:].numel() != len(scale) or x.numel() != y.numel() * self.averaged.order:
-            wanted = f"y must be (n, {len(scale)}) and x (n, {self.averaged.order * len(scale)})"
+        d, dim = len(model.channels), self.averaged.dim
+        if y.shape[1:].numel() != d or x.numel() != y.numel() * model.order:
+            wanted = f"y must be (n, {d}) and x (n, {model.order * d})"
             raise InputError(f"{wanted}, but they are {tuple(y.shape)} and {tuple(x.shape)}.")
-        frames = (((part.reshape(len(y), -1, len(scale)) - centre) / scale).flatten(1) for part in (y, x))
-        psi = self.averaged.eval()(*(part.to(like.dtype) for part in frames)) / scale
+        places, centre, scale = (torch.from_numpy(part).to(like.device) for part in model.gather[:3])
+        window = torch.cat([y.reshape(len(y), d), x.reshape(len(y), d * model.order)], dim=1)
+        values = ((window[:, places] - centre) / scale).to(like.dtype)
+        psi = window.new_zeros((len(y), d), dtype=scale.dtype)
+        psi[:, model.inputs.watched] = self.averaged.eval()(values[:, -dim:], values[:, :-dim]) / scale[-dim:]
         return psi.to(y.dtype if y.is_floating_point() else like.dtype).reshape(y.shape)
 
     # Training
@@ -106,6 +110,8 @@ class ScoreModule(NetworkKeeper):
         if not any(parameter.requires_grad for parameter in self.network.parameters()):
             raise InputError(f"model={self.recipe.model['name']} has nothing to train.")
         optimizer = build_optimizer(self.network, self.recipe.optimizer)
+        for group in optimizer.param_groups:
+            group["lr"] *= self.network.rate_share
         if not self.recipe.scheduler:
             return optimizer
         scheduler = build_scheduler(optimizer, self.recipe.scheduler, self.trainer)
@@ -132,11 +138,13 @@ class ScoreModule(NetworkKeeper):
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
         return batch  # scaling needs float64, and moves the pairs afterwards
 
+    def objective_on(self, network: ScoreNetwork, batch: Batch) -> Tensor:
+        """The objective's loss for a batch in the data's units."""
+        y, x = network.smooth(scaled(*batch, self._started(), network.step), torch.default_generator)
+        return self.objective(network, network.whiten(y, x), x)
+
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        y, x = self.network.smooth(
-            scaled(*batch, self._started().scaling, self.network.step), torch.default_generator
-        )
-        loss = self.objective(self.network, self.network.whiten(y, x), x)
+        loss = self.objective_on(self.network, batch)
         self._losses.append(loss.detach())
         return loss
 
@@ -168,9 +176,7 @@ class ScoreModule(NetworkKeeper):
         self.scorer.reset()
 
     def validation_step(self, batch: Batch, index: int = 0) -> None:
-        self.scorer.update(
-            self.averaged, self._started().scaling, *batch, getattr(self._data, "kernel", None)
-        )
+        self.scorer.update(self.averaged, self._started(), *batch, getattr(self._data, "kernel", None))
 
     def on_validation_epoch_end(self) -> None:
         figures = self.scorer.compute("val_loss")

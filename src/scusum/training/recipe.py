@@ -1,10 +1,12 @@
 """The settings of one training run. Their defaults are the YAML files of the config groups."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Integral
 from typing import Any
 
 from scusum.errors import InputError, require_choice, require_positive, require_whole
+from scusum.scores.networks import MAX_COMPONENTS
 from scusum.training.choices import GROUPS, chosen, recorded
 
 __all__ = ["GROUPS", "SCALARS", "Recipe"]
@@ -22,11 +24,16 @@ class Recipe:
     optimizer: dict[str, Any]
     trainer: dict[str, Any]
     scheduler: dict[str, Any] = field(default_factory=dict)
-    order: int = 1
+    order: int | str = 1  # or "auto"
+    context: tuple[str, ...] = ()
     seed: int = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "order", require_whole("order", self.order, 1, MAX_ORDER))
+        if self.order != "auto":
+            object.__setattr__(self, "order", _whole_or_auto("order", self.order, 1, MAX_ORDER))
+        object.__setattr__(self, "context", _names(self.context))
+        if self.model["name"] == "default" and self.model.get("components", "auto") != "auto":
+            _whole_or_auto("model.components", self.model["components"], 0, MAX_COMPONENTS)
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, 2**32 - 1))
         for name, least in {"batch_size": 1, "epoch_pairs": 16, "folds": 2, "cross_fit_below": 0}.items():
             self.data[name] = require_whole(f"data.{name}", self.data[name], least)
@@ -55,6 +62,24 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """The recipe in plain values, with no import path."""
         return {part.name: recorded(getattr(self, part.name)) for part in fields(self)}
+
+
+def _whole_or_auto(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, str):
+        raise InputError(f"{name}={value} must be auto, or a whole number from {least} to {most}.")
+    return require_whole(name, value, least, most)
+
+
+def _names(context: Any) -> tuple[str, ...]:
+    """From one name or column number, or any number of them."""
+    if context is None or isinstance(context, str | Integral):
+        context = [] if context is None else [context]
+    names = list(context) if isinstance(context, Iterable) else [context]
+    if isinstance(context, Mapping) or any(
+        isinstance(one, bool) or not isinstance(one, str | Integral) for one in names
+    ):
+        raise InputError(f"context={context} must be a list of column names.")
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 SCALARS = tuple(part.name for part in fields(Recipe) if part.name not in GROUPS)

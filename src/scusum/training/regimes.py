@@ -2,14 +2,65 @@
 
 from collections.abc import Mapping, Sequence
 
+import torch
+
 from scusum.data.trajectory import Trajectory
 from scusum.scores.model import Model
-from scusum.training.learning import Job, learn
+from scusum.scores.networks import network_class
+from scusum.scores.networks.gated_mixture import MixtureScore
+from scusum.training.callbacks import Curves, standard_callbacks
+from scusum.training.checkpoints import save_for_lightning
+from scusum.training.datamodule import PairsDataModule
+from scusum.training.learning import Job, learn, learn_settled, review, with_automatic_epochs
 from scusum.training.recipe import Recipe
+from scusum.training.selection import settle
+from scusum.training.starts import untrained_models
+from scusum.training.together import SharedModule
+from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
+
+
+def trained_together(recipe: Recipe) -> bool:
+    """Whether a regime's model may depend on which other regimes are trained with it."""
+    searching = recipe.order == "auto" and network_class(recipe.model).known_order(recipe.model) is None
+    return searching or (recipe.model["name"] == "default" and recipe.model.get("components", 0) != 0)
 
 
 def learn_regimes(
     data: Mapping[str, Sequence[Trajectory]], recipe: Recipe, jobs: Mapping[str, Job]
 ) -> dict[str, Model]:
-    """A model for each regime in `data`, trained as its entry in `jobs` says."""
-    return {name: learn(trajectories, recipe, jobs[name]) for name, trajectories in data.items()}
+    """A model for each regime. All have the same lags, and mixtures have the same trunk.
+
+    Args:
+        data: Each regime's recordings, with the same channels. The regime before the change comes first.
+        recipe: How to train them.
+        jobs: For each regime, where its outputs go.
+    """
+    if len(data) == 1 or not trained_together(recipe) or any(job.init for job in jobs.values()):
+        return {name: learn(trajectories, recipe, jobs[name]) for name, trajectories in data.items()}
+    datas = {name: PairsDataModule.of(list(data[name]), recipe, kernel=jobs[name].kernel) for name in data}
+    recipe = settle(list(datas.values()), recipe)
+    if network_class(recipe.model) is not MixtureScore:
+        return {name: learn_settled(datas[name], recipe, jobs[name]) for name in data}
+    models = _learn_shared(list(datas.values()), recipe, [jobs[name] for name in data])
+    return dict(zip(data, models, strict=True))
+
+
+def _learn_shared(datas: Sequence[PairsDataModule], recipe: Recipe, jobs: Sequence[Job]) -> list[Model]:
+    """There is no cross-fitting: another fold's trunk would not cancel against the other regimes' own."""
+    recipe, first = with_automatic_epochs(recipe, datas[0], networks=1), jobs[0]
+    patience, title = recipe.optimizer["patience"], " and ".join(job.name for job in jobs)
+    callbacks = standard_callbacks(patience, None, title, first.progress, first.callbacks)
+    callbacks = [one for one in callbacks if not isinstance(one, Curves)] + [Curves(job.name) for job in jobs]
+    with quiet_lightning(), torch.random.fork_rng(devices=[]):
+        trainer = build_trainer(recipe.trainer, callbacks, first.loggers, first.out)
+        starts = untrained_models(datas, recipe)
+        module = SharedModule.of(recipe, starts[0])
+        module.share(starts, datas)
+        run_trainer(trainer, module, datas[0], None)
+        review(module, datas[0])
+        models = module.to_models()
+    for model, job in zip(models, jobs, strict=True):
+        for name in ("best.ckpt", "last.ckpt") if job.out else ():
+            assert job.out is not None
+            save_for_lightning(model, job.out / name)
+    return models

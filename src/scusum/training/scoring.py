@@ -7,16 +7,16 @@ from torch import Tensor, nn
 
 from scusum.data.trajectory import Trajectory
 from scusum.kernels.base import Kernel
-from scusum.scores.model import Model, Scaling
+from scusum.scores.model import Model
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.metrics import HyvarinenLoss, ScoreError
 
 
-def scaled(y: Tensor, x: Tensor, scaling: Scaling, like: Tensor) -> Sample:
-    """Pairs in the data's units as a network takes them, with the type and device of `like`."""
+def scaled(y: Tensor, x: Tensor, model: Model, like: Tensor) -> Sample:
+    """Pairs in the data's units as the model's network takes them, with the type and device of `like`."""
     frames, past = (part.detach().flatten(1).cpu().double().numpy() for part in (y, x))
-    return scaling.apply(frames, past, like.dtype, like.device)
+    return model.gather.sample(frames, past, like.dtype, like.device)
 
 
 class Scorer(nn.Module):
@@ -41,18 +41,19 @@ class Scorer(nn.Module):
     @torch.inference_mode(False)
     @torch.no_grad()
     def update(
-        self, network: ScoreNetwork, scaling: Scaling, y: Tensor, x: Tensor, kernel: Kernel | None = None
+        self, network: ScoreNetwork, model: Model, y: Tensor, x: Tensor, kernel: Kernel | None = None
     ) -> None:
-        """Add a batch in the data's units: y is (n, d) and x is (n, order·d)."""
-        clean = scaled(y, x, scaling, network.step)
+        """Add a batch in the data's units: y is (n, d) and x is (n, order·d). `network` is `model`'s kind."""
+        clean = scaled(y, x, model, network.step)
         noisy = network.smooth(clean, torch.Generator().manual_seed(self._seed + self._batches))
         self._batches += 1
         for part_y, part_x in zip(*(part.split(4 * network.scoring_rows) for part in noisy), strict=True):
             self.loss.update(network.hyvarinen(network.whiten(part_y, part_x), part_x))
-        if kernel is not None and kernel.order <= network.order:
+        if kernel is not None and kernel.order <= model.order:
             past = x[:, -kernel.order * kernel.dim :]
             truth = torch.from_numpy(kernel.score(y.cpu().numpy(), past.cpu().numpy())).to(clean.y.device)
-            self.error.update(network(*clean) / torch.from_numpy(scaling.scale).to(truth), truth)
+            scale = torch.from_numpy(model.gather.scale[-network.dim :]).to(truth)
+            self.error.update(network(*clean) / scale, truth[:, model.inputs.watched])
 
     def compute(self, loss_name: str) -> dict[str, float]:
         """The figures of the pass, over all processes."""
@@ -71,7 +72,7 @@ def loss_on(
     data, scorer = PairsDataModule(test=list(trajectories)), Scorer(seed_of(model))
     data.conform_to(model)
     for batch in data.test_dataloader():
-        scorer.update(model.network, model.scaling, *batch, kernel)
+        scorer.update(model.network, model, *batch, kernel)
     return scorer.compute("test_loss") | {"pairs": int(scorer.loss.count)}
 
 

@@ -12,6 +12,7 @@ CENTRES = (0.0, 0.0, 0.0, 0.0, -1.0, 1.0)
 PENALTIES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 MAX_LOG_SCALE = 2.0
 MIN_PULL = 0.02  # the score must point inwards however far out the residual is
+_BLOCKS = 20  # of consecutive pairs, whose means are nearly independent
 _SIGNIFICANT = 2.0  # standard errors by which a fit must beat having none
 
 Fit = tuple[Tensor, Tensor]
@@ -23,9 +24,9 @@ def sigmoid_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
     return z * root, root**3
 
 
-def clear_gain(losses: Tensor, baseline: Tensor) -> bool:
-    """Whether held-out losses, in time order, lie below the baseline's by more than chance."""
-    blocks = torch.stack([block.mean() for block in (baseline - losses).chunk(20)])
+def clear_gain(gains: Tensor) -> bool:
+    """Whether the gains of held-out pairs, (n,) in time order, lie above zero by more than chance."""
+    blocks = torch.stack([block.mean() for block in gains.chunk(_BLOCKS)])
     return bool(blocks.mean() > _SIGNIFICANT * blocks.std() / len(blocks) ** 0.5)
 
 
@@ -67,7 +68,7 @@ def best_fit(fit: Callable[[float], Fit], losses: Callable[[Tensor, Tensor], Ten
     """The fit whose penalty is best on validation data, or zeros when none clearly helps."""
     best = min((fit(penalty) for penalty in PENALTIES), key=lambda found: float(losses(*found).mean()))
     zeros = torch.zeros_like(best[0]), torch.zeros_like(best[1])
-    return best if clear_gain(losses(*best), losses(*zeros)) else zeros
+    return best if clear_gain(losses(*zeros) - losses(*best)) else zeros
 
 
 def fit_means(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor) -> Fit:

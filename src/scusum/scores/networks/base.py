@@ -69,6 +69,7 @@ class ScoreNetwork(nn.Module, ABC):
     dense = True  # whether it has a weight for each input; if not, it shares weights among the pixels
     scaling = "channels"  # what is standardised: "channels", the "planes" of an image, or "nothing"
     context_rows = 0  # how many leading rows of x, of size d each, hold context and not an earlier frame
+    rate_share = 1.0  # of optimizer.lr
     scoring_dtype = torch.float64
     scoring_rows = 1024
     step: Tensor

@@ -27,6 +27,7 @@ class MixtureScore(ShapedNetwork):
     """
 
     has_density = True
+    rate_share = 0.25  # its start is near the optimum, and at the full rate it overfits within an epoch
     spread: Tensor
 
     def __init__(
@@ -45,7 +46,7 @@ class MixtureScore(ShapedNetwork):
         self.spread.copy_(torch.linalg.inv(self.whitener).square().sum(dim=0).sqrt() * self.live)
         # Noise that suits the linear fit would drown the finer structure that this network is there for.
         self.noise_x.zero_()
-        smoothed = tied_channels(training) | (self.live == 0)
+        smoothed = tied_channels(*training) | (self.live == 0)
         self.noise_y.copy_(torch.where(smoothed, self.noise_y, FLOORS[0] ** 0.5 * self.spread))
         with torch.no_grad():
             nn.init.normal_(self.head.weight[: self.components * self.dim], std=0.02 * (self.components > 1))
@@ -106,6 +107,13 @@ class MixtureScore(ShapedNetwork):
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         u, _, gamma = self._pass(r, x)
         return (gamma * u).sum(dim=1)
+
+    def centre_scales(self, sample: Sample) -> None:
+        """Move the mean of log s into the whitener, so that the objectives weigh all channels alike."""
+        _, log_s, gamma = self._pass(self.whiten(*sample), sample.x)
+        mean = (gamma * log_s).sum(dim=1).mean(dim=0)
+        self.whitener = self.whitener * mean.exp()
+        self.head.bias[self.components * self.dim :] -= mean.repeat(self.components)
 
     def finish(self, training: Sample) -> None:
         y, x = self.smooth(training, torch.Generator().manual_seed(0))

@@ -59,7 +59,7 @@ class WhitenedNetwork(ScoreNetwork):
         spread = moved.T @ moved / len(x)
         # A ramp or a counter takes the same step every time, and still needs a scale.
         unit = torch.maximum(spread.diag(), 1e-4 * steps.square().mean(dim=0)).clamp(min=1e-14)
-        tied = tied_channels(training) & live
+        tied = tied_channels(*training) & live
 
         def fit(ridge: float, floor: float) -> float:
             shrunk = cross / (values.clamp(min=0) + ridge)[:, None]
@@ -116,9 +116,9 @@ class WhitenedNetwork(ScoreNetwork):
         return own + (torch.linalg.slogdet(self.whitener)[1] - own.sum()) / self.dim
 
 
-def tied_channels(sample: Sample) -> Tensor:
+def tied_channels(y: Tensor, x: Tensor) -> Tensor:
     """Which channels repeat their last value too often to have a density, (d,)."""
-    return (sample.y == sample.x[:, -sample.y.shape[1] :]).double().mean(dim=0) > _MAX_TIES
+    return (y == x[:, -y.shape[1] :]).double().mean(dim=0) > _MAX_TIES
 
 
 def inverse_root(matrix: Tensor) -> Tensor:

@@ -1,0 +1,143 @@
+"""Untrained models: networks at their start, before any step of an objective."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from scusum.errors import InputError
+from scusum.scores.inputs import Inputs, Scaling
+from scusum.scores.model import Model
+from scusum.scores.networks import network_class
+from scusum.scores.networks.base import Sample
+from scusum.scores.networks.gated_mixture import MixtureScore
+from scusum.scores.networks.whitened import WhitenedNetwork
+from scusum.training.choices import chosen
+from scusum.training.datamodule import PairsDataModule
+from scusum.training.likelihood import FULL_STEPS, fit_likelihood
+from scusum.training.recipe import Recipe
+
+_FINISHING_PAIRS = 4096  # enough for a mean precision to about 2%
+
+
+def untrained_models(datas: Sequence[PairsDataModule], recipe: Recipe) -> list[Model]:
+    """A model for each regime's data, with its lags. Mixtures share their trunk, and others stand apart."""
+    models = started(datas, datas[0].inputs, recipe.model, recipe.seed)
+    for model, data in zip(models, datas, strict=True):
+        model.automatic_order = data.recipe.order == "auto"
+        if model.automatic_order and model.order > 1 and data.fold == 0:
+            first = replace(data.inputs, lags=(1,))
+            (model.first_order,) = finished([data], first, closed_form(recipe.model), recipe.seed)
+    return models
+
+
+def closed_form(architecture: Mapping[str, Any]) -> dict[str, Any]:
+    """An architecture whose start is a fitted density already, as near to the given one as there is."""
+    if architecture["name"] == "default":
+        return {**architecture, "components": 0}
+    kind = network_class(architecture)
+    if kind.has_density:
+        return dict(architecture) if issubclass(kind, WhitenedNetwork) else chosen("model", "linear")
+    return chosen("model", {"components": 0})
+
+
+def started(
+    datas: Sequence[PairsDataModule],
+    inputs: Inputs,
+    architecture: Mapping[str, Any],
+    seed: int,
+    steps: int = FULL_STEPS,
+) -> list[Model]:
+    """New networks, with the channels and the scaling of the training pairs.
+
+    Args:
+        datas: One for each regime. Their pairs may reach further back than the inputs.
+        inputs: What the networks take.
+        architecture: Their name and settings.
+        seed: Of their first weights.
+        steps: The most gradient steps that a mixture's start may take.
+    """
+    kind = network_class(architecture)
+    if len(datas) > 1 and kind is not MixtureScore:
+        return [model for data in datas for model in started([data], inputs, architecture, seed)]
+    for data in datas:
+        require_variation(data)
+    first, scaling = datas[0].trajectories[0], _scaling(datas, kind.scaling)
+    gather = inputs.gather(scaling)
+    training = [gather.sample(*data.training_sample, torch.float64) for data in datas]
+    validation = [gather.sample(*data.validation_sample, torch.float64) for data in datas]
+    with torch.random.fork_rng(devices=[]), torch.no_grad():
+        torch.manual_seed(seed)
+        network = inputs.network(architecture, first.shape).double()
+        network.start(_joined(training), _joined(validation))
+        networks = (
+            fit_likelihood(network, training, validation, steps)
+            if isinstance(network, MixtureScore)
+            else [network]
+        )
+    return [
+        Model(
+            network=network,
+            architecture=dict(architecture),
+            channels=first.channels,
+            named=first.named,
+            scaling=scaling,
+            profile=data.profile,
+            precision=np.ones(network.dim),
+            landmarks=np.zeros((0, inputs.channels)),
+            period=first.period,
+            selection=inputs,
+        )
+        for network, data in zip(networks, datas, strict=True)
+    ]
+
+
+def finished(
+    datas: Sequence[PairsDataModule],
+    inputs: Inputs,
+    architecture: Mapping[str, Any],
+    seed: int,
+    steps: int = FULL_STEPS,
+) -> list[Model]:
+    """Those of `started`, ready to score as they are."""
+    models = started(datas, inputs, architecture, seed, steps)
+    for model, data in zip(models, datas, strict=True):
+        model.network.requires_grad_(False).eval().finish(finishing_sample(model, data))
+    return models
+
+
+def finishing_sample(model: Model, data: PairsDataModule) -> Sample:
+    """A few thousand training pairs, for what a network sets in closed form after training."""
+    y, x = data.training_sample
+    every = -(-len(y) // _FINISHING_PAIRS)
+    return model.gather.sample(y[::every], x[::every], torch.float64)
+
+
+def require_variation(data: PairsDataModule) -> None:
+    """Refuse data in which no watched channel moves."""
+    if data.profile.constant[data.inputs.watched].all():
+        source, which = (
+            data.trajectories[0].source or "The data",
+            " but the context" * bool(data.inputs.context),
+        )
+        raise InputError(f"{source}: every channel{which} is constant, so there is nothing to learn.")
+
+
+def _joined(samples: Sequence[Sample]) -> Sample:
+    return Sample(*map(torch.cat, zip(*samples, strict=True)))
+
+
+def _scaling(datas: Sequence[PairsDataModule], wanted: str) -> Scaling:
+    means, deviations = (
+        np.array([getattr(one.profile, part) for one in datas]) for part in ("mean", "deviation")
+    )
+    if datas[0].recipe.data["scaling"] == "none" or wanted == "nothing":
+        return Scaling(np.zeros_like(means[0]), np.ones_like(means[0]))
+    shape, repeats = datas[0].trajectories[0].shape, 1
+    if wanted == "planes" and shape is not None:
+        means, deviations = means.reshape(shape[0], -1).T, deviations.reshape(shape[0], -1).T
+        repeats = len(means)
+    pooled = deviations[0] if len(means) == 1 else np.sqrt((deviations**2).mean(axis=0) + means.var(axis=0))
+    return Scaling(means.mean(axis=0).repeat(repeats), pooled.repeat(repeats))

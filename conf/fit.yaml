@@ -1,9 +1,9 @@
 defaults:
-  - _self_
   - output
   - fitting
   - training
   - reading
+  - _self_
   - model: default
   - objective: surrogate
   - data: default
@@ -14,4 +14,5 @@ defaults:
 pre: null  # recordings or a checkpoint of the regime before the change; with input, its label
 post: null  # the same after the change, {name:SOURCE,...} for several, or null to watch for any change
 input: null  # recordings with a label column, in place of pre and post
+order: auto  # choose the earlier frames to condition on, on held-out data; or a number
 calibration: null  # pre-change recordings to calibrate on, in place of the validation data

@@ -11,6 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Below this many steps of a loop, plain Python is quicker than loading numba and its cache.
 _MIN_COMPILED_STEPS = 20_000
+_MAX_PLAIN_STEPS = 200_000  # in all calls together, as a fleet or a pipe comes in many small pieces
 _helpers: list[Callable[..., Any]] = []
 _unregistered: list[Callable[..., Any]] = []
 
@@ -26,7 +27,7 @@ class compiled:
     """A decorator. The function may call only `jitable` ones of ours, so that `python` can run it as it is."""
 
     def __init__(self, function: Callable[..., Any], fastmath: bool = False) -> None:
-        self.python, self._fastmath = function, fastmath
+        self.python, self._fastmath, self._plain_steps = function, fastmath, 0
 
     @classmethod
     def reordering(cls, function: Callable[..., Any]) -> "compiled":
@@ -63,4 +64,6 @@ class compiled:
 
     def for_work(self, steps: int) -> Callable[..., Any]:
         """The plain function for a little work, unless the compiled one is loaded anyway."""
-        return self.python if steps < _MIN_COMPILED_STEPS and "native" not in self.__dict__ else self.native
+        self._plain_steps += steps
+        little = steps < _MIN_COMPILED_STEPS and self._plain_steps < _MAX_PLAIN_STEPS
+        return self.python if little and "native" not in self.__dict__ else self.native

@@ -46,6 +46,10 @@ def described(model: Model) -> str:
         text += " Best validation loss {val_loss:.5g}, at epoch {best_epoch:.0f} of {epochs:.0f}.".format(
             **metrics
         )
+    if model.automatic_order and model.order > 1:
+        text += f" It looks {', '.join(map(str, model.lags))} frames back."
+    if model.architecture.get("components"):
+        text += " The gated network gained on held-out pairs, and is used."
     if "rel_error" in metrics:
         text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
     return text

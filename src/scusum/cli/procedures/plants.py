@@ -30,7 +30,7 @@ log = logging.getLogger("scusum")
 
 UNUSED = (
     "kernel", "frames", "trace_frames", "change", "regimes", "scenarios", "variants", "sweep", "mu",
-    "after_alarm", "b", "M",
+    "after_alarm", "drop_still", "callbacks", "b", "M",
 )  # fmt: skip
 
 

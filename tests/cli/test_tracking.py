@@ -141,6 +141,16 @@ def test_an_address_serves_wherever_a_checkpoint_does(cli, kit, fitted, store):
     assert "PROJECT/NAME" in cli("sweep", "pre=wandb://pre", store[1], status=2).err
 
 
+def test_frames_go_into_artifacts_when_they_are_asked_for(fitted, offline, tmp_path):
+    from scusum.cli.tracking.wandb_artifacts import checkpoint_artifact, detector_artifact
+
+    whole = checkpoint_artifact("pre", {"best.ckpt": fitted.out / "pre/best.ckpt"}, True, tmp_path)
+    for artifact in (whole, detector_artifact("läuft/1", fitted.detector)):
+        (entry,) = artifact.manifest.entries.values()
+        assert artifact.metadata["holds_frames"]
+        assert holds_a_frame(torch.load(entry.local_path, weights_only=True), scusum.read(fitted.calm).frames)
+
+
 def test_wandb_goes_online_only_with_credentials_and_never_against_its_own_settings(tmp_path):
     home, work = tmp_path / "home", tmp_path / "work"
     for folder in (home / ".config/wandb", work / "wandb"):
@@ -205,3 +215,4 @@ def test_detect_logs_its_counts_and_keeps_standard_output_for_alarms(process, ki
     job = records("o")
     assert "plots/trace" in json.dumps(job["history"])
     assert "scored" in json.dumps(job["summary"])
+    assert "artifact" not in job  # the detector holds frames

@@ -36,26 +36,27 @@ class WandbRun(Dashboard):
         self._frames, self._stem = flag(chosen, "frames"), chosen.get("artifact")
         # Never mode="online", which would overrule W&B's own reading of its settings.
         mode: dict[str, Any] = {} if self._mode == "online" else {"mode": self._mode}
-        logger = WandbLogger(
-            name=chosen.get("name") or own.get("name") or job.run_name,
-            save_dir=job.out.absolute(),
-            project=chosen.get("project") or own.get("project") or "scusum",
-            entity=chosen.get("entity"),
-            group=chosen.get("group") or own.get("run_group") or (job.multirun and job.launch),
-            tags=listed(chosen.get("tags")) or None,
-            notes=chosen.get("notes"),
-            job_type=own.get("job_type") or job.command,
-            config=job.config(),
-            settings=wandb.Settings(silent=self._mode != "online", console="off"),
-            **mode,
-        )
-        super().__init__(job, logger)
         try:
-            self._run = logger.experiment
+            self._run = wandb.init(
+                name=chosen.get("name") or own.get("name") or job.run_name,
+                dir=job.out.absolute(),
+                project=chosen.get("project") or own.get("project") or "scusum",
+                entity=chosen.get("entity"),
+                group=chosen.get("group") or own.get("run_group") or (job.launch if job.multirun else None),
+                tags=listed(chosen.get("tags")) or None,
+                notes=chosen.get("notes"),
+                job_type=own.get("job_type") or job.command,
+                config=job.config(),
+                settings=wandb.Settings(silent=self._mode != "online", console="off"),
+                **mode,
+            )
         except (wandb.Error, ValueError) as error:
             raise InputError(
                 f"W&B cannot start a run: {error}\nTo log offline, run wandb offline."
             ) from error
+        # Each regime counts its epochs from 0, which W&B's own step cannot.
+        self._run.define_metric("*", step_metric="trainer/global_step", step_sync=True)
+        super().__init__(job, WandbLogger(experiment=self._run, save_dir=job.out.absolute()))
 
     def start(self) -> None:
         for one in self.job.inputs:
@@ -91,10 +92,16 @@ class WandbRun(Dashboard):
                 columns=columns, data=[[row.get(name) for name in columns] for row in sweep]
             )
         self._run.log(media)
+        self._log_artifacts()
+
+    def _log_artifacts(self) -> None:
         # Each job of a multirun has names of its own, so that `best` does not go to whichever ends last.
         varied = [part for pair in self.job.distinctive.items() for part in pair] if self.job.multirun else []
         stem = self._stem
-        for best in self.job.files("best.ckpt", "*/best.ckpt"):
+        # The regime before the change comes first, and gives the detector its name.
+        for best in sorted(
+            self.job.files("best.ckpt", "*/best.ckpt"), key=lambda path: path.parent.name != "pre"
+        ):
             own = self._stem or usual_name(archive.read(best, archive.CHECKPOINT))
             regime, stem = best.parent.relative_to(self.job.out).name, stem or own
             files = {path.name: path for path in (best, best.with_name("last.ckpt")) if path.exists()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from scusum.data.trajectory import Array
 
+MAX_GLITCHES = 6  # a channel that moves no more often is a constant with glitches
 _MAX_WILD = 0.01  # a larger share of the pairs is a heavy tail, not a few wild frames
 
 
@@ -62,6 +63,5 @@ def _usual(sizes: Array) -> Array:
     usual = np.quantile(sizes, 0.9, axis=0) * 1.2
     for channel in np.flatnonzero((sizes == 0).mean(axis=0) > 0.5):
         moves = sizes[sizes[:, channel] > 0, channel]
-        # A channel that moves only a handful of times is a constant with glitches.
-        usual[channel] = 3 * np.median(moves) if len(moves) > 6 else 0
+        usual[channel] = 3 * np.median(moves) if len(moves) > MAX_GLITCHES else 0
     return np.maximum(usual, 1e-150)

@@ -266,6 +266,9 @@ class PairsDataModule(LightningDataModule):
             slab = self.without_outliers(*self.training.take(chosen[start : start + rows]), refill=True)
             yield from map(Batch, *(torch.from_numpy(part).split(self.batch_rows) for part in slab))
 
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch  # scaling needs float64, and moves the pairs afterwards
+
     def train_dataloader(self) -> "Batches":
         return Batches(self.epoch, math.ceil(self.epoch_pairs // self._share[1] / self.batch_rows))
 

@@ -135,9 +135,6 @@ class ScoreModule(NetworkKeeper):
         torch.manual_seed(hash((self.recipe.seed, self.current_epoch, self.global_rank)) % 2**63)
         self._losses = []
 
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
-        return batch  # scaling needs float64, and moves the pairs afterwards
-
     def objective_on(self, network: ScoreNetwork, batch: Batch) -> Tensor:
         """The objective's loss for a batch in the data's units."""
         y, x = network.smooth(scaled(*batch, self._started(), network.step), torch.default_generator)

@@ -6,10 +6,12 @@ import torch
 from torch import Tensor
 
 from scusum.scores.networks.base import Sample, ScoreNetwork, as_matrix
+from scusum.scores.profile import MAX_GLITCHES
 
 RIDGES = (1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0)
 TIED_FLOOR = 0.1  # for channels that repeat their values, and so have no density
+_RESOLUTION = 3e-6  # of a value: 25 times the rounding of float32, in which the gradient steps are taken
 _MAX_TIES = 0.02  # of the pairs; rounding a continuous channel gives fewer
 
 
@@ -48,9 +50,8 @@ class WhitenedNetwork(ScoreNetwork):
         steps = training.y - training.x[:, -self.dim :]
         live = training.y.std(dim=0) > 1e-6
         self.live.copy_(live)
-        context = (
-            training.x[:, : self.context_rows * self.dim].std(dim=0) > 1e-6 if self.context_rows else live[:0]
-        )
+        known = training.x[:, : self.context_rows * self.dim]
+        context = (known != known.median(dim=0).values).sum(dim=0) > MAX_GLITCHES
         self.live_inputs.copy_(torch.cat([context, live.repeat(self.order - self.context_rows)]))
         x = training.x * self.live_inputs
         centred, moved = x - x.mean(dim=0), (steps - steps.mean(dim=0)) * live
@@ -59,6 +60,7 @@ class WhitenedNetwork(ScoreNetwork):
         spread = moved.T @ moved / len(x)
         # A ramp or a counter takes the same step every time, and still needs a scale.
         unit = torch.maximum(spread.diag(), 1e-4 * steps.square().mean(dim=0)).clamp(min=1e-14)
+        resolution = _RESOLUTION**2 * training.y.square().mean(dim=0)
         tied = tied_channels(*training) & live
 
         def fit(ridge: float, floor: float) -> float:
@@ -67,7 +69,8 @@ class WhitenedNetwork(ScoreNetwork):
             self.intercept.copy_((steps.mean(dim=0) - x.mean(dim=0) @ self.slope) * live)
             covariance = spread - cross.T @ shrunk
             residual = torch.maximum(covariance.diag(), 1e-6 * unit)
-            floors = torch.where(live, residual * torch.where(tied, max(floor, TIED_FLOOR), floor), 1.0)
+            floors = residual * torch.where(tied, max(floor, TIED_FLOOR), floor)
+            floors = torch.where(live, torch.maximum(floors, resolution), 1.0)
             self.whitener.copy_(inverse_root(covariance + torch.diag(floors)))
             self.noise_x.fill_(ridge**0.5)
             self.noise_y.copy_(floors.sqrt())
@@ -93,7 +96,9 @@ class WhitenedNetwork(ScoreNetwork):
 
         # The same shift of x and y blurs where the pair is, and leaves its step alone.
         shift = float(self.noise_x) * noise(sample.y) * self.live.to(sample.y)
-        y = sample.y + shift + self.noise_y.to(sample.y) * noise(sample.y)
+        # A constant channel's glitch is a million deviations, and would drown every other term of a loss.
+        y = torch.where(self.live.to(sample.y) > 0, sample.y, sample.x[:, -self.dim :])
+        y = y + shift + self.noise_y.to(y) * noise(y)
         shifts = shift.repeat(1, self.order)
         shifts[:, : self.context_rows * self.dim] = 0
         return Sample(y, sample.x + shifts)

@@ -18,7 +18,7 @@ from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
 from scusum.settings import options
 from scusum.training.artifacts import Downloads
-from scusum.training.conflicts import check_fine_tuning, check_nothing_trained
+from scusum.training.conflicts import check_nothing_trained, fine_tuning_settings
 from scusum.training.recipe import GROUPS, SCALARS, Recipe
 
 Loaded = TypeVar("Loaded")
@@ -42,12 +42,13 @@ def train(
         data: an array, DataFrame, trajectory or path, or a list of them.
         seed: decides the folds, the first weights and the batches.
         out: a folder for best.ckpt and last.ckpt.
-        init: a model or checkpoint to fine-tune. Its network and order are kept.
+        init: a model or checkpoint to fine-tune. Its network, order and context are kept.
         resume: a last.ckpt to carry on from.
         progress: whether to show a bar on standard error.
         callbacks: Lightning callbacks, run beside scusum's own.
         logger: a Lightning logger, or a list of them.
-        settings: `order`, any keyword of `read`, and the groups `model`, `objective`, `data` (here
+        settings: `order` (1, another number, or "auto"), `context` (columns that are only conditioned on),
+            any keyword of `read`, and the groups `model`, `objective`, `data` (here
             `data_settings`), `optimizer`, `scheduler` and `trainer`, each a name or a dict: `model="linear"`,
             `trainer={"max_epochs": 5}`. A model, objective, optimiser or scheduler may also be a class.
 
@@ -65,8 +66,7 @@ def train(
 
     start = None if init is None else _fetched(init, model_from)
     if start is not None:
-        check_fine_tuning(settings, start)
-        settings |= {"model": start.architecture, "order": start.order}
+        settings |= fine_tuning_settings(settings, start)
     recipe = _recipe("train", settings, seed, (ReadOptions,))
     trajectories = recordings(data, options(ReadOptions, settings), context=settings.get("context"))
     with Downloads() as downloads:
@@ -105,7 +105,7 @@ def fit(
         callbacks: Lightning callbacks, for the training of each regime.
         logger: a Lightning logger, or a list of them. The name of each metric starts with its regime.
         settings: those of `train`, and those of the command `scusum fit`, such as `adapt`, `settle`,
-            `context`, `categories`, `guard`, `b`, `M` and `statistic`.
+            `context`, `categories`, `guard`, `b`, `M` and `statistic`. Here `order` is "auto" by default.
 
     Returns:
         The calibrated detector.
@@ -119,7 +119,7 @@ def fit(
         True
     """
     reading, fitting = options(ReadOptions, settings), replace(options(FitOptions, settings), arl=arl)
-    recipe = _recipe("fit", settings, seed, (ReadOptions, FitOptions))
+    recipe = _recipe("fit", {"order": "auto"} | settings, seed, (ReadOptions, FitOptions))
 
     def learn(data: Mapping[str, Sequence[Any]]) -> dict[str, Model]:
         from scusum.training.learning import Job

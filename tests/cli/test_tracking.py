@@ -141,6 +141,20 @@ def test_an_address_serves_wherever_a_checkpoint_does(cli, kit, fitted, store):
     assert "PROJECT/NAME" in cli("sweep", "pre=wandb://pre", store[1], status=2).err
 
 
+def test_no_model_inside_a_checkpoint_brings_frames_into_an_artifact(offline, tmp_path):
+    from scusum.cli.tracking.wandb_artifacts import checkpoint_artifact
+
+    frames = np.random.default_rng(0).standard_normal((1_500, 2))
+    for n in range(3, len(frames)):
+        frames[n] += 0.8 * frames[n - 3]
+    assert scusum.train(frames, order="auto", trainer={"max_epochs": 0}, out="o").order == 3
+    checkpoint_artifact("echo", {"best.ckpt": Path("o/best.ckpt")}, False, tmp_path)
+    saved = Path("best.ckpt").read_bytes()
+    assert not any(frame.tobytes() in saved for frame in frames)
+    assert all(frame.tobytes() in Path("o/best.ckpt").read_bytes() for frame in frames[::100])
+    assert scusum.load("best.ckpt").order == 3
+
+
 def test_frames_go_into_artifacts_when_they_are_asked_for(fitted, offline, tmp_path):
     from scusum.cli.tracking.wandb_artifacts import checkpoint_artifact, detector_artifact
 

@@ -169,7 +169,7 @@ def test_a_callback_state_that_could_not_be_loaded_is_refused(train):
 
 def test_settings_that_a_checkpoint_overrules_are_refused(train, autoregression, caplog):
     data, model = autoregression(600, 0, d=2), train()
-    for settings in ({"model": "linear"}, {"model": {"width": 8}}, {"order": 2}):
+    for settings in ({"model": "linear"}, {"model": {"width": 8}}, {"order": 2}, {"context": [0]}):
         with pytest.raises(InputError, match="cannot be given with init="):
             scusum.train(data, init=model, **settings)
         with pytest.raises(InputError, match="every regime is a checkpoint"):

@@ -73,7 +73,7 @@ def given_training_settings(settings: Mapping[str, Any], typed: Mapping[str, str
     """Those that were typed, or that a YAML file changed from their defaults."""
     from scusum.training.choices import GROUPS, chosen, option
 
-    given = {"callbacks": settings.get("callbacks")}
+    given = {name: settings.get(name) for name in ("callbacks", "context")}
     if "order" in typed or settings["order"] != 1:
         given["order"] = settings["order"]
     for group in GROUPS.keys() & settings.keys():

@@ -10,7 +10,7 @@ from scusum.report.summaries import described
 from scusum.scores.model import load_model
 from scusum.settings import options, path_setting, required
 from scusum.storage.results import write_json
-from scusum.training.conflicts import check_fine_tuning
+from scusum.training.conflicts import fine_tuning_settings
 from scusum.training.recipe import Recipe
 
 
@@ -20,8 +20,7 @@ def run(context: Context) -> float:
     init, resume = path_setting(settings, "init"), path_setting(settings, "resume")
     start = load_model(init) if init else None
     if start is not None:
-        check_fine_tuning(context.given, start)
-        settings |= {"model": dict(start.architecture), "order": start.order}  # as config.yaml should say
+        settings |= fine_tuning_settings(context.given, start)  # as config.yaml should say
     recipe, kernel, regime = Recipe.of(settings), settings["kernel"], settings["regime"]
     if kernel is None and (idle := {"regime", "frames"} & context.typed.keys()):
         raise InputError(f"{idle.pop()} has no effect without kernel=NAME.")

@@ -7,7 +7,7 @@ from typing import Any
 from scusum.cli.inputs import SavedInput
 from scusum.training.artifacts import replaced
 
-_TRAINING = ("model", "objective", "data", "optimizer", "scheduler", "trainer", "order")
+_TRAINING = ("model", "objective", "data", "optimizer", "scheduler", "trainer", "order", "context")
 
 
 @dataclass

@@ -12,10 +12,8 @@ import wandb
 
 from scusum.cli.inputs import trained_with
 from scusum.detection.loading import load_detector
-from scusum.scores.model import Model
 from scusum.storage import archive
 from scusum.storage.results import strict
-from scusum.training.checkpoints import without_frames
 
 _MAX_NAME = 128  # W&B's limit
 
@@ -60,9 +58,20 @@ def checkpoint_artifact(name: str, files: Mapping[str, Path], frames: bool, scra
     for inside, content in contents.items():
         path = files[inside] if frames else scratch / inside
         if not frames:
-            archive.write(path, content | without_frames(Model.from_dict(content)).to_dict())
+            archive.write(path, _without_frames(content))
         artifact.add_file(str(path), name=inside)
     return artifact
+
+
+def _without_frames(content: dict[str, Any]) -> dict[str, Any]:
+    """A saved model with no held-out runs and no landmarks, in it or in any model that it holds."""
+    inner = {
+        name: _without_frames(part)
+        for name, part in content.items()
+        if isinstance(part, dict) and "landmarks" in part
+    }
+    # A copy, since torch saves the whole tensor behind a view.
+    return content | inner | {"held_out": [], "landmarks": content["landmarks"][:0].clone()}
 
 
 def detector_artifact(name: str, path: Path) -> wandb.Artifact:

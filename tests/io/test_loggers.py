@@ -94,6 +94,8 @@ def test_a_detector_or_a_setting_keeps_them(from_file, tmp_path):
         ("Date;Time;a", "{t:%d/%m/%Y;%H.%M.%S};{0}"),
         ("Aika;a", "{t:%d.%m.%Y %H.%M.%S};{0}"),
         ("time,a", "{t:%Y-%m-%d %H:%M:%S}:000,{0}"),
+        ("YYYYMMDD,HH,MM,SS,a", "{t:%Y%m%d,%H,%M,%S},{0}"),
+        ("time,a\n,Feed flow", "{t} CEST,{0}"),
         ("stamp,a", "{serial:.10f},{0}"),
     ],
 )
@@ -113,6 +115,7 @@ def test_other_parts_of_a_time(from_file):
     found = from_file("hour,minute,second,a\n" + lines("{t:%H,%M,%S},{0}"))
     assert (found.channels, found.time.tolist()) == (["a"], (86_280 + 10 * ROWS).tolist())
     assert from_file("time;a\n" + lines("{t:%H.%M.%S};{0}")).time[0] == 86_280
+    assert from_file("Datum;a\n2024031423;5\n2024031500;6\n").period == 3600
     found = from_file("j,m,t,a\n2024,1,31,5\n2024,2,1,6\n", time=["j", "m", "t"])
     assert (found.channels, found.period) == (["a"], 86_400)
 

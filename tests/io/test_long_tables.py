@@ -34,6 +34,7 @@ FORMS = {
         ",result,table,_start,_time,_value,_field,_measurement",
         ",,{j},2024-01-01,{t},{v},{tag},p",
     ),
+    "a column for each type": ("ts,key,long_v,dbl_v,wall_time", "{t},{tag},{odd},{even},{j}.5"),
     "no telling names": ("wann,was,wieviel", "{t},{tag},{v}"),
     "no header": ("", "{t},{tag},{v}"),
     "unit in the cell": ("date,clock,sensor,state", "{date},{clock},{tag},{v} u{tag}"),
@@ -47,7 +48,19 @@ def table(form="plain", pairs=BY_TIME, times=lambda i, j: TIMES[i]):
     for i, j in pairs:
         t, v = str(times(i, j)), WIDE[i, j]
         comma = str(v).replace(".", ",")
-        lines.append(row.format(t=t, date=t[:10], clock=t[11:], tag=TAGS[j], v=v, comma=comma, j=j))
+        lines.append(
+            row.format(
+                t=t,
+                date=t[:10],
+                clock=t[11:],
+                tag=TAGS[j],
+                v=v,
+                comma=comma,
+                j=j,
+                odd=v if j % 2 else "",
+                even="" if j % 2 else v,
+            )
+        )
     return "\n".join(lines) + "\n"
 
 
@@ -170,6 +183,17 @@ def test_several_columns_of_tags_or_values_and_groups(from_file, from_pipe):
         assert_array_equal(found.frames[1::2], WIDE + 1)
     found = from_file("time,id,lo,hi\n0,7,1,2\n0,8,3,4\n1,8,7,8\n1,7,5,6\n", pivot="id")
     assert (found.channels, found.frames[1].tolist()) == (["7 lo", "7 hi", "8 lo", "8 hi"], [5, 6, 7, 8])
+
+
+def test_a_pipe_with_two_columns_of_tags_and_one_that_is_not_wanted(from_pipe):
+    rows = [f"{TIMES[i]},{host},{TAGS[j]},{WIDE[i, j]}" for i, j in BY_TIME for host in "xy"]
+    found = from_pipe("\n".join(["time,host,metric,value", *rows]), ["y level", "y temp"])
+    assert_array_equal(found.frames, WIDE[:, 1:])
+
+
+def test_a_tag_that_hardly_reports_is_left_out(from_file, caplog):
+    assert_is_wide(from_file(table() + f"{TIMES[-1] + 5},$STOP$,0\n"))
+    assert "'$STOP$', with hardly any values" in caplog.text
 
 
 def test_numbered_tags(from_file):

@@ -42,6 +42,7 @@ class Bookkeeping:
         self._remarks: dict[int, str] = {}
         self._dates_stand_still = False
         self._by_values_alone: list[int] = []
+        self._read_time: tuple[TimeColumns | None, Array | None] = None, None
 
     def find_dates(self, text: list[int], empty: list[int]) -> None:
         """Take a column of dates for the time, joined with a clock column if there is one."""
@@ -75,19 +76,18 @@ class Bookkeeping:
         if not cells.named and not isinstance(cells, TextCells):  # a frame without names is an array
             return
         parts = PartFinder(cells.names, numeric if cells.named else [], self._values, self._steps)
-        if find_time:
-            self._join_parts(parts)
-        for place in self._left(numeric):
+        chained = list(parts.chain().values())
+        for place in self._left([place for place in numeric if place not in chained]):
             name = cells.names[place]
             if len(numeric) > 1 or column_names.suggests_time(name) or column_names.is_index_name(name):
                 if cells.named or not name:
                     self._examine_named(place, name, find_time)
                 elif place == 0:
                     self._examine_first(find_time)
-        if find_time and not self.time.parts:
-            self._join_parts(parts)  # seconds since 1970 may have a column for their fraction
-        if self.time or parts.chain():
-            for place in self._left([*parts.named_in_full(), *parts.chain().values()]):
+        if find_time and parts.has_candidates():
+            self._join_parts(parts)
+        if (self.time or chained) and parts.has_candidates():
+            for place in self._left([*parts.named_in_full(), *chained]):
                 self._take_clock(place, f"left out column {{}}, a part of the date or time{_KEEP}")
         if len(numeric) <= _MAX_SEARCHED:
             self._examine_values(numeric, find_time)
@@ -127,7 +127,7 @@ class Bookkeeping:
         whole, seconds = self.time.whole, None
         if not whole:
             parts = finder.chain()
-        elif len(whole) == 1 and (seconds := self._seconds()) is not None:
+        elif (seconds := self._seconds()) is not None:
             known = seconds[np.isfinite(seconds)]
             finest = "second" if (known % 86_400).any() else "day"
             # Only a time that stands still from one row to the next leaves room for a finer part.
@@ -201,7 +201,8 @@ class Bookkeeping:
             ):
                 continue
             steady, measures = progress.is_even(steps), column_names.is_meter_name(name)
-            leads = not self.time and not self._left([p for p in numeric if p < place]) and place <= 1
+            before = self._left([p for p in numeric if p < place]) if place <= 2 else [place]
+            leads = not self.time and not any(self._steps(self._values(p)).any() for p in before)
             if not measures and (
                 progress.counts_rows(values, steps) or progress.counts_rows(values, np.diff(values))
             ):
@@ -242,7 +243,9 @@ class Bookkeeping:
         self._remarks[place] = f"left out column {{}}, which numbers the rows{_KEEP}"
 
     def _seconds(self) -> Array | None:
-        return seconds_of(self._cells, self.time) if self.time else None
+        if self.time and self._read_time[0] is not self.time:
+            self._read_time = self.time, seconds_of(self._cells, self.time)
+        return self._read_time[1] if self.time else None
 
     def _values(self, place: int) -> Array:
         # One column must not settle the decimal mark, so both are simply read as one.

@@ -97,6 +97,10 @@ class Cells(ABC):
         """The cells at (rows[i], places[i]), as strings. `places` is sorted."""
 
     @abstractmethod
+    def with_column(self, place: int, column: pl.Series) -> Self:
+        """This block with other cells in one column."""
+
+    @abstractmethod
     def _gathered(self, places: Sequence[int], rows: Array) -> dict[str, Any]: ...
 
     @abstractmethod
@@ -135,6 +139,10 @@ class TextCells(Cells):
     def texts(self, rows: Array, places: Array) -> pl.Series:
         return self.flat.gather(rows * len(self.names) + places)
 
+    def with_column(self, place: int, column: pl.Series) -> Self:
+        indices = np.arange(place, len(self.flat), len(self.names))
+        return replace(self, flat=self.flat.clone().scatter(indices, column.fill_null("")))
+
     def _gathered(self, places: Sequence[int], rows: Array) -> dict[str, Any]:
         indices = np.where(rows == EMPTY, EMPTY, rows * len(self.names) + np.asarray(places))
         return {"flat": _gather(self.flat, indices.ravel()).fill_null("")}
@@ -168,6 +176,9 @@ class TypedCells(Cells):
 
     def texts(self, rows: Array, places: Array) -> pl.Series:
         return pl.concat([as_text(self.columns[p].gather(rows[places == p])) for p in np.unique(places)])
+
+    def with_column(self, place: int, column: pl.Series) -> Self:
+        return replace(self, columns=[*self.columns[:place], column, *self.columns[place + 1 :]])
 
     def _gathered(self, places: Sequence[int], rows: Array) -> dict[str, Any]:
         return {"columns": [_gather(self.columns[p], own) for p, own in zip(places, rows.T, strict=True)]}

@@ -6,13 +6,15 @@ from collections import Counter
 from scusum.data.names import folded
 from scusum.data.notes import Notes, quoted
 
-_TIME_WORD = "(?:time|timestamp|time stamp|datetime|date time|date|epoch|elapsed|unixtime|zeit|temps|tiempo)"
+_TIME_WORD = (
+    "(?:time|time ?stamp|date ?time|date|yyyymmdd[hms]*|epoch|elapsed|unixtime|zeit|datum|temps|tiempo)"
+)
 _QUALIFIER = "(?:unix|posix|epoch|utc|local|elapsed|relative|rel|sample|log|event|sim|system|in)"
 _TIME_UNIT = "(?:s|secs?|seconds?|ms|millis|milliseconds?|[uμ]s|micros|ns|mins?|minutes?|h|hrs?|hours?|days?)"
 _TIME = re.compile(f"(?:{_QUALIFIER} ?)*{_TIME_WORD}(?: {_QUALIFIER})*(?: ?{_TIME_UNIT})?")
 _PERHAPS_TIME = re.compile(f"(?:t|ts|unix|utc|stamp|clock|uptime)(?: {_TIME_UNIT})?|{_TIME_UNIT}|year")
 _ABOUT_TIME = re.compile(
-    r"time|date|stamp|epoch|elapsed|clock|millis|micros|\b(?:at|ts|ticks?|secs?|seconds)$"
+    r"time|date|datum|stamp|epoch|elapsed|clock|millis|micros|\b(?:at|ts|ticks?|secs?|seconds)$"
 )
 _INDEX = re.compile(r"|index|unnamed \d+|index level \d+|level 0|row ?names?")
 _NUMBERING = "(?: ?(?:no|nr|num|number|id|idx|index|count|counter|cnt))?"
@@ -30,10 +32,10 @@ _TAG = re.compile(
     "|name|key|path"
 )
 _VALUE = re.compile(
-    "(?:[a-z]+ )?(?:value|val|reading)(?: .*)?|v|state|result|measurement|(?:mess)?wert|valeur|valor"
+    "(?:[a-z]+ )?(?:[a-z]*value|val|reading)(?: .*)?|(?:[a-z]+ )?v|state|result|measurement|(?:mess)?wert|valeur|valor"
 )
 _REMARK = re.compile(
-    r"quality|status|flag|questionable|substituted|annotated|\b(?:table|id|index|good|q|qc)$"
+    r"quality|status|flag|valid|integrity|milli|questionable|substituted|annotated|\b(?:table|id|index|good|q|qc)$"
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/²³µμΩ^].*|h|m3|ft|in|lb|[kKMGT]i?B"

@@ -45,6 +45,7 @@ PARTS = {
     ),
     "week": Part("week|weekday|day ?of ?week|week ?of ?year", "", 53, 0, ()),
 }
+_ANY_PART = re.compile("|".join(f"{part.names}|{part.short_names}" for part in PARTS.values()))
 _MOSTLY = 0.75  # of the steps that must not go back
 
 Parts = dict[str, int]  # the place of each part's column, from the coarsest part on
@@ -70,6 +71,10 @@ class PartFinder:
         # "mm" is both the month and the minute, and the second of them has been numbered.
         self._words = {place: words(names[place].removesuffix(".1")) for place in places}
         self._values, self._steps = values, steps
+
+    def has_candidates(self) -> bool:
+        """Whether any column is called like a part."""
+        return any(map(_ANY_PART.fullmatch, filter(None, self._words.values())))
 
     def chain(self, after: str | None = None, seconds: Array | None = None) -> Parts:
         """The longest run of ever finer parts that, added up, moves one way.

@@ -190,8 +190,8 @@ class TimeReader:
         values = values[np.isfinite(values)]
         self._settled = bool(len(values)) or self._spelling is not None  # a garbled stamp settles nothing
         # 20240101 and 45292.5 are dates only where the name says so; under "time" they may count ticks.
-        says_date = "date" in cells.names[self._places[0]].lower()
-        if len(values) and values.max() < 1e8 and not says_date:
+        says_date = any(word in cells.names[self._places[0]].lower() for word in ("date", "datum", "yyyy"))
+        if len(values) and values.max() < 1e10 and not says_date:
             self._spelling = None
         self._scale = epoch_scale(values)
         in_range = bool(len(values) and ((values > _SERIALS[0]) & (values < _SERIALS[1])).all())

@@ -106,8 +106,12 @@ class DelimitedParser:
     def _is_convincing(self, heading: Heading, sample: Row) -> bool:
         """Whether a live stream's first row of data is not rather a line such as "Rate: 100"."""
         options, wanted = self._request.options, self._request.wanted
-        if Kind.TEXT not in sample.kinds or options.header is not None:
+        if options.header is not None:
             return True
+        if Kind.TEXT not in sample.kinds:
+            return len(sample.cells) >= min(
+                len(wanted or []), 3
+            )  # a long table has three, however many are wanted
         if options.group is not None or options.label is not None or options.columns is not None:
             return True
         if options.pivot or (heading.named and Kind.DATE in sample.kinds and len(sample.cells) > 2):

@@ -168,8 +168,9 @@ class HeadingFinder:
     def _units_below(self, header: Row) -> list[Row]:
         body, units = self.body, list[Row]()
         for row in [row for row in self._rows if row.number > header.number][:_MAX_UNIT_ROWS]:
-            # Any text is excused below a header that the user named, or below a row of units.
-            excused = self._setting is not None or bool(units)
+            # Any text is excused below a header that the user named, below units, or where the stamp is left out.
+            unstamped = any(not "".join(row.cells[place : place + 1]).strip() for place in body.dated)
+            excused = self._setting is not None or bool(units) or (unstamped and bool(body.texts(row)))
             all_text = body.texts(row) > 0 and not body.values(row)
             # "-" means "no unit", unless this table writes it for a missing value.
             dashes = set("".join(row.filled)) == {"-"} and all(

@@ -1,6 +1,7 @@
 """Recognising a long table, in which each row is one tag's value at one time."""
 
 from dataclasses import dataclass, replace
+from itertools import chain, combinations
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from scusum.io.tables.roles import Roles
 
 _FEW_ROWS = 20  # the start of a pipe: so few show no structure, and the names have to do
 _HEAD_ROWS = 1000
+_MAX_COLUMNS = 12  # that are tried in combinations
 _ROWS_OF_EACH = 50  # of each further tag, that join the sample
 _MAX_SAMPLE = 50_000
 _SHARED_STAMPS = 0.3  # the share of rows whose stamp is another tag's too
@@ -32,12 +34,22 @@ class LongForm:
     Attributes:
         tags: those that together name a row's channel.
         values: usually one. With more, each tag has a channel for each.
+        spare: those that stand in where the one column of values is empty, as databases keep one for each type.
         time: the time.
     """
 
     tags: list[int]
     values: list[int]
+    spare: list[int]
     time: TimeColumns
+
+    def with_values_gathered(self, cells: Cells) -> Cells:
+        """A block whose column of values has taken those of the spare ones."""
+        if not self.spare:
+            return cells
+        columns = [as_text(cells.column(place)) for place in (*self.values, *self.spare)]
+        values = pl.select(pl.coalesce([column.set(_is_empty(column), None) for column in columns]))
+        return cells.with_column(self.values[0], values.to_series())
 
 
 def long_form(
@@ -62,30 +74,51 @@ def long_form(
     numeric = [place for place in roles.channels if place not in (*tags, *time.places, *roles.unproven)]
     text = [place for place in (*roles.text, *roles.unproven) if place not in tags]
     if tags:
-        values = asked or _value_columns(cells, numeric, text)
+        values, spare = (asked, []) if asked else _value_columns(cells, numeric, text)
         if not time or not values or {roles.group, roles.label, *time.places} & set(tags):
             raise InputError(
                 f"{source}: pivot= needs a time, a column of tags and a column of values, one role each, among "
                 f"{quoted(cells.names, 20)}; name the time with time="
             )
-        return LongForm(tags, values, time)
+        return LongForm(tags, values, spare, time)
     if asked or not time:
         return None
     numbered = [p for p in (*numeric, *roles.counters) if column_names.is_tag_name(cells.names[p])]
     numbered += [p for p in numeric if column_names.words(cells.names[p]) == "id"]
-    values = _value_columns(cells, [place for place in numeric if place not in numbered], text)
-    candidates = [p for p in (*text, *numbered) if p not in values and _may_be_tags(cells, p, request)]
+    values, spare = _value_columns(cells, [place for place in numeric if place not in numbered], text)
+    candidates = [
+        p for p in (*text, *numbered) if p not in (*values, *spare) and _may_be_tags(cells, p, request)
+    ]
     if len(values) != 1 or not candidates:
         return None
-    others = [
-        p
-        for p in numeric
-        if p not in (*values, *numbered) and not column_names.is_remark_name(cells.names[p])
-    ]
-    if others and not any(_describe_tags(cells, others, place) for place in candidates):
-        return None
-    tags = _Evidence(cells, blocks, candidates, time, roles.group).tags(values[0], request)
-    return LongForm(tags, values, time) if tags else None
+    others = [p for p in numeric if p not in (*values, *spare, *numbered) and not _is_remark(cells.names[p])]
+    tags = _tags_by_wanted(cells, candidates, request)
+    if not tags and (not others or any(_describe_tags(cells, others, place) for place in candidates)):
+        tags = _Evidence(cells, blocks, candidates, time, roles.group).tags(values[0], request)
+    return LongForm(tags, values, spare, time) if tags else None
+
+
+def awaits_tags(cells: Cells, request: Request) -> bool:
+    """Whether a pipe's first rows name none of the wanted channels yet, either as a column or as a tag."""
+    wanted = set(map(folded, request.wanted_names))
+    if (
+        not wanted
+        or not cells.named
+        or len(cells) >= _FEW_ROWS
+        or not wanted.isdisjoint(map(folded, cells.names))
+    ):
+        return False
+    return not _tags_by_wanted(cells, list(range(min(len(cells.names), _MAX_COLUMNS))), request)
+
+
+def _tags_by_wanted(cells: Cells, candidates: list[int], request: Request) -> list[int]:
+    """The columns whose cells, alone or joined, spell a channel that the detector needs."""
+    wanted = set(map(folded, request.wanted_names))
+    table = _texts(cells, sorted(candidates)[:_MAX_COLUMNS]).unique() if wanted else pl.DataFrame()
+    for names in chain.from_iterable(combinations(table.columns, count) for count in (1, 2, 3)):
+        if any(folded(" ".join(row)) in wanted for row in table.select(names).unique().iter_rows()):
+            return list(map(int, names))
+    return []
 
 
 def _repeating_time(cells: Cells, roles: Roles) -> TimeColumns:
@@ -99,13 +132,29 @@ def _repeating_time(cells: Cells, roles: Roles) -> TimeColumns:
     return TimeColumns()
 
 
-def _value_columns(cells: Cells, numeric: list[int], text: list[int]) -> list[int]:
+def _value_columns(cells: Cells, numeric: list[int], text: list[int]) -> tuple[list[int], list[int]]:
+    """`LongForm.values` and `LongForm.spare`."""
+
     def named(places: list[int]) -> list[int]:
         return [place for place in places if column_names.is_value_name(cells.names[place])]
 
-    measured = [place for place in numeric if not column_names.is_remark_name(cells.names[place])]
-    # Where most tags are switches or states, the values are mostly text.
-    return named(measured) or measured or named(text)[:1] or numeric  # an empty column comes last in `text`
+    measured = [place for place in numeric if not _is_remark(cells.names[place])]
+    # Where most tags are switches or states, the values are mostly text. An empty column comes last in `text`.
+    values = named(measured) or measured or named(text)[:1] or numeric
+    typed = [*values, *(place for place in named(text) if place not in values)]
+    if len(typed) > 1 and np.sum([~_is_empty(cells.column(place)) for place in typed], axis=0).max() == 1:
+        return typed[:1], typed[1:]
+    return values, []
+
+
+def _is_empty(column: pl.Series) -> pl.Series:
+    return (
+        as_text(column).fill_null("").str.strip_chars().str.to_lowercase().is_in(["", "null", "nan", "\\n"])
+    )
+
+
+def _is_remark(name: str) -> bool:
+    return column_names.is_remark_name(name) or column_names.suggests_time(name)
 
 
 def _may_be_tags(cells: Cells, place: int, request: Request) -> bool:

@@ -1,6 +1,7 @@
 """Turning a long table into a wide one, in flat memory whatever the order of its rows."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -31,6 +32,7 @@ PIECE_ROWS = 4000  # memory holds about one such piece for each tag while they a
 MERGED_ROWS = 100_000
 _ROUNDS_TO_LEARN = 3  # of a pipe, before its tags count as known
 _PATIENT_ROWS = 1000
+_MIN_REPORTS, _MANY_REPORTS = 3, 20  # beside a tag with many, one with fewer is a marker or a misspelling
 _MAY_BE_NUMBER = r"(?i)^\s*(?:[-+−$€£¥]?[.,]?[0-9]|true|false)"
 
 
@@ -65,13 +67,13 @@ class Pivot(Layout):
         self._time = TimeReader(
             form.time, request.options.dayfirst, NumberReader(request, notes), notes, blocks
         )
-        self._tags, self._groups, self._numeric = Register(), Register(), set[int]()
+        self._tags, self._groups, self._numeric = Register(), Register(), Counter[int]()
         self._spool, self._piece_starts = Spool[Reports](notes.source), list[float]()
         self._latest, self._in_order, self._direction = -math.inf, True, 0
         self._last_tag, self._turns, self._rows = -1.0, 0, 0
         self._kept: list[int] = []
         self._live: Rounds | None = None
-        used = {*form.tags, *form.values, *self._carried}
+        used = {*form.tags, *form.values, *form.spare, *self._carried}
         unused = [first.names[place] for place in roles.channels if place not in used]
         if unused or not request.pivot_columns:
             notes.once(
@@ -136,6 +138,7 @@ class Pivot(Layout):
         if self._group is not None:
             keys[:, GROUP] = self._groups.numbers(cells.column(self._group).gather(rows))
         places = [*form.values, *self._carried]
+        cells = form.with_values_gathered(cells)
         cells = cells.rearranged([cells.names[place] for place in places], places, rows[:, None], rows)
         return Reports(replace(cells, faults={}), keys)
 
@@ -147,7 +150,7 @@ class Pivot(Layout):
         self._latest, self._last_tag, self._rows = time[-1], tags[-1], self._rows + len(reports)
         for place in range(len(self._form.values)):
             numeric = as_text(reports.cells.column(place)).str.contains(_MAY_BE_NUMBER).fill_null(False)
-            self._numeric.update(np.unique(tags[numeric.to_numpy()]).astype(int).tolist())
+            self._numeric.update(dict(enumerate(np.bincount(tags[numeric.to_numpy()].astype(int)).tolist())))
         order = np.argsort(time, kind="stable")
         for start in range(0, len(order), PIECE_ROWS):
             self._spool.append(reports.take(order[start : start + PIECE_ROWS]))
@@ -176,17 +179,22 @@ class Pivot(Layout):
         if self._is_pipe:  # a slow tag may be yet to come
             seen = self._channel_names(self._tags.names)
             late = [name for name in (*asked, *special) if folded(name) not in seen and name != options.label]
+            if late:
+                self._notes.once(
+                    "absent", f"has had no value of {quoted(late)} yet, which is missing until it has"
+                )
             for name in late:
                 suffix = next((suffix for suffix in self._suffixes if name.endswith(suffix)), "")
                 self._tags.numbers(pl.Series([name.removesuffix(suffix)]))
         named, ignored = set(map(folded, [*asked, *special])), set(map(folded, listed(options.ignore)))
-        texts, unused = list[str](), list[str]()
+        texts, rare, unused = list[str](), list[str](), list[str]()
+        least = _MIN_REPORTS if max(self._numeric.values(), default=0) >= _MANY_REPORTS else 1
         for number, tag in enumerate(self._tags.names):
             own = self._channel_names([tag])
-            if own & named or (not asked and number in self._numeric and not own <= ignored):
+            if own & named or (not asked and self._numeric[number] >= least and not own <= ignored):
                 self._kept.append(number)
             elif not own <= ignored and not options.columns:
-                (unused if asked else texts).append(tag)
+                (unused if asked else rare if self._numeric[number] else texts).append(tag)
         if absent := ignored - self._channel_names(self._tags.names) if request.alone else set():
             raise InputError(f"{self._notes.source}: ignore= names {quoted(sorted(absent))}, which is no tag")
         if not self._kept:
@@ -207,6 +215,8 @@ class Pivot(Layout):
             self._notes.once(
                 "texts", f"left out the text in {quoted(texts)}; categories= watches text as categories"
             )
+        if rare:
+            self._notes.once("rare", f"left out {quoted(rare)}, with hardly any values; columns= keeps a tag")
         if unused:
             self._notes.once("unused", f"left out {quoted(unused)}, which the detector does not use")
 

@@ -5,7 +5,7 @@ import numpy as np
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
 
-MIN_REPEATS = 3  # fewer may be outliers
+MIN_REPEATS = 2  # two outliers are hardly ever the very same number
 MIN_DISTINCT = 5  # a channel with fewer other values is a set of states
 FAR_OFF = 3.0  # how far beyond all other values a code lies, in units of their range
 _BATCH_ROWS = 200  # a pipe's rows are judged in batches of at least this many

@@ -37,8 +37,9 @@ _HOUR, _MINUTE = "(?P<hour>[0-9]{1,2})", "(?P<minute>[0-9]{2})"
 _SECOND, _HALF = "(?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?", r"\s*(?P<half>[ap]m)?"
 _CLOCK = f"{_HOUR}:{_MINUTE}(?::{_SECOND})?{_HALF}"
 _CLOCK_AFTER_DATE = f"{_HOUR}[-:.]{_MINUTE}(?:[-:.]{_SECOND})?{_HALF}"  # there, 18.00 can be nothing else
-_TIGHT_CLOCK = "(?P<hour>[0-9]{2}):?(?P<minute>[0-9]{2}):?(?P<second>[0-9]{2})?(?:[.,](?P<fraction>[0-9]+))?"
-_ZONE = " *(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
+_TIGHT_CLOCK = "(?P<hour>[0-9]{2}):?(?P<minute>[0-9]{2})?:?(?P<second>[0-9]{2})?(?:[.,](?P<fraction>[0-9]+))?"
+# A zone's name, such as CET, is no offset that could be applied: such stamps stay in local time.
+_ZONE = " *(?:z|utc|[a-z]{2,3}t)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
 _AT = f"(?:(?:[t_:]|,? +){_CLOCK_AFTER_DATE}{_ZONE})?$"
 
 # For lower-case text. In "either", the day and the month may be the other way round.

@@ -84,7 +84,7 @@ def micros_of_day(parts: dict[str, Array], hours: int) -> Array:
     def part(name: str) -> Array:
         return np.nan_to_num(parts.get(name, 0.0))
 
-    hour, minute = parts["hour"], parts["minute"]
+    hour, minute = parts["hour"], part("minute")
     if "half" in parts:
         hour = np.where(np.isnan(parts["half"]), hour, hour % 12 + 12 * parts["half"])
     zone = (1 - 2 * part("sign")) * (60 * part("zone_hour") + part("zone_minute"))

@@ -15,7 +15,7 @@ from scusum.io.tables.assembly import Assembler
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import Blocks, Cells
 from scusum.io.tables.layouts import Layout, Reversed, is_newest_first
-from scusum.io.tables.long_form import long_form
+from scusum.io.tables.long_form import awaits_tags, long_form
 from scusum.io.tables.numbers import NumberReader
 from scusum.io.tables.pivot import Pivot
 from scusum.io.tables.roles import RoleFinder, Roles
@@ -50,7 +50,7 @@ class Table:
         self._bad_rows = BadRows(request.lenient, notes)
         self._layout: Layout | None = None
         self._assembler: Assembler | None = None
-        self._held: list[Cells] = []
+        self._held: Cells | None = None
 
     def read(self, blocks: Iterable[Cells], final: bool) -> Stream:
         """The chunks that these next blocks complete. `final` says that the table ends with them."""
@@ -65,6 +65,9 @@ class Table:
             else:
                 yield from self._chunks(self._arranged(cells))
                 error = self._bad_rows.error
+        if final and not error:
+            yield from self._chunks(self._arranged(None))
+            error = self._bad_rows.error
         if final or error:
             self._bad_rows.error = None
             yield from self._chunks(self._layout.finish(error is None) if self._layout else ())
@@ -73,17 +76,22 @@ class Table:
         if error := self._bad_rows.error or error:
             raise error
 
-    def _arranged(self, cells: Cells) -> Iterable[Cells]:
-        if self._layout is None:
-            if not len(sound := cells.sound()):
-                self._held.append(cells)
-                if not self._bad_rows.lenient:
-                    self._bad_rows.report(cells, cells.faults)
-                return ()
-            self._layout = self._choose_layout(sound)
-            if self._held:
-                cells, self._held = self._held[0].followed_by([*self._held[1:], cells]), []
-        return self._layout.feed(cells)
+    def _arranged(self, cells: Cells | None) -> Iterable[Cells]:
+        """The next block as a row for each frame. The first blocks are held until they show the layout."""
+        if self._layout is not None:
+            return () if cells is None else self._layout.feed(cells)
+        blocks = [block for block in (self._held, cells) if block is not None]
+        if not blocks:
+            return ()
+        self._held = first = blocks[0].followed_by(blocks[1:]) if blocks[1:] else blocks[0]
+        if not len(sound := first.sound()):
+            if not self._bad_rows.lenient:
+                self._bad_rows.report(first, first.faults)
+            return ()
+        if cells is not None and self._blocks is None and awaits_tags(sound, self._request):
+            return ()
+        self._layout, self._held = self._choose_layout(sound), None
+        return self._layout.feed(first)
 
     def _chunks(self, blocks: Iterable[Cells]) -> Stream:
         for cells in blocks:

@@ -1,14 +1,8 @@
 import pkgutil
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
-
-import scusum
-from scusum.scores import networks
-from scusum.training.learning import learn
-from scusum.training.recipe import Recipe
 
 ROOT = Path(__file__).parents[2]
 
@@ -40,15 +34,6 @@ def test_the_script_passes_on_every_command():
     passed_on = re.search(r"^ +([a-z |]+)\) exec", (ROOT / "scripts/run").read_text(), re.MULTILINE)[1]
     commands = {path.stem for path in ROOT.glob("src/scusum/cli/commands/[a-z]*.py")}
     assert "fit" in commands and commands <= set(passed_on.split(" | "))
-
-
-def test_the_example_network_trains_and_detects(autoregression, tmp_path, monkeypatch):
-    (tmp_path / "mlp_of_the_docs.py").write_text(example("docs/extending.md"))
-    monkeypatch.setattr(networks, "__path__", [*networks.__path__, str(tmp_path)])
-    recipe = Recipe.of({"trainer": {"max_epochs": 2}, "data": {"cross_fit_below": 0}})
-    recipe = replace(recipe, model={"name": "mlp_of_the_docs", "width": 8})
-    pre, post = (learn([scusum.read(autoregression(3_000, k, noise=1 + 2 * k))], recipe) for k in range(2))
-    assert scusum.fit(pre, post, arl=500).detect(autoregression(50, 2, noise=3))[0].index < 10
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Networks, objectives and kernels of one's own."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -124,3 +125,25 @@ def test_an_objective_of_ones_own_is_the_one_that_trains_and_is_not_needed_to_lo
     assert own.history[1]["train_loss"] == pytest.approx(usual.history[1]["train_loss"] / 2, rel=1e-3)
     REGISTERED["objective"].clear()
     assert scusum.ScoreModule.load_from_checkpoint("halved/last.ckpt")(data, data).shape == data.shape
+
+
+def test_a_plain_module_serves_fit_with_its_automatic_order_and_context():
+    scusum.register("own")(Plain)
+    frames = np.random.default_rng(0).standard_normal((2, 1_500, 3))
+    for n in range(2, 1_500):
+        frames[:, n] += 0.8 * frames[:, n - 2]
+    pre, post = frames[0], frames[1] * [4, 4, 1]
+    settings = BRIEF | {"trainer": {"max_epochs": 8}, "optimizer": {"lr": 0.02}}
+    detector = scusum.fit(pre, post, model="own", context=[2], b=10, M=2, **settings)
+    assert detector.models["pre"].order == 2
+    assert detector.detect(post[500:600])[0].index < 40
+
+
+def test_the_manuals_example_of_a_whitened_network_trains_and_detects(autoregression):
+    page = (Path(__file__).parents[2] / "docs/extending.md").read_text("utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    scusum.register("own")(names["Network"])
+    pre, post = (autoregression(3_000, k, noise=1 + 2 * k) for k in range(2))
+    detector = scusum.fit(pre, post, model={"name": "own", "width": 8}, order=1, b=6, M=2, **BRIEF)
+    assert detector.detect(autoregression(50, 2, noise=3))[0].index < 10

@@ -15,6 +15,7 @@ from scusum.io.motion.skeleton import Clip, value_table
 
 
 def read_amc(path: Path) -> Clip:
+    """The motion in an AMC file."""
     lines = Lines(path, comment="#")
     header = {}
     while (line := lines.take("the first frame")).keyword.startswith(":"):

@@ -58,6 +58,7 @@ class _Fields:
 
 
 def read_asf(path: Path) -> Skeleton:
+    """The skeleton in an ASF file."""
     sections = _read_sections(path)
     radians = ":units" in sections and _in_radians(sections[":units"])
     start, *body = sections[":root"]

@@ -13,6 +13,7 @@ from scusum.io.motion.skeleton import Clip, Joint, check_limits, value_table
 
 
 def read_bvh(path: Path) -> Clip:
+    """The skeleton and the motion in a BVH file."""
     lines = Lines(path)
     hierarchy = _Hierarchy(lines)
     count = _setting(lines, "Frames")

@@ -16,18 +16,23 @@ REFETCH = "The file seems cut short: copy or export it again."
 
 
 class Line(NamedTuple):
+    """One line of a file: its number, counted from 1, and its words."""
+
     path: Path
     number: int
     words: list[str]
 
     @property
     def keyword(self) -> str:
+        """The first word, in lower case."""
         return self.words[0].lower()
 
     def error(self, problem: str, remedy: str = REPAIR) -> InputError:
+        """An error that names this line."""
         return InputError(f"{self.path}, line {self.number}: {problem}. {remedy}")
 
     def unexpected(self, wanted: str) -> InputError:
+        """The error for a line that is not what was `wanted` here."""
         return self.error(f"expected {wanted}, found {quoted(' '.join(self.words))}")
 
     def floats(self, words: list[str]) -> list[float]:
@@ -47,12 +52,14 @@ class Line(NamedTuple):
         return values
 
     def whole(self, word: str) -> int:
+        """A word of this line as a count."""
         if not is_whole(word):
             raise self.error(f"{quoted(word)} is not a count")
         return int(word)
 
 
 def is_whole(word: str) -> bool:
+    """Whether a word is a count that fits 64 bits."""
     return word.isdecimal() and len(word) < 19
 
 
@@ -74,6 +81,7 @@ class Lines:
             yield line
 
     def take(self, wanted: str) -> Line:
+        """The next line. At the end of the file, an error that says what was `wanted`."""
         line = next(iter(self), None)
         if line is None:
             raise self.last.error(f"the file ends before {wanted}", REFETCH)

@@ -71,6 +71,7 @@ def value_table(values: "array[float]", width: int) -> Array:
 
 
 def check_limits(line: Line, joints: int, depth: int = 0) -> None:
+    """Raise `InputError` at this line for a skeleton with too many joints or levels."""
     remedy = "Export one skeleton alone, without helper joints."
     if joints > MAX_JOINTS:
         raise line.error(f"the skeleton is over the limit of {MAX_JOINTS:,} joints", remedy)

@@ -151,7 +151,12 @@ class DelimitedParser:
         intricate = quotes and not texts.str.contains(f"^{bare}(?:{mark}{bare})*$").all()
         if intricate:
             records, faults, self._held = join_quoted(
-                lines, first, delimiter, heading.used_width, self._request.lenient, final
+                lines,
+                first,
+                delimiter,
+                heading.used_width,
+                self._request.lenient,
+                final and not self._request.growing,
             )
             numbers, texts = (
                 np.array(list(records), np.int64),

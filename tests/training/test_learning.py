@@ -41,7 +41,8 @@ def test_gradient_steps_learn_what_no_sum_of_curves_can(name):
 
     for n in range(1, len(path)):
         path[n] = mean(path[n - 1]) + rng.standard_normal(3)
-    model = scusum.train(path[:10_000], model=name, trainer={"max_epochs": 25}, **ONE_FOLD)
+    settings = {"name": name, "components": 0} if name == "default" else name
+    model = scusum.train(path[:10_000], model=settings, trainer={"max_epochs": 25}, **ONE_FOLD)
     y, x = path[10_001:], path[10_000:-1]
     assert (mean(x) ** 2).mean() > 0.5
     assert ((model.score(y, x) - (mean(x) - y)) ** 2).mean() < 0.05

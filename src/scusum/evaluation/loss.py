@@ -39,7 +39,7 @@ def model_figures(model: Model, data: Any, reading: ReadOptions) -> dict[str, An
             "which a pair needs. Give a longer recording."
         )
     sample = pairs.spread(max(_MAX_VALUES // ((model.order + 1) * len(model.channels)), 1))
-    if outliers := int((~model.profile.tame(*sample)).sum()):
+    if outliers := int((~model.profile.is_usual(*sample)).sum()):
         log.warning(
             f"{outliers:,} pairs hold a frame far beyond the training data. They may dominate the loss, "
             "and validation leaves such pairs out."

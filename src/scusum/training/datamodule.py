@@ -245,7 +245,7 @@ class PairsDataModule(LightningDataModule):
 
     def without_outliers(self, y: Array, x: Array, refill: bool = False) -> tuple[Array, Array]:
         """The pairs that hold no outlying frame. `refill` repeats some, to keep their number."""
-        usual = self.profile.tame(y, x)
+        usual = self.profile.is_usual(y, x)
         if not self.recipe.data["drop_wild"] or usual.all() or usual.sum() < min(MIN_FOLD_PAIRS, len(y)):
             return y, x
         rows = np.resize(np.flatnonzero(usual), len(y) if refill else int(usual.sum()))

@@ -120,11 +120,12 @@ class _Search:
             best = self._with_lags(best)
         if best.components:
             fewer, _, more = _COMPONENTS
+            least = _COMPONENT_MARGIN * self.min_gain
             simpler = self._fitted(best.lags, fewer)
-            if not self._gains(best, simpler, self.untied, _COMPONENT_MARGIN):
+            if not self._gains(best, simpler, self.untied, least):
                 return simpler
             richer = self._fitted(best.lags, more)
-            return richer if self._gains(richer, best, self.untied, _COMPONENT_MARGIN) else best
+            return richer if self._gains(richer, best, self.untied, least) else best
         return best
 
     def _with_mixture(self, additive: _Candidate) -> _Candidate:
@@ -150,12 +151,14 @@ class _Search:
             too_many = len(lags) > MAX_LAGS or inputs.rows * len(inputs.watched) > MAX_INPUTS
             if too_many or promise < self.min_gain / 2:
                 break
-            rival = additive = self._fitted(lags, 0)
-            plain_gain = not best.components and self._gains(additive, best, self.moving)
-            if not plain_gain:
-                rival = self._with_mixture(additive)
-            if plain_gain or self._gains(rival, best, self.moving):
-                best, found, untried = rival, None, plain_gain
+            rival = self._fitted(lags, 0)
+            # Curves that deliver most of the promise need no trial of the mixture before the next lag.
+            enough = not best.components and self._gains(
+                rival, best, self.moving, max(promise / 2, self.min_gain)
+            )
+            rival = rival if enough else self._with_mixture(rival)
+            if self._gains(rival, best, self.moving):
+                best, found, untried = rival, None, enough
             else:
                 refused.append(new)
         return self._with_mixture(best) if untried else best
@@ -170,13 +173,13 @@ class _Search:
         log.debug(f"lags {lags} with {components} components: log-likelihood {means}")
         return found
 
-    def _gains(self, rival: _Candidate, best: _Candidate, channels: Array, margin: float = 1.0) -> bool:
-        """Whether the rival is clearly likelier in some regime, and on the whole."""
+    def _gains(self, rival: _Candidate, best: _Candidate, channels: Array, least: float = 0.0) -> bool:
+        """Whether the rival is clearly likelier in some regime, and on the whole, by `least` nats a pair."""
         gains = [
             winsorised((new - old)[:, channels].sum(axis=1), _OUTLYING_SHARE)
             for new, old in zip(rival.terms, best.terms, strict=True)
         ]
-        least = margin * self.min_gain
+        least = least or self.min_gain
         return sum(gain.mean() for gain in gains) > least and any(
             gain.mean() > least and clear_gain(torch.from_numpy(gain)) for gain in gains
         )

@@ -9,17 +9,20 @@ from torch import Tensor
 # to broad, give two modes or heavy tails; the shifted ones give skew.
 SLOPES = (2.5, 1.2, 0.55, 0.2, 1.5, 1.5)
 CENTRES = (0.0, 0.0, 0.0, 0.0, -1.0, 1.0)
-PENALTIES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
-MAX_LOG_SCALE = 2.0
+PENALTIES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # of the ridge, for validation data to choose from
+MAX_LOG_SCALE = 2.0  # the noise at any x stays within 7 times the usual, either way
 MIN_PULL = 0.02  # the score must point inwards however far out the residual is
 _BLOCKS = 20  # of consecutive pairs, whose means are nearly independent
 _SIGNIFICANT = 2.0  # standard errors by which a fit must beat having none
+_CHANCE_MARGIN = 1.5  # a curve that explains less than so many times what noise would is dropped
+_RESIDUAL_DEGREES = 10  # of the Student loss that judges the means, so that a few far-off pairs do not
+_MAX_SIZE_RATIO = 6  # of a residual to its expected size, in a step of Fisher scoring
 
 Fit = tuple[Tensor, Tensor]
 
 
 def sigmoid_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
-    """z/√(1 + z²): bounded, smooth, and cheaper than tanh."""
+    """The sigmoid z/√(1 + z²) and its derivative. It is bounded, smooth, and cheaper than tanh."""
     root = (z * z).add_(1).rsqrt_()
     return z * root, root**3
 
@@ -59,7 +62,7 @@ class RampRegression:
         curves = weights.reshape(inputs, self.knots, -1)
         explained = torch.einsum("iko,kli,ilo->io", curves, blocks, curves)
         chance = self.knots * targets.var(dim=0) / n
-        keep = (1 - (1.5 * chance / explained.clamp(min=1e-300)) ** 2).clamp(min=0)
+        keep = (1 - (_CHANCE_MARGIN * chance / explained.clamp(min=1e-300)) ** 2).clamp(min=0)
         weights = (curves * keep[:, None]).reshape(size, -1)
         return weights, targets.mean(dim=0) - self.mean @ weights
 
@@ -75,7 +78,7 @@ def fit_means(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tensor
     """Curves for the mean of r. `ramps` and `held` are the validation features and residuals."""
 
     def losses(weights: Tensor, intercept: Tensor) -> Tensor:
-        return torch.log1p((held - ramps @ weights - intercept).square() / 10).sum(dim=1)
+        return torch.log1p((held - ramps @ weights - intercept).square() / _RESIDUAL_DEGREES).sum(dim=1)
 
     return best_fit(regression.solver(r), losses)
 
@@ -85,7 +88,7 @@ def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tenso
     typical = r.abs().mean(dim=0).clamp(min=1e-9)
 
     def step(log_s: Tensor) -> Callable[[float], Fit]:
-        return regression.solver(log_s + 1 - (r.abs() / typical * log_s.exp()).clamp(max=6))
+        return regression.solver(log_s + 1 - (r.abs() / typical * log_s.exp()).clamp(max=_MAX_SIZE_RATIO))
 
     def losses(weights: Tensor, intercept: Tensor) -> Tensor:
         log_s = bounded(ramps @ weights + intercept)
@@ -99,6 +102,7 @@ def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tenso
 
 
 def bounded(log_scale: Tensor) -> Tensor:
+    """The logarithm of a scale, squeezed smoothly to within ±`MAX_LOG_SCALE`."""
     return log_scale * torch.rsqrt(1 + (log_scale / MAX_LOG_SCALE) ** 2)
 
 

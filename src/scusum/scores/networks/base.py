@@ -34,9 +34,8 @@ class Program(NamedTuple):
     """A compiled pass with its weights, as `scusum.scores.fast.FastScorer` runs it.
 
     `function(weights, sizes, places, y, x, wanted, block, out)` takes n pairs in the data's units, `block` at a
-    time. Into out[0], of
-    shape (n, d), it writes the innovations, the log-density terms or the Hyvärinen terms, as `wanted` says. With
-    the last, out[1] gets the precisions.
+    time. Into out[0], of shape (n, d), it writes the innovations, the log-density terms or the Hyvärinen terms,
+    as `wanted` says. With the last, out[1] gets the precisions.
     """
 
     function: compiled
@@ -52,15 +51,22 @@ def along(vectors: Tensor, directions: Tensor | None) -> Tensor:
 
 
 def as_matrix(directions: Tensor | None, like: Tensor) -> Tensor:
+    """Directions as (d, k) columns, with the type and the device of `like`, whose last axis has size d."""
     return along(torch.eye(like.shape[-1], dtype=like.dtype, device=like.device), directions)
 
 
 class ScoreNetwork(nn.Module, ABC):
-    """ψ(y, x) ≈ ∇_y log p(y|x), on scaled frames.
+    """ψ(y, x) ≈ ∇_y log p(y|x), the conditional score of equation (1) of the paper, on scaled frames.
 
     A network works on a residual r = `whiten(y, x)`, a fixed affine map of y, and `field(r, x)` is the
     score in r. Only `field` has to be written: the rest has defaults, which a network overrides where it
     knows a closed form. With G = CCᵀ, the Hyvärinen score ½ψᵀGψ + tr(G ∂ψ/∂r) is the sum of `terms`.
+    Throughout, y and r are (n, d), and x is (n, order·d) with the latest frame last.
+
+    Args:
+        dim: The number of channels d.
+        order: The number of rows of size d in x.
+        shape: That of a frame which is an image, or None.
     """
 
     has_density = False  # whether the score is exactly that of `log_density_terms`
@@ -101,6 +107,7 @@ class ScoreNetwork(nn.Module, ABC):
         return sample
 
     def whiten(self, y: Tensor, x: Tensor) -> Tensor:
+        """The residual r that the network works on."""
         return y
 
     def carry(self, directions: Tensor) -> Tensor:
@@ -108,19 +115,22 @@ class ScoreNetwork(nn.Module, ABC):
         return directions
 
     def forward(self, y: Tensor, x: Tensor) -> Tensor:
+        """The score in y, of shape (n, d)."""
         return self.field(self.whiten(y, x), x)
 
     def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
+        """The Hyvärinen score's share for each of the `directions`, which are given as `along` takes them."""
         columns = as_matrix(directions, r)
         psi, pull_back = torch.func.vjp(lambda at: self.field(at, x), r)[:2]
         curvature = [pull_back(c.expand_as(r))[0] @ c for c in columns.T]
         return Terms(0.5 * (psi @ columns) ** 2 + torch.stack(curvature, dim=1))
 
     def hyvarinen(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Tensor:
+        """S_H = ½‖ψ‖² + div ψ, equation (2) of the paper, in the metric of the `directions`: (n,)."""
         return self.terms(r, x, directions).hyvarinen.sum(dim=1)
 
     def surrogate(self, r: Tensor, x: Tensor) -> Tensor:
-        """The mean Hyvärinen score, for a gradient step."""
+        """The mean Hyvärinen score, for a gradient step: the surrogate loss, equation (15) of the paper."""
         return self.hyvarinen(r, x).mean()
 
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""The default network: a linear start, a curve for each channel, and a learned correction."""
+"""The additive network of `model=default`: a linear start, a curve for each channel, and a learned correction."""
 
 import numpy as np
 import torch
@@ -14,8 +14,8 @@ from scusum.scores.networks.two_layer import context_network, zeroed
 # Wide data gets fewer knots, and very wide data none, as the curves cost as much as all the rest.
 # The shapes in saved networks follow from these numbers.
 _USUAL_RAMPS, _MAX_RAMPS, _MIN_KNOTS = 512, 1024, 3
-_START_VALUES = 12_000_000
-_CLEARLY_LIKELIER = 0.02  # nats for each pair
+_START_VALUES = 12_000_000  # ramps over all pairs of the closed-form start: 100 MB
+_CLEARLY_LIKELIER = 0.02  # nats a pair, by which the Student law must beat the product of shapes
 
 
 class AdditiveScore(ShapedNetwork):
@@ -31,6 +31,9 @@ class AdditiveScore(ShapedNetwork):
 
     Without its hidden layer ψ is the score of a product of one-dimensional densities, which can be normalised.
     That is the network's density, unless a multivariate Student law of s ⊙ e fits the data clearly better.
+
+    `width` and `depth` are those of the context network, `units` is the size of the hidden layer, and `knots`
+    is the most pieces that a curve has.
     """
 
     ramp_gain: Tensor
@@ -103,13 +106,13 @@ class AdditiveScore(ShapedNetwork):
         return torch.addcmul(self.ramp_shift, x[:, :, None], self.ramp_gain).clamp_(0, 1).flatten(1)
 
     def _conditions(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """e, s and c."""
+        """The centred residual e (n, d), the inverse scale s (n, d) and the hidden bias c (n, units)."""
         learned, c = self.context(x.clamp(self.lowest, self.highest)).split(self.sizes, dim=1)
         m, log_s = (torch.addmm(self.curve_bias, self._ramps(x), self.curves) + learned).chunk(2, dim=1)
         return torch.addcmul(r, m, self.live, value=-1), (bounded(log_s) * self.live).exp(), c
 
     def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """ψ, s², g′ and σ′."""
+        """The score ψ, the precision s² and the slope g′, each (n, d), and the hidden slope σ′ (n, units)."""
         e, s, c = self._conditions(r, x)
         g, g_slope = self.noise_score(s * e)
         hidden, hidden_slope = sigmoid_and_slope(self.inward(e * self.live) + c)

@@ -5,11 +5,12 @@ import math
 import torch
 from torch import Tensor
 
-_DEGREES = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0, 25.0, 60.0)
-_ROUNDS = 20
+_DEGREES = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0, 25.0, 60.0)  # from Cauchy's law to nearly Gauss's
+_ROUNDS = 20  # of the fixed-point iteration for the spread
 
 
 def constant(nu: float, spread: float, d: float) -> float:
+    """The logarithm of the constant that normalises `energy` in d dimensions, with ν degrees of freedom."""
     return math.lgamma((nu + d) / 2) - math.lgamma(nu / 2) - d / 2 * math.log(math.pi * spread)
 
 

@@ -8,10 +8,11 @@ from torch import Tensor, nn
 
 from scusum.scores.networks.base import ScoreNetwork, Terms, along
 
-_CACHED_VALUES = 163_840
+_CACHED_VALUES = 163_840  # tangents of one layer that stay in the cache: 128 pairs of the paper's network
 
 
 def silu_and_slope(z: Tensor) -> tuple[Tensor, Tensor]:
+    """SiLU(z) and its derivative."""
     gate = torch.sigmoid(z)
     value = z * gate
     return value, torch.addcmul(gate + value, value, gate, value=-1)
@@ -53,6 +54,8 @@ class _SummedDivergence(torch.autograd.Function):
 
 
 class MLPScore(ScoreNetwork):
+    """`depth` hidden layers of `width` units. The divergence is exact, from d tangents that go forward."""
+
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None, width: int, depth: int) -> None:
         super().__init__(dim, order, shape)
         sizes = [(order + 1) * dim, *[width] * depth, dim]

@@ -9,6 +9,9 @@ from scusum.scores.networks.base import Terms, along
 from scusum.scores.networks.mlp import silu_and_slope
 from scusum.scores.networks.whitened import WhitenedNetwork
 
+_REACH = 5  # deviations of x; beyond them only the linear part goes on
+_MAX_LOG_PRECISION = 4  # the noise at any x stays within 7 times the usual, either way
+
 
 def context_network(inputs: int, width: int, depth: int, outputs: int) -> nn.Sequential:
     """A SiLU perceptron whose output starts at zero."""
@@ -19,6 +22,7 @@ def context_network(inputs: int, width: int, depth: int, outputs: int) -> nn.Seq
 
 
 def zeroed(layer: nn.Linear) -> nn.Linear:
+    """The layer, with its weights and its bias set to zero."""
     for parameter in layer.parameters():
         nn.init.zeros_(parameter)
     return layer
@@ -40,8 +44,11 @@ class TwoLayerScore(WhitenedNetwork):
         self.third = zeroed(nn.Linear(width, dim, bias=False))
 
     def _pass(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        m, log_p, c1, c2 = self.context(x.clamp(-5, 5) * self.live_inputs).split(self.sizes, 1)
-        centred, p = r - m * self.live, (4 * torch.tanh(log_p / 4) * self.live).exp()
+        m, log_p, c1, c2 = self.context(x.clamp(-_REACH, _REACH) * self.live_inputs).split(self.sizes, 1)
+        centred, p = (
+            r - m * self.live,
+            (_MAX_LOG_PRECISION * torch.tanh(log_p / _MAX_LOG_PRECISION) * self.live).exp(),
+        )
         h1, slope1 = silu_and_slope(self.first(centred * self.live) + c1)
         h2, slope2 = silu_and_slope(self.second(h1) + c2)
         return self.third(h2) * self.live - p * centred, p, slope1, slope2

@@ -8,10 +8,13 @@ from torch import Tensor
 from scusum.scores.networks.base import Sample, ScoreNetwork, as_matrix
 from scusum.scores.profile import MAX_GLITCHES
 
+# What validation data chooses from: ridges on scaled x, and floors as shares of a residual's variance.
 RIDGES = (1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 10.0)
 FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0)
 TIED_FLOOR = 0.1  # for channels that repeat their values, and so have no density
 _RESOLUTION = 3e-6  # of a value: 25 times the rounding of float32, in which the gradient steps are taken
+_JUDGING_DEGREES = 30.0  # Gaussian within 5 deviations, and lenient beyond
+_MAX_JUDGING_WORK = 2_000_000_000  # multiplications for each ridge and floor that is tried
 _MAX_TIES = 0.02  # of the pairs; rounding a continuous channel gives fewer
 
 
@@ -84,8 +87,8 @@ class WhitenedNetwork(ScoreNetwork):
 
     def _held_out_loss(self, sample: Sample) -> float:
         """A Student-t negative log-likelihood, so that a few far-off pairs do not choose the smoothing."""
-        nu = 30.0
-        rows = slice(None, None, max(len(sample.y) * self.dim**2 // 2_000_000_000, 1))
+        nu = _JUDGING_DEGREES
+        rows = slice(None, None, max(len(sample.y) * self.dim**2 // _MAX_JUDGING_WORK, 1))
         r = self.whiten(sample.y[rows], sample.x[rows]) * self.live
         misfit = (nu + 1) / 2 * torch.log1p(r.square() / nu).sum(dim=1).mean()
         return float(misfit - torch.linalg.slogdet(self.whitener)[1])

@@ -7,6 +7,7 @@ import sys
 from html import escape
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -173,6 +174,23 @@ def test_names_stay_text_in_an_experiment_of_ones_own(cli, kit, own_experiment):
         assert tag not in page
         assert escape(tag) in page
     assert {row["scenario"] for row in kit.read_table("o/sweep.csv")} == {"'=1+1"}
+
+
+def test_an_experiment_gives_the_detector_that_fit_gives(cli, kit, own_experiment):
+    cli(*own_experiment, "out=o")
+    cli("fit", "pre=calm/train", "post=loud/train", *kit.limits, *kit.quick, "out=f")
+    ours, theirs = (scusum.load(f"{out}/detector.pt").increments("loud/test") for out in "of")
+    np.testing.assert_array_equal(ours, theirs)
+
+
+def test_channels_without_a_density_can_be_left_out(cli, kit, own_experiment):
+    for seed, path in enumerate(sorted(Path().glob("*/t*/*.csv"))):
+        a, b, _ = kit.frames_of((path.parts[0], 400), seed=seed).T
+        idle = b * (path.parts[0] == "loud")  # it moves in one regime, and so it stays
+        kit.write_table(str(path), np.c_[a, np.ones(400), a, idle], ["a", "still", "copy", "idle"])
+    cli(*own_experiment, "drop_still=true", "out=o")
+    assert scusum.load("o/detector.pt").channels == ["a", "idle"]
+    assert "no effect" in cli("run", "drop_still=true", status=2).err
 
 
 def test_test_data_cannot_be_trained_on(cli, own_experiment):

@@ -15,7 +15,7 @@ from scusum.cli.regime_training import train_regimes
 from scusum.detection.fitting import uncalibrated
 from scusum.detection.options import FitOptions
 from scusum.errors import InputError, require_positive, require_whole
-from scusum.evaluation.experiments.objectives import LIMIT, Bench
+from scusum.evaluation.experiments.objectives import LIMIT, Bench, over_seeds
 from scusum.evaluation.experiments.outcomes import score_error
 from scusum.evaluation.experiments.plan import amended, checked, entries
 from scusum.io.options import ReadOptions, listed
@@ -61,7 +61,11 @@ def run(context: Context) -> None:
     section = Section("Results", [*filter(None, [settings["description"]])], tables=[table], plots=[plot])
     config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
     write_report(out / "report.html", str(settings["title"]), [section], config)
-    context.tracker.record({}, rows)
+    delays = {
+        " ".join(cell).strip(): float(np.mean([row["delay"] for row in seeds]))
+        for cell, seeds in over_seeds(rows).items()
+    }
+    context.tracker.record({"delay": delays})
     print(table.as_text(), f"Report: {context.home / 'report.html'}", sep="\n\n")
 
 

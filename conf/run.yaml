@@ -1,10 +1,10 @@
 defaults:
-  - _self_
   - bounds
   - output
   - fitting
   - training
   - reading
+  - _self_
   - model: default
   - objective: surrogate
   - data: default
@@ -12,6 +12,8 @@ defaults:
   - trainer: default
   - logger: csv
   - experiment: synthetic
+
+order: auto  # as in fit
 
 # An experiment fills these in. "scusum run experiment=NAME --cfg job" shows how.
 title: scusum

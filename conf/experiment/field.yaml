@@ -12,6 +12,7 @@ kernel: field
 frames: 5000
 trace_frames: 200
 arl: 1000
+order: 1
 model:
   padding: circular
 data:

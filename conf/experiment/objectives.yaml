@@ -5,7 +5,7 @@ description: >-
   score matching. The score error is against the true score. The delay is that of the untruncated rule on the
   Hyvärinen score difference alone, with each threshold tuned to the same run length on fresh frames.
 procedure: objectives
-frames: 20000
+frames: 10000
 arl: 1000
 order: 1
 data:
@@ -17,9 +17,10 @@ options:
     mlp:
       model: mlp
       data: {batch_size: 256}
-      trainer: {max_epochs: 15}
+      trainer: {max_epochs: 25}
     default:
       model: default
+      trainer: {max_epochs: 10}
   seeds: 3  # how many, counting from seed
-  quiet_frames: 30000  # to tune each threshold on
-  runs: 150  # through the change
+  quiet_frames: 20000  # to tune each threshold on
+  runs: 100  # through the change

@@ -36,8 +36,10 @@ class ExperimentModels:
 
     def learn(self, scenario: Scenario, variant: Variant, data: Recordings) -> dict[str, Model]:
         """A model for each entry of `data`, where the scenario's first regime is called "pre"."""
+        from scusum.training.regimes import trained_together  # imports Lightning
+
         named = dict(zip([scenario.pre, *scenario.post], data.values(), strict=True))
-        groups = [{name: named[name]} for name in named]
+        groups = [named] if trained_together(variant.recipe) else [{name: named[name]} for name in named]
         models = [model for group in groups for model in self._group(scenario, variant, group).values()]
         return dict(zip(data, models, strict=True))
 

@@ -99,7 +99,7 @@ class _Experiment:
             variant.fitting,
             variant.recipe.seed,
             ReadOptions(motion=self.settings["motion"]),
-            context=self.settings.get("context"),
+            context=self.settings["context"],
         )
         if not self.first:
             self.first = detector.metrics

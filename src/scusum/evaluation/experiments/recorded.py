@@ -72,7 +72,7 @@ class _Library:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._root, self._reading = path_setting(settings, "data_dir"), options(ReadOptions, settings)
         self._regimes = entries(settings, "regimes")
-        self._kept = settings["categories"], settings.get("context")  # columns that are otherwise left out
+        self._kept = settings["categories"], settings["context"]  # columns that are otherwise left out
         self._trained_on: set[Path] = set()
         self._tested_on: set[Path] = set()
         self.training: dict[str, list[Trajectory]] = {}

@@ -51,7 +51,7 @@ def test_context_has_no_share_in_an_increment_whatever_the_order_of_the_channels
 
 
 def test_context_that_cannot_be_is_refused():
-    with pytest.raises(InputError, match="context.* 'speed'"):
+    with pytest.raises(InputError, match=r"context.* 'speed'"):
         scusum.train(plant(0), context=["speed"])
     with pytest.raises(InputError, match="none to watch"):
         scusum.train(plant(0), context=["flow", "load", "other"])

@@ -89,7 +89,7 @@ class AlignedModel:
         precision, scale = self.model.precision, self.gather.scale[-self.gather.dim :]
         watched = self.columns[self.model.inputs.watched]
         if precision.ndim == 1:
-            whole = np.ones(len(self.columns))
+            whole: Array = np.ones(len(self.columns))
             whole[watched] = precision / scale**2
         else:
             whole = np.eye(len(self.columns))

@@ -255,7 +255,8 @@ class PairsDataModule(LightningDataModule):
         """This process's training batches. They depend on the seed and the epoch alone, so resuming is exact."""
         if number is None:
             # To overfit, every epoch must be the same.
-            number = self.trainer.current_epoch if self.trainer and not self.trainer.overfit_batches else 0
+            overfitting = getattr(self.trainer, "overfit_batches", 0)
+            number = self.trainer.current_epoch if self.trainer and not overfitting else 0
         rank, processes = self._share
         rng = np.random.default_rng([self.recipe.seed, number])
         chosen = rng.choice(len(self.training), self.epoch_pairs, replace=False)

@@ -15,13 +15,14 @@ from scusum.scores.networks.gated_mixture import MixtureScore
 from scusum.training.pooling import pool_heads
 
 TRIAL_STEPS = 1_200  # show whether the network gains, in the time of ten epochs of the additive one
-FULL_STEPS = 5_000  # come within 0.03 nats a pair of the truth on all our kernels but the chaotic one
+FULL_STEPS = 10_000  # come within 0.03 nats a pair of the truth on all our kernels but the chaotic one
 _MAX_PASSES = 40  # over the pairs, which shortens the start on short data
 _BATCH = 256
 _RATE = 0.01  # at its peak, after a tenth of the steps
 _MAX_GRADIENT = 5.0  # a far-off pair must not throw the weights
 # The lasso on the weights, over √pairs. Laws are sparse, and without it the error was twice as large.
 _SPARSITY = 0.12
+_SAMENESS = 2.0  # the lasso on the differences between regimes, in units of that on the weights
 _QUADRATURE = 81, 5.0  # points and reach, enough for the gradient of the noise's normalising constant
 
 
@@ -76,6 +77,17 @@ def _descend(members: list[MixtureScore], training: Sequence[Sample], steps: int
             weight = layer.get_parameter("weight")
             assert weight.grad is not None
             weight.grad.add_(weight.detach().sign(), alpha=strength)
+        if len(members) > 1:
+            _draw_together(members, member, sparsity)
         optimizer.step()
     for member, turn in zip(members, turns, strict=True):
         member.whitener = turned(turn.detach())
+
+
+@torch.no_grad()
+def _draw_together(members: list[MixtureScore], member: MixtureScore, strength: float) -> None:
+    """Add the gradient of a lasso on how a head differs from the others, so that they keep in step."""
+    weight = member.head.weight
+    assert weight.grad is not None
+    others = torch.stack([one.head.weight for one in members if one is not member]).mean(dim=0)
+    weight.grad.add_((weight - others).sign_(), alpha=_SAMENESS * strength)

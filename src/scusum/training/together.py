@@ -63,7 +63,8 @@ class SharedModule(ScoreModule):
                 export(member, self.history.metrics(best=True), self.history.rows),
                 Scorer(self.recipe.seed),
             )
-            scorer.update(model.network, model, *map(torch.from_numpy, data.validation_sample), data.kernel)
+            y, x = map(torch.from_numpy, data.validation_sample)
+            scorer.update(model.network, model, y, x, data.kernel)
             models.append(replace(model, metrics=model.metrics | scorer.compute("val_loss")))
         return models
 

@@ -137,6 +137,7 @@ class AdditiveScore(ShapedNetwork):
 
     def program(self, centre: Array, scale: Array, directions: Tensor | None) -> Program:
         # Parts that training left at zero are left out.
+        layers: list[tuple[Tensor, Tensor]]
         layers = [(one.bias, one.weight) for one in self.context if isinstance(one, nn.Linear)]
         units = len(self.inward.bias) if directions is not None and self.outward.weight.any() else 0
         bias, weight = (part[: 2 * self.dim + units] for part in layers.pop())

@@ -130,7 +130,7 @@ class MixtureScore(ShapedNetwork):
         return own + ((joint.logsumexp(dim=1) - own.sum(dim=1)) / self.dim)[:, None] + self.log_constants
 
     def program(self, centre: Array, scale: Array, directions: Tensor | None) -> Program:
-        own = [part for layer in self.trunk for part in (layer.bias, layer.weight)]
+        own: list[Tensor] = [layer.get_parameter(name) for layer in self.trunk for name in ("bias", "weight")]
         head, count = torch.cat([self.head.bias[:, None], self.head.weight], dim=1), self.components
         means, scales = head.unflatten(0, (2, count, self.dim))
         head = torch.cat(

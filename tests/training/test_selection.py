@@ -60,7 +60,10 @@ def test_resuming_and_fine_tuning_keep_the_chosen_lags(tmp_path):
     data, settings = chain(echo, 2_000), {"order": "auto", "data_settings": {"cross_fit_below": 0}}
     first = scusum.train(data, out=tmp_path, trainer={"max_epochs": 1}, **settings)
     resumed = scusum.train(data, resume=tmp_path / "last.ckpt", trainer={"max_epochs": 2}, **settings)
-    tuned = scusum.train(data[::-1], init=first, **CLOSED_FORM)
+    other = chain(lambda past: -0.5 * past[-1], 2_000)
+    tuned = scusum.train(other, init=first, **CLOSED_FORM)
+    y, x = other[1:], other[:-1]
+    assert np.mean((tuned.score(y, x) + y + 0.5 * x) ** 2) < 0.02  # the fit of order 1 is the new data's
     assert resumed.history[:-1] == first.history
     assert first.lags == resumed.lags == tuned.lags == [1, 7]
 

@@ -16,7 +16,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.storage import archive
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.recipe import Recipe
-from scusum.training.starts import finishing_sample, require_variation
+from scusum.training.starts import finishing_sample, first_order_model, require_variation
 
 log = logging.getLogger("scusum")
 
@@ -56,6 +56,7 @@ class Export:
             landmarks=y[np.linspace(0, len(y) - 1, count).astype(int)],
             period=first.period,
             held_out=[HeldOut(kept)],
+            first_order=start.first_order if resumed else first_order_model(start, data, recipe.seed),
             provenance={
                 "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
                 "data_digest": archive.digest(kept),

@@ -27,10 +27,14 @@ def untrained_models(datas: Sequence[PairsDataModule], recipe: Recipe) -> list[M
     models = started(datas, datas[0].inputs, recipe.model, recipe.seed)
     for model, data in zip(models, datas, strict=True):
         model.automatic_order = data.recipe.order == "auto"
-        if model.automatic_order and model.order > 1 and data.fold == 0:
-            first = replace(data.inputs, lags=(1,))
-            (model.first_order,) = finished([data], first, closed_form(recipe.model), recipe.seed)
     return models
+
+
+def first_order_model(model: Model, data: PairsDataModule, seed: int) -> Model | None:
+    """What answers for an x of one frame, if the model's order was chosen for it and is higher."""
+    if not model.automatic_order or model.order == 1 or data.fold != 0:
+        return None
+    return finished([data], replace(model.inputs, lags=(1,)), closed_form(model.architecture), seed)[0]
 
 
 def closed_form(architecture: Mapping[str, Any]) -> dict[str, Any]:

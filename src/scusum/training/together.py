@@ -22,7 +22,8 @@ _OTHERS = "others"  # the submodule of the first regime's network that holds the
 class SharedModule(ScoreModule):
     """The first regime's module, whose every step and validation takes in the other regimes too.
 
-    Its losses are means over all regimes. A checkpoint that a Trainer saves of it is the first regime's model.
+    Its losses are means over all regimes. A checkpoint that a Trainer saves of it is the first regime's model,
+    without any state of the training.
     """
 
     def share(self, starts: Sequence[Model], datas: Sequence[PairsDataModule]) -> None:
@@ -67,6 +68,11 @@ class SharedModule(ScoreModule):
             scorer.update(model.network, model, y, x, data.kernel)
             models.append(replace(model, metrics=model.metrics | scorer.compute("val_loss")))
         return models
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["state_dict"] = {}
+        checkpoint.pop("optimizer_states", None)
 
     def on_fit_start(self) -> None:
         for data in self._datas:

@@ -43,6 +43,7 @@ class ScoreDifference:
     ) -> None:
         self.sides = first, second
         self.statistic, self.directions, self.weighted = statistic, directions, weighted
+        self._ones = np.ones(first.gather.dim)
         self.carried = [side.directions(directions) for side in self.sides]
 
     @classmethod
@@ -65,7 +66,7 @@ class ScoreDifference:
     def increments(self, y: Array, x: Array) -> Array:
         """(n,), from y of shape (n, d) and x of shape (n, k·d) in the data's units."""
         if self._fast_pays(len(y), live=True):
-            return in_parallel(lambda y, x: self._fast_terms(y, x).sum(axis=1), y, x)
+            return in_parallel(self._fast_increments, y, x)
         if self.statistic == "hyvarinen" and not self.weighted:  # a network may know the sum more cheaply
             return self._score(0, y, x) - self._score(1, y, x)
         return self._torch_terms(y, x).sum(axis=1)
@@ -88,6 +89,9 @@ class ScoreDifference:
 
     def _fast_pays(self, pairs: int, live: bool) -> bool:
         return self._fast[0].pays(pairs, live) & self._fast[1].pays(pairs, live)
+
+    def _fast_increments(self, y: Array, x: Array) -> Array:
+        return self._fast_terms(y, x).dot(self._ones)  # several times as quick as a sum along short rows
 
     def _fast_terms(self, y: Array, x: Array) -> Array:
         """Log-density terms stand in each network's own order of channels, so only their sum means anything."""

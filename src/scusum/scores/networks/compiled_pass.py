@@ -33,9 +33,9 @@ def product(matrix: Array, rows: int, values: Array) -> Array:
         return np.dot(matrix.reshape(rows, columns), values, out)
     vector = values.reshape(columns)
     for row in range(rows):
-        line, total = matrix[row * columns : (row + 1) * columns], 0.0
+        first, total = np.uint64(row * columns), 0.0  # an index that cannot be negative needs no check
         for k in range(columns):
-            total += line[k] * vector[k]
+            total += matrix[first + np.uint64(k)] * vector[k]
         out[row, 0] = total
     return out
 

@@ -23,13 +23,14 @@ from scusum.scores.networks.compiled_pass import (
 )
 
 _MAX_SPARSE_SHARE = 0.25  # of the curves' weights; with more that are not zero, a matrix product is quicker
+_LIST_OVERHEAD = 500  # in weights; a small matrix is always quicker than a list
 
 
 def curve_parts(curves: Tensor) -> tuple[int, Array]:
     """How many weights of (ramps, outputs) curves are listed, and the list; or −1 and the whole matrix."""
     matrix = curves.numpy()
     ramp, output = np.nonzero(matrix)
-    if len(ramp) > _MAX_SPARSE_SHARE * matrix.size:
+    if len(ramp) and len(ramp) + _LIST_OVERHEAD > _MAX_SPARSE_SHARE * matrix.size:
         return -1, matrix.T
     return len(ramp), np.column_stack([ramp, output, matrix[ramp, output]])
 

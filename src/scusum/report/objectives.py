@@ -48,7 +48,7 @@ def _spread(seeds: Rows, name: str) -> str:
 
 
 def _best_epoch(seeds: Rows) -> str:
-    return "-" if seeds[0]["best_epoch"] is None else f"{np.mean([row['best_epoch'] for row in seeds]):.0f}"
+    return "-" if seeds[0]["best_epoch"] is None else f"{np.mean([row['best_epoch'] for row in seeds]):.1f}"
 
 
 def plot_objectives(path: Path, rows: Rows) -> Path:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from importlib import import_module
 from itertools import product
 from typing import Any
 
@@ -44,8 +45,9 @@ def run(context: Context) -> None:
     own = checked(settings["options"], "options", _OPTIONS)
     recipes, scoring, names = _recipes(settings, own), options(FitOptions, settings), FileNames()
     scoring.check()
-    rows = []
-    for bench in _benches(settings, own):
+    benches, rows = _benches(settings, own), []
+    import_module("scusum.training.regimes")  # Lightning takes seconds to import, which is not training time
+    for bench in benches:
         tags = {"kernel": bench.kernel, "network": LIMIT, "objective": "", "seed": bench.seed}
         unlearned = dict.fromkeys(("rel_error", "best_epoch", "seconds"))
         rows.append(tags | {"delay": bench.least_delay()} | unlearned)

@@ -1,6 +1,7 @@
 """Chooses between tests of known regimes and tests for any change, so that data of a fault never does harm."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ from scusum.detection.regimes.fitting import MANY_RECORDINGS, fit_regimes
 from scusum.detection.scheme import Scheme
 from scusum.scores.aligned import AlignedModel
 
-# Fixed regimes take a normal that moves for a change, so they must be this much quicker to be worth it there.
-_MOVING_FACTOR, _MOVING_FRAMES = 3.0, 20.0
+# Fixed regimes take a normal that moves for a change, and their calibration fails on a channel that mostly has one
+# value. So they must be this much quicker to be worth it there.
+_UNSUITED_FACTOR, _UNSUITED_FRAMES = 3.0, 20.0
 
 
 def choose_scheme(
@@ -51,18 +53,18 @@ def choose_scheme(
         allowed = float(
             np.mean([min(t["expected_delay"], LONGEST_TRIAL) for t in rival[1] if t["from"] == "pre"])
         )
-        # Many recordings show between them how far the normal moves.
-        moves = (level.rate.any() or level.cycle.gain.any()) and len(
-            pre.model.provenance["sources"]
-        ) < MANY_RECORDINGS
-        repeats = len(Frequencies.of(normal.frames, ~(pre.context | level.constant), is_category).channels)
-        if moves:
-            allowed = min(_MOVING_FACTOR * allowed + _MOVING_FRAMES, LONGEST_TRIAL / 2)
-        elif not repeats or allowed <= 2 * options.guard_ratio(gate.order):
+        # Many recordings show between them what the normal can do.
+        tables = Frequencies.of(normal.frames, ~(pre.context | level.constant), is_category)
+        unsuited = level.rate.any() or level.cycle.gain.any() or tables.has_atoms()
+        if unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
+            allowed = min(_UNSUITED_FACTOR * allowed + _UNSUITED_FRAMES, LONGEST_TRIAL / 2)
+        elif not len(tables.channels) or allowed <= 2 * options.guard_ratio(gate.order):
             return rival
+    if len(names) > 1 and options.settle == "auto":  # a fault that post describes is no new normal
+        options = replace(options, settle=None)
     novelty = fit_novelty(pre, gate, normal, level, is_category, options, seed)
     pairs, (b, M) = sum(len(y) for _, y, _ in held_out_pairs(pre, gate)), novelty.limits
-    found = findings(novelty, normal, pre.model.channels, is_category)
+    found = findings(novelty, pre.model.channels, is_category)
     figures = {
         "from": "pre",
         "to": "unknown",

@@ -32,7 +32,7 @@ def detector_metrics(tests: list[Figures], options: FitOptions, findings: list[s
         "calibration_pairs": leaving[0]["calibration_pairs"],
         "statistic": leaving[0].get("statistic", "alternatives"),
         "metric": options.metric,
-        "settle": options.settle,
+        "settle": leaving[0].get("settle"),
         "findings": findings,
         "warnings": _warnings(tests, options),
         "tests": tests,

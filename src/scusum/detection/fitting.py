@@ -64,7 +64,7 @@ def fit_detector(
     """
     options.check_for(bool(post))
     check_regime_names(list(post))
-    options, names, data = options.in_frames(pre.period, bool(post)), ["pre", *post], dict(recordings or {})
+    options, names, data = options.in_frames(pre.period), ["pre", *post], dict(recordings or {})
     if calibration:
         aligned = [align(one, pre.channels, pre.named, "regime 'pre'") for one in calibration]
         aligned = [preparation_of(pre).of_recording(one) for one in aligned]

@@ -11,8 +11,6 @@ METRICS = ("unit_free", "plain")
 STATISTICS = ("auto", "hyvarinen", "likelihood")
 AFTER_ALARM = ("track", "restart", "stop")
 MAX_ARL = 1e15
-# settle=auto is this share of arl, so that false alarms take at most that share of the time even if all of them last.
-_SETTLE_SHARE, _MIN_SETTLE = 0.1, 300
 
 
 @dataclass
@@ -58,23 +56,22 @@ class FitOptions:
         if has_post and not self.adapt and self.settle not in (None, "auto"):
             raise InputError("settle needs a normal that can move. With post, set adapt=true as well.")
 
-    def in_frames(self, period: float | None, has_post: bool) -> "FitOptions":
+    def in_frames(self, period: float | None) -> "FitOptions":
         """With `arl` and `settle` as numbers of frames, given the seconds between frames."""
         arl, settle = in_frames("arl", self.arl, period), self.settle
         if not 2 <= arl <= MAX_ARL:
             raise InputError(f"arl={self.arl} is {arl:.3g} frames, and must lie between 2 and {MAX_ARL:g}.")
-        if settle == "auto":
-            # A fault that post describes is no new normal, however long it lasts.
-            settle = None if has_post or self.adapt is False else max(_SETTLE_SHARE * arl, _MIN_SETTLE)
-        return replace(self, arl=arl, settle=settle and math.ceil(in_frames("settle", settle, period)))
+        if settle not in (None, "auto"):
+            settle = math.ceil(in_frames("settle", settle, period))
+        return replace(self, arl=arl, settle=settle)
 
     def spoiled_pairs(self, lags: int) -> int:
         """The pairs that the guard withstands: those that one outlier enters, with a model of so many lags."""
         return lags + 1 if self.guard else 0
 
-    def guard_ratio(self, lags: int) -> int:
-        """The b/M that puts b one full increment beyond them."""
-        return self.spoiled_pairs(lags) + 1
+    def guard_ratio(self, lags: int) -> float:
+        """The b/M that puts b out of their reach."""
+        return self.spoiled_pairs(lags) + 0.5
 
 
 def check_limits(b: Any, M: Any) -> None:

@@ -94,7 +94,7 @@ def fit_sources(
                 for key, ones in data.items()
             }
     pre = sources["pre"]
-    options.in_frames(pre.period if isinstance(pre, Model) else data["pre"][0].period, len(sources) > 1)
+    options.in_frames(pre.period if isinstance(pre, Model) else data["pre"][0].period)
     data, found = _prepared(sources, data, listed(options.categories))
     learned = learn(data) if data else {}
     models = {

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from scusum.detection.novelty.departures import COUNT, HOLD, INNOVATION, LEVEL, ONSET, STUCK
+from scusum.data.trajectory import Array
+from scusum.detection.novelty.departures import (
+    COUNT,
+    HOLD,
+    HORIZONS,
+    INNOVATION,
+    LEVEL,
+    MEMORY,
+    ONSET,
+    RELATION,
+    STUCK,
+)
 from scusum.detection.novelty.scanning import FRESH_COUNT, SILENCE
 from scusum.detection.novelty.state import (
     DEAF_TICKS,
@@ -35,7 +46,10 @@ _BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other chan
 _INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
 _BLAMED = 0.25  # or this share of the leading channel's evidence
 _FADING = 0.97  # of the envelope in each tick
-_WIDENING = 0.5
+_SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
+_OUTGROWN = 1.3
+_BACK = 0.4  # of the way to the former baseline that may be left
+_ROUGH_RATE = 1 / 32  # as if it wandered as fast as any channel may
 
 
 def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) -> None:
@@ -62,12 +76,12 @@ def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) 
         episode.accepted[:] = np.where(departures.allowance[ONSET] < _DEAF, departures.allowance[ONSET], 1)
         departures.allowance[HOLD] = episode.accepted
         state.regime[0], state.memory.novelty[:], clocks[LEADER], episode.left_at[0] = 1, -1, test, index + 1
-    episode.hold[test], episode.crossed[test] = episode.ceiling[0] * b, True
+    episode.hold[test], episode.crossed[test] = episode.ceiling[0] * b / (1 if test < COUNT else 2), True
     state.learning[:], departures.allowance[ONSET] = False, _DEAF
     clocks[DEAF_TICKS], clocks[NEXT_TICK] = _DEAF_TICKS, now + TICK
 
 
-def tick(state: NoveltyState, adapt: bool) -> None:
+def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
     """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them."""
     episode, departures, alarmed = state.episode, state.departures, bool(state.regime[0])
     clocks, (last, earlier), limit = (
@@ -76,7 +90,11 @@ def tick(state: NoveltyState, adapt: bool) -> None:
         state.thresholds.value[:COUNT, None, None],
     )
     clocks[NEXT_TICK] = clocks[FRAMES] + TICK
-    np.maximum(_FADING * earlier, departures.peak if clocks[DEAF_TICKS] else last, out=earlier)
+    np.maximum(
+        earlier if alarmed else _FADING * earlier,
+        departures.peak if clocks[DEAF_TICKS] else last,
+        out=earlier,
+    )
     last[:], departures.peak[:] = departures.peak, 0
     if clocks[DEAF_TICKS]:
         clocks[DEAF_TICKS] -= 1
@@ -86,14 +104,22 @@ def tick(state: NoveltyState, adapt: bool) -> None:
             episode.involved[:] |= (earlier > _INVOLVED * limit * episode.accepted).any(axis=(0, 1))
             state.learning[:] = adapt & ~episode.involved
     allowed = episode.excused | (episode.involved & alarmed)
-    # In a norm of fourth powers, the channels that have allowances add up.
-    needed = earlier * _HEADROOM * max(allowed.sum() / 4, 1) ** 0.25 / limit
+    # The channels that have allowances add up.
+    needed = earlier * _HEADROOM * np.sqrt(max(allowed.sum() / 2, 1)) / limit
     needed[STUCK] = np.where(earlier[STUCK] > 0.5, _DEAF / 2, 1)
     departures.allowance[ONSET] = np.maximum(needed * allowed, _BYSTANDER_ALLOWANCE if alarmed else 1)
     if alarmed:
-        # While its baseline is held, a wandering channel strays from it as a random walk would.
-        wandered = np.sqrt(1 + _WIDENING * state.level.rate * (clocks[FRAMES] - clocks[LAST_ONSET_AT]))
-        departures.allowance[HOLD] = episode.accepted * np.where(episode.involved, wandered, 1)
+        # The residual from the memory is zero up to its edge, so a ratio of two of them means nothing.
+        departures.allowance[
+            ONSET, MEMORY * len(HORIZONS) : (MEMORY + 1) * len(HORIZONS), :, episode.involved
+        ] = _DEAF / 2
+        # A fault in one channel enters the one-step residuals of the others, where means would add it up.
+        departures.allowance[ONSET, _SPILLING] = _DEAF / 2
+        # While learning is held up, a channel that wanders or is rough strays as a random walk would.
+        rate = np.maximum(state.level.rate, _ROUGH_RATE * departures.rough) * pace
+        departures.allowance[HOLD] = episode.accepted * np.sqrt(
+            1 + rate * (clocks[FRAMES] - clocks[LAST_ONSET_AT])
+        )
     else:
         episode.excused[:] &= (earlier > _INVOLVED * limit).any(axis=(0, 1))
         departures.allowance[ONSET, :, :, ~episode.excused] = 1
@@ -101,6 +127,33 @@ def tick(state: NoveltyState, adapt: bool) -> None:
 
 def needs_ticks(state: NoveltyState) -> bool:
     return bool(state.regime[0] or state.episode.excused.any())
+
+
+def lingers(state: NoveltyState) -> bool:
+    """Whether the alarm has only been outgrown: without its wider allowances, a departure would raise it again."""
+    departures, episode = state.departures, state.episode
+    sizes = np.abs(departures.means[:STUCK] / episode.accepted[:STUCK].max(axis=1))
+    lasting = np.linalg.norm(sizes, axis=1) > state.thresholds.release[:STUCK]
+    quick = (
+        np.abs(departures.smooth)
+        / departures.scale[: STUCK : len(HORIZONS)]
+        / episode.accepted[: STUCK : len(HORIZONS)].max(axis=1)
+    )
+    present = np.linalg.norm(quick, axis=1) > state.thresholds.release[: STUCK : len(HORIZONS)]
+    return bool(
+        (departures.allowance[HOLD] > _OUTGROWN * episode.accepted).any() and (lasting.any() or present.any())
+    )
+
+
+def is_back(state: NoveltyState) -> bool:
+    """Whether this alarm is the stream going back to what was normal before the last accepted change."""
+    episode, level = state.episode, state.level
+    way_back = ((episode.former - level.baseline) / level.unit * episode.shares)[episode.involved]
+    gone = (state.departures.smooth[LEVEL] * episode.shares)[episode.involved]
+    way_back = np.nan_to_num(way_back)
+    return not episode.clocks[DEAF_TICKS] and bool(
+        np.square(gone - way_back).sum() < _BACK**2 * np.square(way_back).sum()
+    )
 
 
 def end(state: NoveltyState, adapt: bool) -> None:
@@ -126,22 +179,31 @@ def accept(state: NoveltyState, adapt: bool) -> None:
     moved: Any = (np.abs(departures.means) > _INVOLVED * state.thresholds.value[:COUNT, None]).any(axis=0)
     moved |= episode.involved & bool(recent)
     counted = moved & np.isfinite(innovations.spread)
-    level.baseline[moved] += (departures.drift[LEVEL] * level.unit)[moved]
+    episode.former[:] = np.where(moved, level.baseline, np.nan)
+    shifted = moved & ~level.modes.channels()
+    level.baseline[shifted] += (departures.drift[LEVEL] * level.unit)[shifted]
     stood_still = moved & level.constant & np.isfinite(state.rounding.last)
     level.baseline[stood_still] = state.rounding.last[stood_still]
     innovations.centre[counted] += departures.drift[INNOVATION, counted] * innovations.spread[counted]
-    level.frames[moved], innovations.frames[moved], innovations.trusted[moved] = frames, frames, False
+    level.frames[shifted], innovations.frames[moved], innovations.trusted[moved] = frames, frames, False
     state.memory.keep_waiting(int(frames))
     state.frequencies.accept(moved)
+    state.relations.accept()
     state.statistics.silence[COUNT:] = SILENCE
-    episode.excused[:] |= moved
-    episode.envelope[..., moved] = departures.peak[:] = departures.drift[:] = 0
-    departures.allowance[ONSET] = np.where(
-        moved, _DEAF, episode.accepted if state.regime[0] else departures.allowance[ONSET]
-    )
-    episode.clocks[[DEAF_TICKS, NEXT_TICK]] = _DEAF_TICKS, episode.clocks[FRAMES] + TICK
+    departures.peak[:] = departures.drift[:] = 0
+    if state.regime[0]:
+        departures.allowance[ONSET] = episode.accepted
+    excuse(state, moved)
     episode.clocks[ONSET_AT] = episode.clocks[LAST_ONSET_AT] = episode.clocks[RETURN_AT] = LONG_AGO
     _resume(state, adapt)
+
+
+def excuse(state: NoveltyState, channels: Array) -> None:
+    """Give these channels an allowance for whatever they do in the next ticks."""
+    episode, departures = state.episode, state.departures
+    episode.excused[:] |= channels
+    episode.envelope[..., channels], departures.allowance[ONSET, :, :, channels] = 0, _DEAF
+    episode.clocks[[DEAF_TICKS, NEXT_TICK]] = _DEAF_TICKS, episode.clocks[FRAMES] + TICK
 
 
 def _resume(state: NoveltyState, adapt: bool) -> None:

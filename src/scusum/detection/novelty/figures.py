@@ -10,7 +10,6 @@ from scusum.data.notes import quoted
 from scusum.data.trajectory import Array
 from scusum.detection.novelty.cycles import DAY, WEEK
 from scusum.detection.novelty.frequencies import SHARE
-from scusum.detection.novelty.history import History
 from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.novelty.thresholds import FIRST_TILT, NAMES
 from scusum.detection.novelty.tilts import ALTERNATIVES
@@ -18,7 +17,6 @@ from scusum.detection.novelty.tilts import ALTERNATIVES
 _MIN_FACTOR = (
     3.0  # by which the run length may be off with any amount of data, as the tests are calibrated apart
 )
-_MODE_BINS, _MAX_VALLEY, _MIN_MODE_SHARE = 24, 0.1, 0.05
 
 
 def run_length_figures(scheme: Novelty, pairs: int, arl: float) -> dict[str, Any]:
@@ -35,19 +33,19 @@ def run_length_figures(scheme: Novelty, pairs: int, arl: float) -> dict[str, Any
         "arl_estimate": estimate,
         "arl_interval": [low, arl * estimate / low],
         "calibration_pairs": pairs,
+        "settle": scheme.settings.settle,
         "alternatives": {
             NAMES[FIRST_TILT + k]: share for k, share in enumerate(shares) if on[FIRST_TILT + k]
         },
     }
 
 
-def findings(scheme: Novelty, history: History, channels: Sequence[str], is_category: Array) -> list[str]:
+def findings(scheme: Novelty, channels: Sequence[str], is_category: Array) -> list[str]:
     """A line for each kind of behaviour that was found, with what is done about it."""
     level, watched = scheme.start.level, scheme.start.watched
     frames, seconds = level.cycle.period
     cycle = {DAY: "A daily cycle", WEEK: "A weekly cycle"}.get(seconds, f"A cycle of {frames:.4g} frames")
     source = "expected by the clock" if seconds else "each stream teaches it anew, in its first period"
-    modal = np.array([_has_modes(column) for column in history.frames.T[:256]])
     kinds = (
         ("Context", ~watched, "conditioned on, and not watched"),
         ("Trends", level.slope != 0, "followed"),
@@ -55,8 +53,8 @@ def findings(scheme: Novelty, history: History, channels: Sequence[str], is_cate
         (cycle, level.cycle.gain > 0, source),
         (
             "Several modes",
-            modal & (watched & ~is_category & (level.rate == 0))[:256],
-            "all are remembered as normal",
+            level.modes.channels() & ~is_category,
+            "each has a level and a noise of its own",
         ),
         ("Constant", level.constant & watched, "any other value is a change"),
     )
@@ -65,18 +63,3 @@ def findings(scheme: Novelty, history: History, channels: Sequence[str], is_cate
         for kind, flags, action in kinds
         if flags.any()
     ]
-
-
-def _has_modes(values: Array) -> bool:
-    """Whether a near-empty stretch of its range lies between two well-filled ones, and is not just its rounding."""
-    values = values[np.isfinite(values)]
-    distinct = np.unique(values)
-    if len(distinct) < 2 or 2 < len(distinct) < _MODE_BINS:
-        return False
-    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
-    counts = np.histogram(values, _MODE_BINS, (low, high))[0]
-    lower_peak = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    below = np.cumsum(counts) / counts.sum()
-    return bool(
-        ((counts < _MAX_VALLEY * lower_peak) & (np.minimum(below, 1 - below) > _MIN_MODE_SHARE)).any()
-    )

@@ -15,6 +15,7 @@ from scusum.data.trajectory import Array
 
 SHARE = 0.2  # of the false alarms
 _MIN_TIED_SHARE = 0.05  # of frames that one value takes, for the channel to have a table
+_ATOM_SHARE = 0.45
 _MAX_CHANNELS = 256
 _QUANTILES = (0.03, 0.16, 0.5, 0.84, 0.97)  # of the values that do not repeat: fine in the tails
 _MIN_BIN_FRAMES = 40
@@ -53,6 +54,11 @@ class Frequencies(NamedTuple):
         return cls(
             np.array(list(found), np.int64), edges, table, counts, counts.copy(), np.full(len(found), -1)
         )
+
+    def has_atoms(self) -> bool:
+        """Whether some channel has one value in most frames. It can be asked of the empty tables."""
+        shares = self.table[:, 0] / self.table[:, 0].sum(axis=1, keepdims=True)
+        return bool((shares > _ATOM_SHARE).any())
 
     def only(self, kept: Array) -> "Frequencies":
         return Frequencies(*(part[kept] for part in self))

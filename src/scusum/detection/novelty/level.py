@@ -12,6 +12,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.cusum.recursion import truncate
 from scusum.data.trajectory import Array
+from scusum.detection.novelty.modes import Modes
 
 CONTEXT_RATES = np.array(
     [1, 1 / 3, 1 / 8, 1 / 24, 1 / 72]
@@ -56,6 +57,7 @@ class Level(NamedTuple):
     context_means: Array  # (c, rates)
     effects: Array  # β, (d, c, rates)
     cycle: Cycle
+    modes: Modes
 
     def release(self, channels: Array) -> None:
         """Let the wandering ones among these channels start again from wherever they are."""

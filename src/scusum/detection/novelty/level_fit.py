@@ -7,6 +7,7 @@ from scusum.data.trajectory import Array
 from scusum.detection.novelty.cycles import best_cycle
 from scusum.detection.novelty.history import History
 from scusum.detection.novelty.level import CONTEXT_RATES, MAX_RATE, Cycle, Level
+from scusum.detection.novelty.modes import Modes
 
 _PARTS, _SUBPARTS = 16, 8  # of the data, whose means show wandering
 # The variance of the parts' means over what their subparts predict. A channel that forgets its level within a
@@ -46,6 +47,7 @@ def fit_level(history: History, context: Array, adapt: bool) -> Level:
         context_means=np.tile(means[:, None], len(CONTEXT_RATES)),
         effects=effects,
         cycle=Cycle.of(np.zeros(d)),
+        modes=Modes.of(values, np.zeros(d, bool)),
     )
     scaled = (values - home) / unit * ~constant
     cycle, pattern = best_cycle(level, history, scaled * ~context)
@@ -53,7 +55,13 @@ def fit_level(history: History, context: Array, adapt: bool) -> Level:
         level.rate[:], slope = _wandering(scaled - pattern)
         if history.fresh.sum() < _PARTS:  # a trend across many recordings is their order
             level.slope[:], level.leeway[slope != 0] = slope * unit, np.inf
-    return level._replace(cycle=cycle)
+    # A channel has modes if it keeps coming back to them: both halves of the data show some.
+    candidates = ~(context | constant) & (cycle.gain == 0) & (level.slope == 0)
+    for half in (scaled[: n // 2], scaled[n // 2 :]):
+        candidates &= Modes.of(half, candidates).channels() | (level.rate == 0)
+    modes = Modes.of(scaled, candidates)
+    level.rate[modes.channels()], level.frames[modes.channels()] = 0, np.inf
+    return level._replace(cycle=cycle, modes=modes)
 
 
 def _filled(frames: Array) -> Array:

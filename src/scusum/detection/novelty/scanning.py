@@ -8,18 +8,23 @@ from scusum.data.trajectory import Array
 from scusum.detection.novelty.departures import (
     COUNT,
     HOLD,
+    HORIZONS,
     INNOVATION,
     LEVEL,
     MEMORY,
     ONSET,
+    RELATION,
+    RESIDUALS,
     STUCK,
     measure_departures,
 )
 from scusum.detection.novelty.frequencies import frequency_terms
 from scusum.detection.novelty.level import CONSTANT_DEPARTURE, certainty, learn_level, level_residuals
 from scusum.detection.novelty.memory import memory_residuals
+from scusum.detection.novelty.modes import mode_residual
+from scusum.detection.novelty.relations import relation_residuals
 from scusum.detection.novelty.rounding import observe_rounding
-from scusum.detection.novelty.state import FRAMES, LEADER, Episode, NoveltyState
+from scusum.detection.novelty.state import DEAF_TICKS, FRAMES, LEADER, Episode, NoveltyState
 from scusum.detection.novelty.thresholds import FIRST_TILT, FREQUENCIES, TESTS
 from scusum.detection.novelty.tilts import MAX_INNOVATION, tilt_terms
 
@@ -28,16 +33,20 @@ NOTHING, RETURN = -1, -2  # outcomes of a scan, besides the number of a test tha
 SILENCE = 256  # frames
 FRESH_COUNT = 8  # frames that the old centre of a wandering channel's innovation is worth after a break
 _DEPARTURE_GAIN = 2 * B / 3  # three frames at 1.22 thresholds raise an alarm, and so do ten at 1.07
+_MAX_FALL = B / 25  # of a one-frame departure, so that spikes a few frames apart add up
+_FALLING, _HASTE = 0.5, 0.85
 _HOLD_GAIN = B / 5  # ten ordinary frames end an alarm
-_LEAK = B / 1_000  # for each frame of an alarm, since a tilt that has faded has almost no drift
+_LEAK = B / 400  # for each frame of an alarm, since a tilt that has faded has almost no drift
 _DRIFT_RATE = 1 / 32
-_CENTRE_PACE = 0.25  # of a wandering channel's rate: its innovation moves less than its level
-_MAX_INFLATION = 1.02  # by rounding, of an innovation that the tilts still trust
+_MAX_BLUR = 0.3  # by rounding, of an innovation that still counts; it adds a twentieth to its deviation
+_PLACE, _RAW_LEVEL, _TRUSTED = range(
+    len(RESIDUALS), len(RESIDUALS) + 3
+)  # rows of the work, after the residuals
 
 
 @jitable
 def _residuals(state: NoveltyState, row: Array, fresh: bool, distances: Array, work: Array) -> None:
-    """Fill the rows of `work`: the three residuals, the frame in units, the raw level residual, u for the tilts."""
+    """Fill the rows of `work`: the residuals, the frame in units, the raw level residual, u for the tilts."""
     level, rounding, innovations, repeats = (
         state.level,
         state.rounding,
@@ -45,39 +54,42 @@ def _residuals(state: NoveltyState, row: Array, fresh: bool, distances: Array, w
         state.departures.repeats,
     )
     d = len(repeats)
-    y, place = row[:d], work[3]
+    y, place = row[:d], work[_PLACE]
     for i in range(d):
         if not np.isnan(y[i]):
             repeats[i] = (
                 repeats[i] + 1 if y[i] == rounding.last[i] and not (fresh or rounding.quantum[i]) else 0
             )
     observe_rounding(rounding, y, level.unit, level.constant, level.baseline)
-    level_residuals(level, y, row[2 * d], fresh, work[4], place)
+    level_residuals(level, y, row[2 * d], fresh, work[_RAW_LEVEL], place)
     remembering = state.regime[0] == 0 and bool(state.learning.any())
     memory_residuals(state.memory, place, remembering, distances, work[MEMORY])
+    relation_residuals(state.relations, place, fresh, remembering, work[RELATION])
     for i in range(d):
         sure = certainty(level.cycle, i)
-        work[LEVEL, i] = work[4, i] * sure if sure > 0 else np.nan
+        work[LEVEL, i] = work[_RAW_LEVEL, i] * sure if sure > 0 else np.nan
+        work[LEVEL, i] = mode_residual(level.modes, i, work[LEVEL, i], rounding.quantum[i] / level.unit[i])
         if level.constant[i]:
             work[LEVEL, i] = truncate(work[LEVEL, i], CONSTANT_DEPARTURE)
         for v in (LEVEL, MEMORY):  # what rounding can explain is no residual
             work[v, i] -= truncate(work[v, i], 0.5 * rounding.quantum[i] / level.unit[i])
         if fresh and level.rate[i] > 0:
             innovations.frames[i] = FRESH_COUNT
-        u = (row[d + i] - innovations.centre[i]) / (innovations.spread[i] * rounding.inflation[i])
-        work[INNOVATION, i] = u
-        work[5, i] = u if innovations.trusted[i] and rounding.inflation[i] < _MAX_INFLATION else np.nan
+        u = (row[d + i] - innovations.centre[i]) / innovations.spread[i]
+        work[INNOVATION, i] = u if rounding.blur[i] < _MAX_BLUR else np.nan
+        work[_TRUSTED, i] = work[INNOVATION, i] if innovations.trusted[i] else np.nan
 
 
 @jitable
 def _learn(state: NoveltyState, work: Array) -> None:
-    innovations, learning, rate = state.innovations, state.learning, state.level.rate
-    learn_level(state.level, work[4], state.departures.smooth[LEVEL], learning)
+    innovations, learning = state.innovations, state.learning
+    learn_level(state.level, work[_RAW_LEVEL], state.departures.smooth[LEVEL], learning)
     for i in range(len(learning)):
-        innovations.before[i] = 0.0 if np.isnan(work[4, i]) else work[4, i]
+        last = (state.rounding.last[i] - innovations.origin[i]) / state.level.unit[i]
+        innovations.before[i] = 0.0 if np.isnan(last) else last
         if learning[i] and not np.isnan(work[INNOVATION, i]) and innovations.spread[i] < np.inf:
             innovations.frames[i] += 1
-            gain = max(_CENTRE_PACE * rate[i], 1 / innovations.frames[i])
+            gain = max(innovations.rate[i], 1 / innovations.frames[i])
             innovations.centre[i] += (
                 gain * truncate(work[INNOVATION, i], MAX_INNOVATION) * innovations.spread[i]
             )
@@ -96,7 +108,7 @@ def _hold(episode: Episode, s: Array, b: float, M: float, frame: int) -> bool:
         if np.isnan(s[k]):
             continue
         # Half the drift under the change lies midway between it and normal, where the drift is at most zero.
-        increment = s[k] - (0.5 * max(drift[k], 0.0) + _LEAK if k >= FIRST_TILT else 0.0)
+        increment = s[k] - (max(0.5 * drift[k], _LEAK) if k >= FIRST_TILT else 0.0)
         drift[k] += _DRIFT_RATE * (truncate(s[k], min(M, b)) - drift[k])
         hold[k] = min(step(hold[k], increment, M), ceiling)
         gained[k] += truncate(increment, M)
@@ -104,10 +116,14 @@ def _hold(episode: Episode, s: Array, b: float, M: float, frame: int) -> bool:
     fallen = hold[leader] <= 0
     for k in range(TESTS):
         stronger = hold[k] >= ceiling and drift[k] > drift[leader]
-        if stronger or (fallen and crossed[k] and gained[k] > 0 and gained[k] > gained[leader]):
+        # A test that pools slight evidence has too little of it in a few frames for their sum to be positive.
+        lasting = gained[k] > (0.0 if k < FIRST_TILT else -b / 3) and (
+            crossed[k] or (k >= FIRST_TILT and hold[k] > b / 2)
+        )
+        if stronger or (fallen and lasting and (hold[leader] <= 0 or gained[k] > gained[leader])):
             leader = k
     if hold[leader] <= 0:
-        return True
+        return not episode.clocks[DEAF_TICKS] or leader < FIRST_TILT
     if hold[leader] >= ceiling or leader != episode.clocks[LEADER]:
         episode.clocks[LEADER], episode.left_at[0] = leader, frame + 1
         for k in range(TESTS):
@@ -124,7 +140,7 @@ def scan(
     A row is the frame and its innovations, with NaN for what is missing, its time in seconds, and 1 after a break.
     """
     thresholds, episode, d = state.thresholds, state.episode, len(state.watched)
-    W, starts, truncation, last_norms, blame, silence = state.statistics
+    W, starts, truncation, top, blame, silence = state.statistics
     limit, release, usual, highest = (
         thresholds.value,
         thresholds.release,
@@ -132,16 +148,21 @@ def scan(
         thresholds.highest,
     )
     distances = np.empty(state.memory.frames.shape[1], np.float32)
-    work, terms, norms, s = np.empty((6, d)), np.zeros((TESTS, d)), np.empty((2, COUNT)), np.empty((2, TESTS))
+    work, terms, norms, s = (
+        np.empty((_TRUSTED + 1, d)),
+        np.zeros((TESTS, d)),
+        np.empty((2, COUNT)),
+        np.empty((2, TESTS)),
+    )
     for n in range(len(rows)):
         alarmed, scored = state.regime[0] > 0, False
         _residuals(state, rows[n], rows[n, 2 * d + 1] > 0 or episode.clocks[FRAMES] == 0, distances, work)
         episode.clocks[FRAMES] += 1
         measure_departures(state.departures, work, limit, terms, norms)
         for i in range(d):
-            scored |= not np.isnan(work[5, i])
+            scored |= not np.isnan(work[_TRUSTED, i])
         if scored:
-            tilt_terms(state.tilts, work[5], state.innovations.before, terms[FIRST_TILT:FREQUENCIES])
+            tilt_terms(state.tilts, work[_TRUSTED], state.innovations.before, terms[FIRST_TILT:FREQUENCIES])
         frequency_terms(
             state.frequencies, rows[n], state.rounding.quantum, state.learning, terms[FREQUENCIES]
         )
@@ -160,10 +181,10 @@ def scan(
                     _HOLD_GAIN * (norms[HOLD, k] ** 2 - release[k] ** 2) / (release[k] ** 2 - usual[k] ** 2)
                 )
                 if not np.isnan(norm):
-                    highest[k] = max(
-                        highest[k], min(norm, last_norms[0, k], last_norms[1, k]) if guard else norm
-                    )
-                    last_norms[0, k], last_norms[1, k] = norm, last_norms[0, k]
+                    for rank in range(len(top) if guard else 1):  # a sorted insertion
+                        norm, top[rank, k] = min(norm, top[rank, k]), max(norm, top[rank, k])
+                        highest[k] = top[rank, k]
+                    s[ONSET, k] = max(s[ONSET, k], -_MAX_FALL if k % len(HORIZONS) == 0 else -B)
             else:
                 total = -state.innovations.offsets[k - FIRST_TILT] if k < FREQUENCIES else 0.0
                 for i in range(d):
@@ -188,6 +209,14 @@ def scan(
                     blame[k, i] = fading * blame[k, i] + terms[k, i]
             lead = k if W[k] > W[lead] else lead
         over = alarmed and _hold(episode, s[HOLD], b, M, index + n)
+        if (
+            alarmed
+            and episode.clocks[LEADER] < STUCK
+            and episode.hold[episode.clocks[LEADER]] < _FALLING * episode.ceiling[0] * b
+        ):
+            for k in range(STUCK):  # the running means would otherwise keep a large change for long
+                for i in range(d):
+                    state.departures.means[k, i] *= _HASTE
         increment, statistic, threshold = s[ONSET, shown], W[lead], b
         if alarmed and W[lead] < b:
             leader, threshold = episode.clocks[LEADER], episode.ceiling[0] * b

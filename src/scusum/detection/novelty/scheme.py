@@ -22,6 +22,7 @@ from scusum.scores.profile import Profile
 
 log = logging.getLogger("scusum")
 
+_WIDENING = 450  # so that a rough channel's allowance is 4 by the time that any change settles
 _FURTHEST = 1e100  # values are clipped here, so that no sum of them overflows
 
 
@@ -32,6 +33,7 @@ class Settings:
     adapt: bool
     settle: int | None  # frames
     guard: bool
+    early: bool  # whether a slight change in rough or wandering channels may settle sooner
 
 
 class Novelty(Scheme[NoveltyState]):
@@ -79,7 +81,7 @@ class Novelty(Scheme[NoveltyState]):
         while done < len(evidence):
             # The loop runs to the next moment at which something slower than a frame is due.
             now = int(clocks[FRAMES])
-            due = BLOCK - now % BLOCK
+            due = BLOCK - now % BLOCK if now else 1
             if clocks[NEXT_TICK] > now:
                 due = min(due, clocks[NEXT_TICK] - now)
             if state.regime[0] and self.settings.settle:
@@ -97,34 +99,41 @@ class Novelty(Scheme[NoveltyState]):
             done += taken
             if taken == due:
                 self._keep_up(state, adapt)
-            if outcome != scanning.NOTHING or (
-                alarmed and now + taken == clocks[LAST_ONSET_AT] + (self.settings.settle or -1)
-            ):
+            if outcome != scanning.NOTHING or (alarmed and taken == due and self._has_settled(state)):
                 return self._crossing(outcome, done - 1, index + done - 1, mode, state)
         return None
 
-    @staticmethod
-    def _keep_up(state: NoveltyState, adapt: bool) -> None:
+    def _has_settled(self, state: NoveltyState) -> bool:
+        clocks, settle = state.episode.clocks, self.settings.settle
+        lasted = clocks[FRAMES] - clocks[LAST_ONSET_AT]
+        early = self.settings.early and lasted % episodes.TICK == 0
+        return settle is not None and (lasted >= settle or (early and episodes.is_back(state)))
+
+    def _keep_up(self, state: NoveltyState, adapt: bool) -> None:
         clocks, ticking = state.episode.clocks, episodes.needs_ticks(state)
+        if clocks[FRAMES] == 1:  # the first frame shows how the stream is rounded
+            state.relations.refit_if_due(state.rounding.quantum / state.level.unit)
         if ticking and clocks[FRAMES] == clocks[NEXT_TICK]:
-            episodes.tick(state, adapt)
+            episodes.tick(state, adapt, _WIDENING / (self.settings.settle or np.inf) * self.settings.early)
         if clocks[FRAMES] % BLOCK == 0:
             # A block that lies wholly within an alarm says nothing about what is normal.
             if adapt and (not state.regime[0] or clocks[FRAMES] - clocks[ONSET_AT] < BLOCK):
                 state.thresholds.close_block()
-            state.thresholds.highest[:] = 0
+            state.thresholds.highest[:] = state.statistics.top[:] = 0
+            state.departures.close_block(state.learning)
+            state.relations.refit_if_due(state.rounding.quantum / state.level.unit)
             if not ticking:
                 state.departures.peak[:] = 0
 
     def _crossing(self, outcome: int, row: int, index: int, mode: int, state: NoveltyState) -> Crossing:
         episode, settings, left = state.episode, self.settings, int(state.regime[0])
         lasted = int(episode.clocks[FRAMES] - episode.clocks[ONSET_AT])
-        if outcome == scanning.RETURN:
+        if outcome == scanning.RETURN and not episodes.lingers(state):
             episodes.end(state, settings.adapt)
             return Crossing(
                 row, min(int(episode.left_at[0]), index), episode.ceiling[0] * settings.b, left, 0
             )
-        if outcome == scanning.NOTHING:
+        if outcome < 0:
             episodes.accept(state, settings.adapt)
             return Crossing(row, index - lasted, float(episode.hold.max()), left, 0, settled=True)
         crossing = Crossing(

@@ -9,6 +9,7 @@ from scusum.detection.novelty.departures import COUNT, Departures
 from scusum.detection.novelty.frequencies import Frequencies
 from scusum.detection.novelty.level import Level
 from scusum.detection.novelty.memory import Memory
+from scusum.detection.novelty.relations import Relations
 from scusum.detection.novelty.rounding import Rounding
 from scusum.detection.novelty.thresholds import TESTS, Thresholds
 from scusum.detection.novelty.tilts import Tilts
@@ -24,9 +25,11 @@ class Innovations(NamedTuple):
     centre: Array
     spread: Array  # infinite for a channel whose innovation does not count
     frames: Array  # in the centre
+    rate: Array  # at which the centre follows them
     trusted: Array  # whether they were white in training, as the tilts need
     offsets: Array  # (alternatives,): taken off each tilt's increment
-    before: Array  # the last frame, standardised
+    origin: Array  # the mean frame
+    before: Array  # the last frame, in units from there
 
 
 class Statistics(NamedTuple):
@@ -35,7 +38,7 @@ class Statistics(NamedTuple):
     W: Array
     starts: Array  # the frame at which each last left zero
     truncation: Array  # each test's M, as a multiple of the detector's
-    norms: Array  # (2, COUNT): the departures of the last two frames
+    top: Array  # (3, COUNT): the largest departures in the present block, of which the last counts
     blame: Array  # (TESTS, d): each channel's evidence since `starts`
     silence: Array  # frames for which a test that an accepted change excites stays quiet
 
@@ -55,6 +58,7 @@ class Episode(NamedTuple):
     involved: Array  # (d,): channels that it concerns, which do not learn while it lasts
     excused: Array  # (d,): channels that keep an allowance for an accepted change
     envelope: Array  # (2, COUNT, 2, d): peaks of the departures in the last tick, and before it
+    former: Array  # (d,): the baselines before the last accepted change
     accepted: Array  # (COUNT, 2, d): the allowance for what was accepted before this alarm
 
 
@@ -64,6 +68,7 @@ class NoveltyState(NamedTuple):
     learning: Array  # (d,)
     level: Level
     memory: Memory
+    relations: Relations
     rounding: Rounding
     innovations: Innovations
     departures: Departures
@@ -79,7 +84,7 @@ def new_statistics(truncation: Array, d: int) -> Statistics:
         np.zeros(TESTS),
         np.zeros(TESTS, np.int64),
         truncation,
-        np.zeros((2, COUNT)),
+        np.zeros((3, COUNT)),
         np.zeros((TESTS, d)),
         np.zeros(TESTS),
     )
@@ -99,5 +104,6 @@ def new_episode(d: int) -> Episode:
         involved=np.zeros(d, bool),
         excused=np.zeros(d, bool),
         envelope=np.zeros((2, COUNT, 2, d)),
+        former=np.full(d, np.nan),
         accepted=np.ones((COUNT, 2, d)),
     )

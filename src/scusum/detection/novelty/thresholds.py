@@ -21,13 +21,19 @@ NAMES = (*departures.NAMES, *(alternative.name for alternative in tilts.ALTERNAT
 
 RECORD_BLOCKS = 512
 _LOWER, _UPPER = 0.6, 0.92  # quantiles; a higher one would follow the faults in the record
-_DEPARTURE_SHARE = 0.1  # of the false alarms, for each. They rise together, so they need not add up to 1.
+_DEPARTURE_SHARE = 0.15  # of the false alarms, for each. They rise together, so they need not add up to 1.
+_LONE_DEPARTURE_SHARE = 0.8  # the same when the tilts are off
+# A plant that was seen to move will do what its record has not shown. These margins, for all channels wandering and
+# for all being rough, were measured on the labelled streams. The second is for each of the departures' residuals:
+# the network's is the widest, as its folds saw the data on both sides of what they held out.
+_MOVING_MARGIN, _ROUGH_MARGINS = 1.0, (1.2, 0.5, 0.2, 0.1)
+_OVERRULING = 3  # times the alarms that all tests together may raise
 _MIN_SLOPE = 0.06  # of the upper quantile, for each factor e: less than Gaussian maxima have
 _SHORT_MARGIN = 1.0  # over √blocks, on the threshold, for the error of quantiles from a short record
 _MAX_ENTRY = 1.1  # thresholds: an alarm may be a fault, so it tells only that the threshold was passed
 _RELEASE = 0.6  # of the way from a departure's usual size to its threshold
-_CHANCE_EXCESS = 1.5  # by which the record of a test whose law is right may overstate its threshold
-_MAX_EXCESS = 3.0  # beyond which its law is taken not to hold, and the test is off
+_CHANCE_EXCESS = 1.8  # by which the record of a test whose law is right may overstate its threshold
+_MAX_EXCESS = 3.5  # beyond which its law is taken not to hold, and the test is off
 
 
 class Thresholds(NamedTuple):
@@ -36,6 +42,8 @@ class Thresholds(NamedTuple):
     value: Array  # a departure's norm, or another test's statistic; infinite for a test that is off
     floor: Array  # the least value. For a tilt or the frequencies, that which its own law gives.
     rarity: Array  # the chance with which a block may pass it
+    alarms: Array  # (1,): false alarms in a block, of all tests together
+    margin: Array  # the factor on what the record gives
     usual: Array  # a departure's size on most frames
     release: Array  # the size below which it counts against an alarm
     highest: Array  # in the present block
@@ -43,12 +51,33 @@ class Thresholds(NamedTuple):
     blocks: Array  # (1,): added since the thresholds were last set
 
     @classmethod
-    def of(cls, floor: Array, shares: Array, arl: float) -> "Thresholds":
-        """With an empty record. `shares` are those of the false alarms, for the tests after the departures."""
-        rarity = np.minimum(np.r_[np.full(FIRST_TILT, _DEPARTURE_SHARE), shares] * BLOCK / arl, 1 - _LOWER)
-        record, zeros = np.full((TESTS, RECORD_BLOCKS), np.nan, np.float32), np.zeros(TESTS)
+    def of(cls, floor: Array, shares: Array, arl: float, rough: float, moving: float) -> "Thresholds":
+        """With an empty record.
+
+        Args:
+            shares: of the false alarms, for the tests after the departures.
+            rough: the share of the channels whose innovations are not white.
+            moving: the share that wander as well.
+        """
+        share = (
+            _DEPARTURE_SHARE if np.isfinite(floor[FIRST_TILT:FREQUENCIES]).any() else _LONE_DEPARTURE_SHARE
+        )
+        rarity = np.minimum(np.r_[np.full(FIRST_TILT, share), shares] * BLOCK / arl, 1 - _LOWER)
+        margin = np.ones(TESTS)
+        margin[: departures.STUCK] = np.repeat(
+            1 + _MOVING_MARGIN * moving + np.array(_ROUGH_MARGINS) * rough, len(departures.HORIZONS)
+        )
         return cls(
-            floor.copy(), floor, rarity, zeros, _RELEASE * floor, zeros.copy(), record, np.zeros(1, np.int64)
+            value=floor.copy(),
+            floor=floor,
+            rarity=rarity,
+            alarms=np.array([BLOCK / arl]),
+            margin=margin,
+            usual=np.zeros(TESTS),
+            release=_RELEASE * floor,
+            highest=np.zeros(TESTS),
+            record=np.full((TESTS, RECORD_BLOCKS), np.nan, np.float32),
+            blocks=np.zeros(1, np.int64),
         )
 
     def close_block(self) -> None:
@@ -71,18 +100,16 @@ class Thresholds(NamedTuple):
         slope = np.maximum((upper - lower) / math.log((1 - _LOWER) / (1 - _UPPER)), _MIN_SLOPE * upper)
         level = upper + slope * np.log((1 - _UPPER) / self.rarity)
         # The record itself overrules a fitted tail that it passes more often than all the tests together may.
-        level = np.maximum(level, quantile(1 - TUNE[0] * self.rarity - 1 / count))
+        level = np.maximum(level, quantile(1 - _OVERRULING * self.alarms - 1 / count))
         sized, excess = tests < departures.STUCK, level / (_CHANCE_EXCESS * self.floor)
         lawful = np.where(
             excess * _CHANCE_EXCESS > _MAX_EXCESS, np.inf, np.maximum(excess, 1) ** 2 * self.floor
         )
         self.value[:] = np.where(
-            sized, np.maximum(level * (TUNE[1] + _SHORT_MARGIN / np.sqrt(count)), self.floor), lawful
+            sized, np.maximum(level * (self.margin + _SHORT_MARGIN / np.sqrt(count)), self.floor), lawful
         )
+        self.floor[np.isinf(self.value)] = np.inf  # a test that is off adds no more to its record
         self.value[departures.STUCK] = self.floor[departures.STUCK]
         self.usual[:] = np.where(sized, quantile(0.1), 0)
         self.release[:] = self.usual + _RELEASE * (self.value - self.usual)
         self.blocks[0] = 0
-
-
-TUNE = [20.0, 1.0]

@@ -19,7 +19,7 @@ from scusum.detection.novelty.tilts import (
     tilt_increments,
 )
 
-_WHITE_BLOCK, _MIN_BLOCKS = 50, 4
+_WHITE_BLOCK, MIN_WHITE_PAIRS = 50, 200
 _MAX_DISPERSION = 1.5  # of block means, over that of independent values, before the allowance for chance
 _MAX_STEPS, _MAX_WORK = 400_000, 1.5e9  # of the resampled sequence: a few seconds
 _ERROR_DRAWS = 20
@@ -29,7 +29,7 @@ _MIN_TIME_CONSTANTS = 1.5  # of a running mean, in the longest held-out fold
 def are_white(u: Array) -> Array:
     """(d,): whether the standardised (n, d) innovations, and their sizes, vary between blocks by chance alone."""
     blocks = len(u) // _WHITE_BLOCK
-    if blocks < _MIN_BLOCKS:
+    if len(u) < MIN_WHITE_PAIRS:
         return np.zeros(u.shape[1], bool)
     u = truncate(u[: blocks * _WHITE_BLOCK], MAX_INNOVATION)
     limit = _MAX_DISPERSION * (1 + 3 * math.sqrt(2 / blocks)) / _WHITE_BLOCK

@@ -78,9 +78,9 @@ class FastScorer:
 
 def in_parallel(function: Callable[[Array, Array], Array], y: Array, x: Array) -> Array:
     """`function(y, x)`, which treats each pair alone, in pieces on as many threads as torch may use."""
-    rows = max(_TASK_VALUES // y.shape[1] // _WIDE_BLOCK_PAIRS, 1) * _WIDE_BLOCK_PAIRS
-    if len(y) <= rows:
+    if y.size <= _TASK_VALUES:
         return function(y, x)
+    rows = max(_TASK_VALUES // y.shape[1] // _WIDE_BLOCK_PAIRS, 1) * _WIDE_BLOCK_PAIRS
     first = function(y[:rows], x[:rows])  # alone, since it may have to load the compiled code
     with ThreadPoolExecutor(torch.get_num_threads()) as pool:
         others = pool.map(

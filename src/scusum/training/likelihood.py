@@ -15,7 +15,7 @@ from scusum.scores.networks.gated_mixture import MixtureScore
 from scusum.training.pooling import pool_heads
 
 TRIAL_STEPS = 1_200  # show whether the network gains, in the time of ten epochs of the additive one
-FULL_STEPS = 10_000  # come within 0.03 nats a pair of the truth on all our kernels but the chaotic one
+FULL_STEPS = 10_000  # about half a minute; after 3,000 the error on our hardest kernels is still falling
 _MAX_PASSES = 40  # over the pairs, which shortens the start on short data
 _BATCH = 256
 _RATE = 0.01  # at its peak, after a tenth of the steps

@@ -52,14 +52,19 @@ def affine(weights: Array, cursor: Array, rows: int, values: Array) -> Array:
 
 
 @jitable
-def _exp(z: float) -> float:
-    """eᶻ to 14 digits for |z| ≤ 40, and saturated beyond. Unlike the C library's, it can be vectorised."""
-    z, total = min(max(z, -_SATURATED), _SATURATED) / 128, 1.0
-    for k in range(12, 0, -1):
-        total = 1 + total * (z * (1 / k))
-    for _ in range(7):
-        total *= total
-    return total
+def _exp_ratio(z: float) -> tuple[float, float]:
+    """Two numbers whose ratio is eᶻ, to 14 digits for |z| ≤ 40, and saturated beyond.
+
+    It is Padé's approximant of degree 6 at z/64, squared six times. The C library's exp is not vectorised.
+    """
+    z = min(max(z, -_SATURATED), _SATURATED) * (1 / 64)
+    square = z * z
+    even = 1 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665_280)))
+    odd = z * (1 / 2 + square * (1 / 66 + square * (1 / 15_840)))
+    above, below = even + odd, even - odd
+    for _ in range(6):
+        above, below = above * above, below * below
+    return above, below
 
 
 @jitable
@@ -67,7 +72,8 @@ def exponentials(out: Array, values: Array) -> None:
     """Write eᶻ for each value z."""
     source, target = values.reshape(values.size), out.reshape(out.size)
     for k in range(len(source)):
-        target[k] = _exp(source[k])
+        above, below = _exp_ratio(source[k])
+        target[k] = above / below
 
 
 @jitable
@@ -83,7 +89,8 @@ def silu(values: Array) -> None:
     """In place."""
     flat = values.reshape(values.size)
     for k in range(len(flat)):
-        flat[k] = max(flat[k], -_SATURATED) / (1 + _exp(-flat[k]))
+        above, below = _exp_ratio(flat[k])
+        flat[k] = max(flat[k], -_SATURATED) * above / (above + below)
 
 
 @jitable

@@ -8,7 +8,7 @@ from benchmarks.speed import commands, scoring, training
 PARTS = {
     part.__name__: part
     for part in (
-        scoring.batch, scoring.stepping, training.step, training.epoch, scoring.sweep,
+        scoring.batch, scoring.stepping, scoring.peer, training.step, training.epoch, scoring.sweep,
         commands.start, commands.length, commands.fleet, scoring.growth,
     )
 }  # fmt: skip

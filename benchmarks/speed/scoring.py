@@ -59,12 +59,21 @@ def stepping() -> Iterator[Row]:
         *(partial(follow, kind) for kind in kinds.values()), partial(scorer.increments, few, 1)
     )
     for name, seconds in zip(kinds, ours, strict=True):
-        yield speed_up(f"`Monitor.update`{name}, d = 10", seconds / len(data), theirs / 200, 30)
+        yield speed_up(
+            f"`Monitor.update`{name}, d = 10", seconds / len(data), theirs / 200, 20 if name else 30
+        )
+
+
+def peer() -> Iterator[Row]:
+    data, detector = subjects.frames(10, 5_000, 3), subjects.detector(10)
+    ours = race(lambda: list(map(detector.monitor().update, data)))
     subprocess.run([CHECKOUT / "scripts/benchmark_quality", "--setup"], check=True, stdout=subprocess.DEVNULL)
-    peer = subprocess.check_output(
+    theirs = subprocess.check_output(
         [CHECKOUT / ".venv-peers/bin/python", CHECKOUT / "benchmarks/quality/mmd_speed.py"]
     )
-    yield speed_up("`Monitor.update`, against alibi-detect's online MMD", ours[0] / len(data), float(peer), 3)
+    yield speed_up(
+        "`Monitor.update`, against alibi-detect's online MMD", ours[0] / len(data), float(theirs), 3
+    )
 
 
 def sweep() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Training steps and epochs."""
 
+import copy
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -13,9 +14,10 @@ from benchmarks.speed.timing import Row, cost, race, speed_up
 from scusum import Trajectory
 from scusum.scores.networks import build_network
 from scusum.scores.objectives import build_objective
-from scusum.training.datamodule import PairsDataModule, split
+from scusum.training.datamodule import PairsDataModule
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import Recipe
+from scusum.training.scoring import scaled
 from scusum.training.trainer import build_trainer, quiet_lightning
 
 
@@ -65,15 +67,13 @@ class _TakeTurns(Callback):
 def epoch() -> Iterator[Row]:
     for name in ("default", "mlp"):
         recipe = Recipe.of({"model": name, "optimizer": {"patience": None}, "trainer": {"max_epochs": 21}})
-        data = PairsDataModule(split([Trajectory.unnamed(subjects.frames(10, 50_000, 0))], recipe), 0, recipe)
-        networks = [build_network(recipe.model, 10, 1, None).double() for _ in range(2)]
-        for network in networks:
-            with torch.no_grad():
-                network.start(data.training_sample, data.validation_sample)
-        data.network, twin = (network.float() for network in networks)
-        module = ScoreModule(data.network, recipe, torch.ones(10))
+        data = PairsDataModule.of([Trajectory.unnamed(subjects.frames(10, 50_000, 0))], recipe)
+        module = ScoreModule.of(recipe)
+        module.prepare(data)
+        twin, scaling = copy.deepcopy(module.network), module.to_model().scaling
 
-        def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin) -> torch.Tensor:
+        def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin, scaling: Any = scaling) -> torch.Tensor:
+            y, x = twin.smooth(scaled(y, x, scaling, twin.step), torch.default_generator)
             return twin.surrogate(twin.whiten(y, x), x)
 
         optimizer = torch.optim.AdamW(twin.parameters(), fused=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from scusum.cusum.grid import scan_grid
-from scusum.cusum.recursion import path
+from scusum.cusum.recursion import bound, peak
 from scusum.data.trajectory import Array
 
 _ENOUGH_ALARMS = 20
@@ -18,7 +18,7 @@ def false_alarms(sequence: Array, b: float, M: float | None) -> int:
 
 def lowest_threshold(sequence: Array, M: float | None, alarms: float) -> float:
     """The lowest b that raises at most this many alarms; 0 if the statistic never leaves zero."""
-    low, high = 0.0, 1.001 * float(path(sequence, M).max(initial=0))
+    low, high = 0.0, 1.001 * peak(sequence, bound(M))
     for _ in range(6):
         if high - low <= 0.005 * high:
             break

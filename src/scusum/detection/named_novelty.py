@@ -8,7 +8,8 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection.gate import Gate, GatedPairs
 from scusum.detection.novelty.history import History
-from scusum.detection.novelty.scheme import Novelty, as_rows
+from scusum.detection.novelty.residuals import as_rows
+from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.novelty.state import NoveltyState
 from scusum.detection.scheme import STOP, Crossing
 from scusum.scores.aligned import AlignedModel

@@ -20,7 +20,8 @@ from scusum.detection.novelty.departures import (
     RELATION,
     STUCK,
 )
-from scusum.detection.novelty.scanning import FRESH_COUNT, SILENCE
+from scusum.detection.novelty.residuals import FRESH_FRAMES
+from scusum.detection.novelty.scanning import SILENCE
 from scusum.detection.novelty.state import (
     DEAF_TICKS,
     FRAMES,
@@ -35,19 +36,19 @@ from scusum.detection.novelty.state import (
 
 TICK = 16  # frames between updates of the allowances
 _CEILING, _MAX_CEILING = 2.0, 18.0  # of b: how far the evidence has to fall for a return
-_RELAPSE_FRAMES, _RELAPSE_FACTOR = (
-    64,
-    3.0,
-)  # a change that is back so soon had not ended, so the next return waits
+# A change that is back so soon had not ended, so the next return needs this much more evidence.
+_RELAPSE_FRAMES, _RELAPSE_FACTOR = 64, 3.0
 _DEAF_TICKS = 2  # after an onset, in which a change shows its full size
-_DEAF = 1e9
+_DEAF = 1e9  # an allowance that nothing exceeds
 _HEADROOM = 2.0  # times its own peak that a channel must reach for a further alarm
 _BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other channels
 _INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
 _BLAMED = 0.25  # or this share of the leading channel's evidence
 _FADING = 0.97  # of the envelope in each tick
 _SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
-_OUTGROWN = 1.3
+_OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
+_ONE_FRAME = slice(0, STUCK, len(HORIZONS))
+_OUTGROWN = 1.3  # an allowance for wandering that is wide enough to have ended an alarm by itself
 _BACK = 0.4  # of the way to the former baseline that may be left
 _ROUGH_RATE = 1 / 32  # as if it wandered as fast as any channel may
 
@@ -82,7 +83,10 @@ def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) 
 
 
 def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
-    """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them."""
+    """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them.
+
+    `pace` scales how fast a slight change in rough channels is outgrown; 0 is never.
+    """
     episode, departures, alarmed = state.episode, state.departures, bool(state.regime[0])
     clocks, (last, earlier), limit = (
         episode.clocks,
@@ -110,9 +114,7 @@ def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
     departures.allowance[ONSET] = np.maximum(needed * allowed, _BYSTANDER_ALLOWANCE if alarmed else 1)
     if alarmed:
         # The residual from the memory is zero up to its edge, so a ratio of two of them means nothing.
-        departures.allowance[
-            ONSET, MEMORY * len(HORIZONS) : (MEMORY + 1) * len(HORIZONS), :, episode.involved
-        ] = _DEAF / 2
+        departures.allowance[ONSET, _OF_MEMORY, :, episode.involved] = _DEAF / 2
         # A fault in one channel enters the one-step residuals of the others, where means would add it up.
         departures.allowance[ONSET, _SPILLING] = _DEAF / 2
         # While learning is held up, a channel that wanders or is rough strays as a random walk would.
@@ -135,11 +137,9 @@ def lingers(state: NoveltyState) -> bool:
     sizes = np.abs(departures.means[:STUCK] / episode.accepted[:STUCK].max(axis=1))
     lasting = np.linalg.norm(sizes, axis=1) > state.thresholds.release[:STUCK]
     quick = (
-        np.abs(departures.smooth)
-        / departures.scale[: STUCK : len(HORIZONS)]
-        / episode.accepted[: STUCK : len(HORIZONS)].max(axis=1)
+        np.abs(departures.smooth) / departures.scale[_ONE_FRAME] / episode.accepted[_ONE_FRAME].max(axis=1)
     )
-    present = np.linalg.norm(quick, axis=1) > state.thresholds.release[: STUCK : len(HORIZONS)]
+    present = np.linalg.norm(quick, axis=1) > state.thresholds.release[_ONE_FRAME]
     return bool(
         (departures.allowance[HOLD] > _OUTGROWN * episode.accepted).any() and (lasting.any() or present.any())
     )
@@ -160,7 +160,7 @@ def end(state: NoveltyState, adapt: bool) -> None:
     """The stream is back to normal."""
     episode = state.episode
     state.level.release(episode.involved)
-    state.innovations.frames[episode.involved & (state.level.rate > 0)] = FRESH_COUNT
+    state.innovations.frames[episode.involved & (state.level.rate > 0)] = FRESH_FRAMES
     state.departures.allowance[ONSET] = episode.accepted
     np.minimum(
         episode.envelope,
@@ -182,14 +182,17 @@ def accept(state: NoveltyState, adapt: bool) -> None:
     episode.former[:] = np.where(moved, level.baseline, np.nan)
     shifted = moved & ~level.modes.channels()
     level.baseline[shifted] += (departures.drift[LEVEL] * level.unit)[shifted]
+    level.home[shifted] = level.baseline[
+        shifted
+    ]  # so that the memory and the relations hold at the new level
     stood_still = moved & level.constant & np.isfinite(state.rounding.last)
     level.baseline[stood_still] = state.rounding.last[stood_still]
     innovations.centre[counted] += departures.drift[INNOVATION, counted] * innovations.spread[counted]
     level.frames[shifted], innovations.frames[moved], innovations.trusted[moved] = frames, frames, False
-    state.memory.keep_waiting(int(frames))
     state.frequencies.accept(moved)
     state.relations.accept()
-    state.statistics.silence[COUNT:] = SILENCE
+    # These tests mix the channels, so an allowance for some of them would not keep them quiet.
+    state.statistics.silence[_OF_MEMORY.start : STUCK] = state.statistics.silence[COUNT:] = SILENCE
     departures.peak[:] = departures.drift[:] = 0
     if state.regime[0]:
         departures.allowance[ONSET] = episode.accepted

@@ -16,10 +16,9 @@ from scusum.detection.novelty.memory import Memory
 from scusum.detection.novelty.rehearsal import OF_NETWORK, rehearse
 from scusum.detection.novelty.relations import Relations
 from scusum.detection.novelty.rounding import Rounding
-from scusum.detection.novelty.scanning import B
 from scusum.detection.novelty.scheme import Novelty, Settings
 from scusum.detection.novelty.state import NoveltyState, new_episode, new_statistics
-from scusum.detection.novelty.thresholds import TESTS, Thresholds
+from scusum.detection.novelty.thresholds import TESTS, B, Thresholds
 from scusum.detection.novelty.tilts import ALTERNATIVES
 from scusum.detection.options import FitOptions
 from scusum.detection.state import copied

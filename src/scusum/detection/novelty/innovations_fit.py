@@ -38,7 +38,15 @@ def fit_innovations(
     u, x = (held.innovations[rows] - centre) / spread, (held.frames[rows - 1] - origin) / level.unit
     white, moments = are_white(u), feature_moments(u, x)
     rough = counted & ((~white & (len(u) >= MIN_WHITE_PAIRS)) | (level.rate > 0) | (level.cycle.gain > 0))
-    trusted = white & counted & ~tabled & ~rough & (rough.sum() <= max(_MAX_ROUGH_SHARE * counted.sum(), 1))
+    driven = level.effects.any(
+        axis=(1, 2)
+    )  # the context may take them out of the network's range at any time
+    trusted = (
+        white
+        & counted
+        & ~(tabled | rough | driven)
+        & (rough.sum() <= max(_MAX_ROUGH_SHARE * counted.sum(), 1))
+    )
     longest_fold = max(sum(map(len, fold.runs)) for fold in model.model.held_out)
     offsets, floors = calibrate_tilts(u, x, trusted, moments, longest_fold, arl, ratio, seed)
     rate, frames = (

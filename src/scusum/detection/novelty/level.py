@@ -46,7 +46,7 @@ class Level(NamedTuple):
 
     unit: Array  # the deviation in training
     constant: Array  # in training
-    home: Array  # the baseline in training
+    home: Array  # the baseline in training, or when a change was last accepted
     baseline: Array
     frames: Array  # in the baseline; 0 when the next frame sets it
     rate: Array  # at which it follows the channel; 0 for one that was steady, whose baseline is its mean

@@ -12,10 +12,11 @@ from scusum.cusum.recursion import bound
 from scusum.cusum.robust import winsorised
 from scusum.data.trajectory import Array
 from scusum.detection.novelty import episodes, scanning
-from scusum.detection.novelty.departures import COUNT, HORIZONS, STUCK, TAIL
+from scusum.detection.novelty.departures import COUNT, HORIZONS, LEVEL, MEMORY, STUCK, TAIL
 from scusum.detection.novelty.history import History
 from scusum.detection.novelty.relations import STALE
-from scusum.detection.novelty.scheme import Settings, as_rows
+from scusum.detection.novelty.residuals import as_rows
+from scusum.detection.novelty.scheme import Settings
 from scusum.detection.novelty.state import NoveltyState
 from scusum.detection.novelty.thresholds import BLOCK, FIRST_TILT, FREQUENCIES, RECORD_BLOCKS, TESTS
 from scusum.detection.state import copied
@@ -34,6 +35,9 @@ _SPIKE_SHARES = np.array(
     [0.7, 0.35, 0.1]
 )  # of its spikes, for each horizon: two in a row pass the median of three
 _PEER_SHARE, _FEW_BLOCKS = 0.5, 4  # of the median channel's scale; all of it with this few blocks
+_EDGE_SHARE = (
+    0.07  # of its level's scale, for the memory: a little beyond the furthest frame so far is no change
+)
 _SMOOTH_STEPS = (
     0.3  # the autocorrelation of the steps of a channel that may come to rest, such as a valve's position
 )
@@ -58,6 +62,8 @@ def rehearse(state: NoveltyState, history: History, held: History, settings: Set
     scale = np.where(
         OF_NETWORK[:COUNT, None], *(_scales(peaks, state.level.constant) for peaks in (of_network, of_others))
     )
+    modal, memory = state.level.modes.channels(), slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
+    scale[memory] = np.maximum(scale[memory], _EDGE_SHARE * scale[LEVEL * len(HORIZONS)] * ~modal)
     scale[STUCK] = _longest_repeats(history.frames)
     departures.scale[:] *= scale
     departures.least_scale[:], departures.moving[:] = departures.scale, moving
@@ -76,7 +82,8 @@ def rehearse(state: NoveltyState, history: History, held: History, settings: Set
         np.inf,
     )
     learner.relations.refit_if_due(np.zeros(d))
-    episodes.excuse(state, state.level.rate > 0)  # a new stream may find them at another operating point
+    # A new stream may find these channels at another operating point, or on their way to one.
+    episodes.excuse(state, (state.level.rate > 0) | state.level.effects.any(axis=(1, 2)))
     return state._replace(
         **{part: getattr(learner, part) for part in ("level", "memory", "relations", "frequencies")}
     )

@@ -12,7 +12,8 @@ from scusum.data.trajectory import Array
 from scusum.detection.feed import Arrivals
 from scusum.detection.gate import PARTIAL, GatedPairs
 from scusum.detection.novelty import episodes, scanning
-from scusum.detection.novelty.departures import LEVEL
+from scusum.detection.novelty.departures import HORIZONS, LEVEL
+from scusum.detection.novelty.residuals import as_rows
 from scusum.detection.novelty.state import FRAMES, LAST_ONSET_AT, NEXT_TICK, ONSET_AT, NoveltyState
 from scusum.detection.novelty.thresholds import BLOCK
 from scusum.detection.scheme import TRACK, Crossing, Scheme
@@ -61,7 +62,7 @@ class Novelty(Scheme[NoveltyState]):
         return copied(self.start)
 
     def evidence(self, arrivals: Arrivals) -> Array:
-        """(n, 2d + 2): the rows that `scanning.scan` takes."""
+        """(n, 2d + 2): see `as_rows`."""
         (y, x, status, usable), frames, breaks, seconds = arrivals
         innovations = self.models[0].innovations(y, x)
         if usable is not None:  # something is amiss in these frames
@@ -158,7 +159,7 @@ class Novelty(Scheme[NoveltyState]):
         steady = (level.rate == 0) & (level.cycle.gain == 0) & ~level.effects.any(axis=(1, 2))
         expected = np.median(pairs.y[-3:], axis=0) - state.departures.smooth[LEVEL] * level.unit
         # A departure's scale is about two deviations of its residual.
-        spread = np.minimum(state.departures.scale[3 * LEVEL] / 2, 1) * level.unit
+        spread = np.minimum(state.departures.scale[LEVEL * len(HORIZONS)] / 2, 1) * level.unit
         return replace(
             profile,
             mean=np.where(steady, level.baseline, expected),
@@ -174,11 +175,3 @@ class Novelty(Scheme[NoveltyState]):
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], names: list[str], models: list[AlignedModel]) -> "Novelty":
         return cls(models[0], rebuilt(NoveltyState, content["start"]), Settings(**content["settings"]))
-
-
-def as_rows(frames: Array, innovations: Array | float, seconds: Array | None, breaks: Array) -> Array:
-    d = frames.shape[1]
-    rows = np.empty((len(frames), 2 * d + 2))
-    rows[:, :d], rows[:, d : 2 * d], rows[:, -1] = frames, innovations, breaks
-    rows[:, -2] = np.nan if seconds is None else seconds
-    return rows

@@ -13,6 +13,7 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection.novelty import departures, tilts
 
+B = 10.0  # the common threshold b; each test's increments are scaled to it
 BLOCK = 32  # frames
 FIRST_TILT = departures.COUNT
 FREQUENCIES = FIRST_TILT + len(tilts.ALTERNATIVES)

@@ -84,8 +84,11 @@ def _shrunk(mean: float, rate: float) -> float:
 
 
 @jitable
-def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array) -> None:
-    """Fill `terms` (alternatives, d) with each channel's share of s, and learn. u is NaN where it does not count."""
+def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array, pace: float) -> None:
+    """Fill `terms` (alternatives, d) with each channel's share of s, and learn at `pace` times the usual rates.
+
+    u is NaN where it does not count.
+    """
     moments, means, couplings, last, factors = tilts
     d, coupled = len(u), couplings.shape[2]
     for i in range(d):
@@ -99,7 +102,7 @@ def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array) -> None:
         for k, feature in enumerate((v, v, size, size, wave, factors[2, i] * last[i])):
             f, theta = feature if counts else 0.0, _shrunk(means[k, i], RATES[k])
             terms[k, i] = theta * (f - 0.5 * theta) if f != 0.0 else 0.0
-            means[k, i] += RATES[k] * (f - means[k, i])
+            means[k, i] += pace * RATES[k] * (f - means[k, i])
         last[i] = factors[2, i]
     for kind in range(3):
         rate = RATES[DYNAMICS + kind]
@@ -110,7 +113,7 @@ def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array) -> None:
             for j in range(width):
                 known = factors[kind, first + j]
                 mu += _shrunk(couplings[kind, i, j], rate) * known
-                couplings[kind, i, j] += rate * (value * known - couplings[kind, i, j])
+                couplings[kind, i, j] += pace * rate * (value * known - couplings[kind, i, j])
             terms[DYNAMICS + kind, i] = mu * (value - 0.5 * mu)
 
 
@@ -119,7 +122,7 @@ def tilt_increments(tilts: Tilts, u: Array, x: Array) -> Array:
     """(n, alternatives), for standardised u and x of shape (n, d)."""
     s, terms = np.zeros((len(u), len(RATES))), np.zeros((len(RATES), u.shape[1]))
     for n in range(len(u)):
-        tilt_terms(tilts, u[n], x[n], terms)
+        tilt_terms(tilts, u[n], x[n], terms, 1.0)
         for k in range(len(RATES)):
             for i in range(u.shape[1]):
                 s[n, k] += terms[k, i]

@@ -144,7 +144,7 @@ def _scan(
             tilts.last_innovation[:] = 0.0
         else:
             u, energy, spike, level, present, stuck = evidence[n, 0], 0.0, 0.0, 0.0, 0, False
-            tilt_terms(tilts, u, evidence[n, 1], terms)
+            tilt_terms(tilts, u, evidence[n, 1], terms, 1.0)
             for i in range(d):
                 if not np.isnan(u[i]):
                     energy, present = energy + truncate(u[i], MAX_INNOVATION) ** 2, present + 1

@@ -76,7 +76,7 @@ def test_the_stochastic_objectives_estimate_the_surrogate(objective):
     network.requires_grad_(False)
     exact, estimate = network.hyvarinen(r, x).mean(), build_objective(objective)(network, r, x)
     assert abs(exact) > 1
-    assert float(estimate) == pytest.approx(float(exact), abs=0.06)
+    assert estimate.item() == pytest.approx(float(exact), abs=0.06)
 
 
 def test_the_unet_divergence_converges_to_autograd_and_ignores_the_batch():

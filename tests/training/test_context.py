@@ -6,6 +6,7 @@ import pytest
 
 import scusum
 from scusum import InputError
+from scusum.detection.regimes.score_difference import ScoreDifference
 from scusum.scores.aligned import AlignedModel
 
 ONE_FOLD = {"data_settings": {"cross_fit_below": 0}}
@@ -37,13 +38,17 @@ def test_context_is_conditioned_on_at_the_present_frame_and_not_scored(model, ep
     )
 
 
-@pytest.mark.parametrize("settings", [{"metric": "plain"}, {}, {"statistic": "likelihood"}])
-def test_context_has_no_share_in_an_increment_whatever_the_order_of_the_channels(settings):
+@pytest.mark.parametrize(
+    "kind", [("hyvarinen", "plain", False), ("hyvarinen", "unit_free", True), ("likelihood", "plain", False)]
+)
+def test_context_has_no_share_in_an_increment_whatever_the_order_of_the_channels(kind):
     pre = scusum.train(plant(0), context="load", **CLOSED_FORM)
     frames, found = plant(2).to_numpy()[:200], []
     for columns in (["flow", "load", "other"], ["load", "other", "flow"]):
         post = scusum.train(plant(1, gain=1.0)[columns], context="load", **CLOSED_FORM)
-        (difference,) = scusum.fit(pre, post, b=5, **settings).scheme.differences
+        difference = ScoreDifference.of(
+            AlignedModel(pre, range(3)), AlignedModel.like(post, "post", pre), *kind
+        )
         found.append(difference.terms(frames[1:], frames[:-1]))
         np.testing.assert_allclose(difference.increments(frames[1:9], frames[:8]), found[-1][:8].sum(axis=1))
     np.testing.assert_allclose(*found, atol=0.03)  # each channel draws other smoothing noise
@@ -58,7 +63,7 @@ def test_context_that_cannot_be_is_refused():
     with_context = scusum.train(plant(0), context=["load"], **CLOSED_FORM)
     with pytest.raises(InputError, match="same context"):
         scusum.fit(with_context, scusum.train(plant(1), **CLOSED_FORM))
-    with pytest.raises(InputError, match="the checkpoint has context"):
+    with pytest.raises(InputError, match="checkpoint has context"):
         scusum.train(plant(1), init=with_context, context=["other"])
 
 

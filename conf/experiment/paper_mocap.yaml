@@ -2,7 +2,7 @@
 # The paper's 4×512 network and plain score, with one b and M for all scenarios, as in the paper.
 # It takes the joint positions of the authors' code. motion=angles takes the joint angles of the paper's text.
 #
-# Departures, each chosen on held-out training trials:
+# Departures. The steps, b and M were chosen on held-out training trials.
 # - Channels that never move, or that copy another, have no density and are left out: 60 of the 93 positions
 #   remain, and 71 of the 93 angles. So are the frozen frames at the end of one training trial.
 # - It trains by sliced score matching, an unbiased estimate of the surrogate loss at a twentieth of its cost.

@@ -65,7 +65,7 @@ def test_field_small(cli):
         "sweep.post_frames=101",
     ]
     cli("run", "experiment=field", "b=3", "M=1", "out=o", *sizes, *BRIEF)
-    assert scusum.load("o/detector.pt").shape == (1, 32, 32)
+    assert scusum.load("o/detector.pt").intake.shape == (1, 32, 32)
     assert set(os.listdir("o")) >= OUTPUTS | {"trajectory.npy"}
 
 
@@ -138,7 +138,7 @@ def test_tep_small(cli, kit, public_data):
     Path("data/tep").mkdir(parents=True)
     for name in ("d00.dat", "d00_te.dat", "d01_te.dat", "d07_te.dat"):
         Path("data/tep", name).symlink_to(public_data / "tep" / name)
-    result = cli("run", "experiment=tep", "data_dir=data", "out=o", *BRIEF)
+    result = cli("run", "experiment=tep", "data_dir=data", "order=1", "out=o", *BRIEF)
     assert "linear: delay" in result.out
     for found in kit.read_json("o/metrics.json")["scenarios"]["faults"].values():
         assert [stream["stream"] for stream in found["streams"]] == ["d01_te", "d07_te"]

@@ -77,7 +77,10 @@ def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     recipe = with_automatic_epochs(recipe, data, folds)
     with quiet_lightning(), torch.random.fork_rng(devices=[]):
         model = _train_fold(data, recipe, job)
-        if job.callbacks and model.history:  # which may have ended the run early
+        if model.history and isinstance(model.network, WhitenedNetwork):
+            # The other folds stand in for this network, so they go no further from their start than it did.
+            recipe = _with_epochs(recipe, int(model.metrics["best_epoch"]))
+        elif job.callbacks and model.history:  # which may have ended the run early
             recipe = _with_epochs(recipe, int(model.history[-1]["epoch"]))
         for fold in range(1, folds):
             side_job = Job(
@@ -112,7 +115,8 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     trainer = build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
     module = ScoreModule.of(recipe, job.init)
     module.prepare(data)
-    if not any(parameter.requires_grad for parameter in module.network.parameters()):
+    idle = data.fold > 0 and recipe.trainer["max_epochs"] == 0
+    if idle or not any(parameter.requires_grad for parameter in module.network.parameters()):
         return module.to_model()
     if job.resume is not None:
         check_resumable(job.resume, module.to_model().provenance)

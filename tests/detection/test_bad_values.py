@@ -105,3 +105,13 @@ def test_short_and_wide_data_train_with_a_warning(autoregression, caplog, count,
 def test_data_that_never_moves_is_refused():
     with pytest.raises(InputError, match="every channel is constant"):
         scusum.train(np.ones((500, 3)))
+
+
+def test_with_a_far_lag_a_gap_spoils_only_the_pairs_that_use_it(frames, quick):
+    detector = scusum.fit(frames("echo", "pre", 6_000), frames("echo", "post", 6_000), b=5, M=1, **quick)
+    data, monitor = frames("echo", "pre", 100, 1), detector.monitor()
+    assert detector.models["pre"].lags == [1, 7]
+    data[50] = np.nan
+    monitor.extend(data)
+    assert monitor.summary()["skipped_for_missing_values"] == 3
+    assert np.flatnonzero(detector.increments(data)[6:] == 0).tolist() == [43, 44, 50]

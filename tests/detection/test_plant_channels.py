@@ -108,7 +108,7 @@ def test_the_normal_is_calm_and_the_fault_is_found(case, quick, tmp_path):
 
     first, rest = detector.monitor(), detector.monitor()
     alarms = first.extend(stream[: CALM - 77])
-    rest.load_state_dict(json.loads(json.dumps(first.state_dict())))
+    rest.load_state_dict(json.loads(json.dumps(first.state_dict(), allow_nan=False)))
     rows = stream[CALM - 77 :].to_dict("records")
     assert alarms + [
         alarm for row in rows if (alarm := rest.update(row, row.get("time")))

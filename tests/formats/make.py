@@ -29,8 +29,19 @@ def chain(count, seed, noise=1.0, level=0.0):
     return (path + level).round(3)
 
 
-def train(data, name="default", **settings):
-    model = {"name": name, **NETWORKS.get(name, {"width": 2, "depth": 1})}
+def echoed(path):
+    for n in range(5, len(path)):
+        path[n] += 0.7 * path[n - 5]
+    return path.round(3)
+
+
+def metered(path):
+    """A counter and a category."""
+    return np.c_[np.abs(path[:, 0]).cumsum().round(3), np.sign(path[:, 1] - 1)]
+
+
+def train(data, name="default", sizes=None, **settings):
+    model = {"name": name, **NETWORKS.get(name, {"width": 2, "depth": 1}), **(sizes or {})}
     return scusum.train(
         data, model=model, trainer={"max_epochs": 2}, data_settings={"cross_fit_below": 0}, **settings
     )
@@ -42,6 +53,10 @@ def main(folder):
     field = np.random.default_rng(0).standard_normal((100, 1, 4, 4)).round(2)
     expected = {"stream": stream.tolist(), "cut": 61, "checkpoints": {}, "detectors": {}}
     models = {name: train(chain(800, 0), name) for name in NETWORKS} | {"unet": train(field, "unet")}
+    models["mixture"] = train(chain(800, 0), sizes={"components": 2})
+    models["far_lag"] = train(echoed(chain(1_500, 0)), order="auto")
+    models["context"] = train(chain(800, 0), context=["1"])
+    assert models["far_lag"].order > 2
     for name, model in models.items():
         data = field[:4].reshape(4, -1) if name == "unet" else stream[:4]
         model.save(folder / f"{name}.ckpt")
@@ -53,16 +68,24 @@ def main(folder):
     detectors = {
         "regimes": scusum.fit(models["default"], post, arl=500),
         "novelty": scusum.fit(models["default"], arl=500),
+        "named_novelty": scusum.fit(
+            models["context"], train(chain(800, 1, noise=3), context=["1"]), arl=500, adapt=True
+        ),
+        "far_lag": scusum.fit(models["far_lag"], post["loud"], arl=500),
+        "prepared": scusum.fit(
+            metered(chain(800, 0)), arl=500, categories=["1"], model="linear", trainer={"max_epochs": 0}
+        ),
     }
     for name, detector in detectors.items():
         detector.save(folder / f"{name}.pt")
-        monitor = detector.monitor()
-        monitor.extend(stream[: expected["cut"]])
+        monitor, frames = detector.monitor(), metered(stream) if name == "prepared" else stream
+        monitor.extend(frames[: expected["cut"]])
         (folder / f"{name}.state.json").write_text(json.dumps(monitor.state_dict()))
         expected["detectors"][name] = {
             "limits": [detector.b, detector.M],
-            "increments": detector.increments(stream).tolist(),
-            "alarms": [asdict(alarm) for alarm in monitor.extend(stream[expected["cut"] :])],
+            "increments": detector.increments(frames).tolist(),
+            "stream": frames.tolist(),
+            "alarms": [asdict(alarm) for alarm in monitor.extend(frames[expected["cut"] :])],
         }
     with tempfile.TemporaryDirectory() as scratch:
         train(chain(800, 0), out=scratch)

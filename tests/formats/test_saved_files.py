@@ -50,8 +50,8 @@ def test_a_last_checkpoint_resumes(folder, expected):
 
 
 def test_detectors_and_monitor_states(folder, expected):
-    stream = np.array(expected["stream"])
     for name, saved in expected["detectors"].items():
+        stream = np.array(saved.get("stream", expected["stream"]))
         detector = scusum.load(folder / f"{name}.pt")
         assert [detector.b, detector.M] == saved["limits"]
         np.testing.assert_allclose(detector.increments(stream), saved["increments"], rtol=1e-8, atol=1e-8)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Array, Trajectory
+from scusum.detection.feed import Feed
 from scusum.detection.figures import Figures
 from scusum.detection.gate import Gate
 from scusum.detection.held_out import held_out_pairs
@@ -18,12 +20,13 @@ from scusum.detection.novelty.history import History
 from scusum.detection.novelty.level_fit import fit_level
 from scusum.detection.options import FitOptions
 from scusum.detection.regimes.fitting import MANY_RECORDINGS, fit_regimes
-from scusum.detection.scheme import Scheme
+from scusum.detection.scheme import RESTART, Scheme
 from scusum.scores.aligned import AlignedModel
 
 # Fixed regimes take a normal that moves for a change, and their calibration fails on a channel that mostly has one
 # value. So they must be this much quicker to be worth it there.
 _UNSUITED_FACTOR, _UNSUITED_FRAMES = 3.0, 20.0
+_NOISY = 2  # times the alarms that are due, plus one
 
 
 def choose_scheme(
@@ -75,7 +78,11 @@ def choose_scheme(
     if len(names) == 1:
         return novelty, [figures], found
     delays = np.concatenate([delays_on(novelty, gate, history(k)) for k in range(1, len(names))])
-    if rival is not None and delays.mean() >= allowed:
+    if (
+        rival is not None
+        and delays.mean() >= allowed
+        and not _is_too_noisy(rival[0], gate, normal, options.arl)
+    ):
         return rival
     figures |= {
         "to": ", ".join(names[1:]),
@@ -86,3 +93,13 @@ def choose_scheme(
         "With post: any change raises the alarm and post names it, as fixed regimes suit these channels less."
     )
     return NamedNovelty(novelty, names, models), [figures], found
+
+
+def _is_too_noisy(scheme: Scheme[Any], gate: Gate, normal: History, arl: float) -> bool:
+    """Whether the finished tests raise far too many alarms on the very data that they were made from."""
+    arrivals = Feed(Preparation.none(normal.frames.shape[1]), gate).take(normal.frames, normal.fresh, None)
+    evidence, status, state = scheme.evidence(arrivals), arrivals.pairs.status, scheme.new_state()
+    trace, done, alarms = np.empty((len(status), 3)), 0, 0
+    while crossing := scheme.scan(evidence[done:], status[done:], done, RESTART, state, trace[done:]):
+        done, alarms = done + crossing.row + 1, alarms + 1
+    return alarms > _NOISY * (len(status) / arl + 1)

@@ -92,6 +92,10 @@ class Detector:
         return self.scheme.models[0].model.named
 
     @property
+    def shape(self) -> tuple[int, ...] | None:
+        return self.intake.shape
+
+    @property
     def categories(self) -> list[str]:
         return [self.channels[i] for i in np.flatnonzero(self.preparation.is_category)]
 

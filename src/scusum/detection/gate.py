@@ -1,7 +1,8 @@
 """Decides which pairs are fit to be scored, so that bad values neither raise alarms nor blind the detector."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,9 @@ class Gate:
     reach: Array  # values are clipped to centre ± reach
     jump: Array  # infinite when jumps are scored
     influence: Array  # (d, d), true where the term of column j is spoiled by channel i missing; or empty
+    lags: Array = field(
+        default_factory=lambda: np.zeros(0, np.int64)
+    )  # frames back that are used; empty for all
 
     @classmethod
     def of(cls, models: Sequence[AlignedModel], skip_jumps: bool, traced: bool = True) -> "Gate":
@@ -55,7 +59,20 @@ class Gate:
         influence = np.zeros((0, 0), bool)
         if traced and len(centre) <= MAX_TRACED_CHANNELS:
             influence = np.any([_influence(aligned, centre) for aligned in models], axis=0)
-        return cls(order, centre, reach, jump if skip_jumps else np.full_like(jump, np.inf), influence)
+        lags = np.unique(np.concatenate([aligned.model.lags for aligned in models]))
+        return cls(order, centre, reach, jump if skip_jumps else np.full_like(jump, np.inf), influence, lags)
+
+    @cached_property
+    def _used(self) -> Array:
+        """The places, in a window of `order` + 1 frames, of y and of the frames before it that count."""
+        return self.order - np.r_[0, self.lags] if len(self.lags) else np.arange(self.order + 1)
+
+    @cached_property
+    def _span(self) -> int:
+        """The pairs in a row that a jump enters. Its echo at a far lag is left to the truncation."""
+        return int((self.lags == np.arange(1, len(self.lags) + 1)).sum()) or (
+            1 if len(self.lags) else self.order
+        )
 
     def new_state(self) -> GateState:
         d = len(self.centre)
@@ -71,13 +88,13 @@ class Gate:
         """Judge the frames after the first `order` of the block. Also says if a channel has just gone for long."""
         status = np.empty(len(block) - self.order, np.int8)
         flawed, gone = _classify.for_work(3 * block.size)(
-            block, breaks, self.order, self.centre, self.reach, self.jump, status, *state
+            block, breaks, self.order, self._span, self.centre, self.reach, self.jump, status, *state
         )
         if not flawed:
             return GatedPairs(*windows(block, self.order), status, None), gone
+        before = np.bincount(status, minlength=len(state.counts))
         gated = self.mend(block, status)
-        blind = int((gated.status == MISSING).sum())
-        state.counts[[PARTIAL, MISSING]] += -blind, blind
+        state.counts[:] += np.bincount(status, minlength=len(state.counts)) - before
         return gated, gone
 
     def mend(self, block: Array, status: Array) -> GatedPairs:
@@ -90,11 +107,13 @@ class Gate:
         y, x = (np.array(part) for part in windows(winsorised, self.order))
         usable = np.repeat((status == WHOLE)[:, None], d, axis=1)
         rows = np.flatnonzero(status == PARTIAL)
-        absent = ~finite[rows[:, None] + np.arange(self.order + 1)].all(axis=1)
+        absent = ~finite[rows[:, None] + self._used].all(axis=1)
         y[rows] = np.where(absent, self.centre, y[rows])
         x[rows] = np.where(np.tile(absent, self.order), np.tile(self.centre, self.order), x[rows])
         if self.influence.size:
             usable[rows] = absent.astype(np.float32) @ self.influence.astype(np.float32) == 0
+        intact = rows[absent.sum(axis=1) == 0]  # their gaps lie in frames that no model uses
+        status[intact], usable[intact] = WHOLE, True
         blind = rows[2 * usable[rows].sum(axis=1) < d]
         status[blind], usable[blind] = MISSING, False
         return GatedPairs(y, x, status, usable)
@@ -135,7 +154,7 @@ def _influence(aligned: AlignedModel, centre: Array) -> Array:
 
 @compiled
 def _classify(
-    block: Array, breaks: Array, order: int, centre: Array, reach: Array, jump: Array, status: Array,
+    block: Array, breaks: Array, order: int, span: int, centre: Array, reach: Array, jump: Array, status: Array,
     ages: Array, present: Array, absent: Array, counts: Array, gaps: Array,
 ) -> tuple[bool, bool]:  # fmt: skip
     flawed = gone = False
@@ -156,10 +175,10 @@ def _classify(
                 gone |= absent[i] == LONG_ABSENCE
             partial |= present[i] <= order
         ages[1] = 0 if jumped else ages[1] + 1
-        ages[2] = ages[2] + 1 if ages[1] < order else 0
+        ages[2] = ages[2] + 1 if ages[1] < span else 0
         if ages[0] <= order:
             status[n] = NO_PAIR
-        elif 0 < ages[2] <= order + 1:  # one outlier spoils this many pairs; more is no accident
+        elif 0 < ages[2] <= span + 1:  # one outlier spoils this many pairs; more is no accident
             status[n] = JUMP
         else:
             status[n] = PARTIAL if partial else WHOLE

@@ -16,7 +16,7 @@ from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL,
 from scusum.detection.intake import Intake
 from scusum.detection.options import AFTER_ALARM
 from scusum.detection.scheme import STOP, Crossing, Scheme
-from scusum.detection.state import named_arrays
+from scusum.detection.state import as_lists, named_arrays
 from scusum.errors import InputError, require_choice, require_whole
 from scusum.storage import archive
 
@@ -255,7 +255,7 @@ class Monitor:
             arrays: give tensors in place of lists, which is much quicker for a large state.
 
         Returns:
-            Plain numbers, strings, lists and dicts, for `load_state_dict`.
+            Plain numbers, strings, lists and dicts, fit for strict JSON, for `load_state_dict`.
         """
         content = {
             "detector": self._identity,
@@ -264,7 +264,7 @@ class Monitor:
             "index": self.index,
             "stopped": self.stopped,
             "arrays": {
-                name: archive.plain(part) if arrays else part.tolist()
+                name: archive.plain(part) if arrays else as_lists(part)
                 for name, part in self._arrays().items()
             },
         }

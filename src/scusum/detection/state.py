@@ -34,3 +34,12 @@ def rebuilt(kind: type[State], arrays: Mapping[str, Any], prefix: str = "") -> S
             for name, part in kind.__annotations__.items()
         )
     )
+
+
+def as_lists(array: Array) -> Any:
+    """Nested lists. JSON has no NaN or infinity, so those are spelled out, as NumPy reads them back."""
+    if array.dtype.kind != "f" or (finite := np.isfinite(array)).all():
+        return array.tolist()
+    spelled = array.astype(object)
+    spelled[~finite] = [str(value) for value in array[~finite].tolist()]
+    return spelled.tolist()

@@ -13,7 +13,8 @@ _MAX_BINS, _MAX_VALUES = 512, 1 << 17
 _MAX_CHANNELS = 256
 _GAINS = (0.05, 0.2, 0.5)
 _MAX_ERROR = 0.75  # of the squared error without the cycle, for a channel to have it
-_SURE_PERIODS = 6  # with fewer, chance can gain that much, and the error must be smaller in proportion
+# With fewer periods the error must be smaller in proportion: for the clock's, and for one picked from all lags.
+_SURE_PERIODS = 4, 12
 _DECOY = 1.17  # times the period: a table that gains as much with this one only follows a slow channel
 _MIN_PROMINENCE = 0.25  # of a peak in the autocorrelation, above the trough before it
 _WORTH_IT = (
@@ -31,7 +32,9 @@ def best_cycle(level: Level, history: History, scaled: Array) -> tuple[Cycle, Ar
         decoys = [Cycle.of(np.full(d, gain), bins, _DECOY * frames, _DECOY * seconds) for gain in _GAINS[1:]]
         rivals = [_errors(level, cycle, history, frames) for cycle in (Cycle.of(np.zeros(d)), *decoys)]
         ratio = errors.min(axis=0) / np.min(rivals, axis=0)
-        has_it = (ratio < _MAX_ERROR * min(len(scaled) / frames / _SURE_PERIODS, 1)) & scaled.any(axis=0)
+        has_it = (
+            ratio < _MAX_ERROR * min(len(scaled) / frames / _SURE_PERIODS[not seconds], 1)
+        ) & scaled.any(axis=0)
         if (gain := -np.log(ratio[has_it]).sum()) > _WORTH_IT * most:
             best, most = (
                 Cycle.of(np.array(_GAINS)[errors.argmin(axis=0)] * has_it, bins, frames, seconds),

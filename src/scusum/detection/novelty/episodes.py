@@ -38,18 +38,22 @@ TICK = 16  # frames between updates of the allowances
 _CEILING, _MAX_CEILING = 2.0, 18.0  # of b: how far the evidence has to fall for a return
 # A change that is back so soon had not ended, so the next return needs this much more evidence.
 _RELAPSE_FRAMES, _RELAPSE_FACTOR = 64, 3.0
+_READINGS = 3  # frames between readings, beyond which a slowly logged channel needs longer to show a return
 _DEAF_TICKS = 2  # after an onset, in which a change shows its full size
 _DEAF = 1e9  # an allowance that nothing exceeds
 _HEADROOM = 2.0  # times its own peak that a channel must reach for a further alarm
 _BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other channels
 _INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
 _BLAMED = 0.25  # or this share of the leading channel's evidence
-_FADING = 0.97  # of the envelope in each tick
+_FADING, _FORGETTING = 0.97, 0.7  # in each tick: of what an allowance covers, and of what counts as lately
 _SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
 _OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
-_ONE_FRAME = slice(0, STUCK, len(HORIZONS))
-_OUTGROWN = 1.3  # an allowance for wandering that is wide enough to have ended an alarm by itself
+_MIXING = slice(_OF_MEMORY.start, STUCK)  # departures in which an accepted change shows in other channels too
+_WIDENING = 350  # so that a rough channel may stray by 3.5 thresholds by the time that any change settles
+_OUTGROWN = 1.5  # the least such factor at which an alarm is given up
+_GRADUAL_FRAMES = 512
 _BACK = 0.4  # of the way to the former baseline that may be left
+_MANY_ROUGH = 8  # channels; with fewer, lasting false alarms are rarer, and an alarm is given up more slowly
 _ROUGH_RATE = 1 / 32  # as if it wandered as fast as any channel may
 
 
@@ -65,6 +69,7 @@ def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) 
     np.maximum(episode.shares, shares / max(shares.max(), 1e-300), out=episode.shares)
     episode.involved[:] |= shares > _BLAMED * shares.max()
     statistics.W[:] = 0
+    state.thresholds.note_change()
     departures.drift_frames[0] = min(departures.drift_frames[0], 1)
     departures.drift[:] = departures.smooth
     if not tracking:
@@ -72,7 +77,8 @@ def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) 
         return
     if not state.regime[0]:
         relapse = now - clocks[RETURN_AT] <= _RELAPSE_FRAMES
-        episode.ceiling[0] = min(_RELAPSE_FACTOR * episode.ceiling[0], _MAX_CEILING) if relapse else _CEILING
+        least = _CEILING * max(episode.interval[shares.argmax()] / _READINGS, 1)
+        episode.ceiling[0] = min(_RELAPSE_FACTOR * episode.ceiling[0] if relapse else least, _MAX_CEILING)
         episode.hold[:] = episode.drift[:] = episode.gained[:] = episode.crossed[:] = 0
         episode.accepted[:] = np.where(departures.allowance[ONSET] < _DEAF, departures.allowance[ONSET], 1)
         departures.allowance[HOLD] = episode.accepted
@@ -82,13 +88,10 @@ def begin(state: NoveltyState, test: int, b: float, index: int, tracking: bool) 
     clocks[DEAF_TICKS], clocks[NEXT_TICK] = _DEAF_TICKS, now + TICK
 
 
-def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
-    """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them.
-
-    `pace` scales how fast a slight change in rough channels is outgrown; 0 is never.
-    """
+def tick(state: NoveltyState, adapt: bool) -> None:
+    """Let the allowances follow the departures, a tick behind, so that a sudden rise stays ahead of them."""
     episode, departures, alarmed = state.episode, state.departures, bool(state.regime[0])
-    clocks, (last, earlier), limit = (
+    clocks, (last, earlier, lately), limit = (
         episode.clocks,
         episode.envelope,
         state.thresholds.value[:COUNT, None, None],
@@ -99,6 +102,7 @@ def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
         departures.peak if clocks[DEAF_TICKS] else last,
         out=earlier,
     )
+    np.maximum(_FORGETTING * lately, departures.peak, out=lately)
     last[:], departures.peak[:] = departures.peak, 0
     if clocks[DEAF_TICKS]:
         clocks[DEAF_TICKS] -= 1
@@ -107,41 +111,45 @@ def tick(state: NoveltyState, adapt: bool, pace: float) -> None:
         if alarmed:
             episode.involved[:] |= (earlier > _INVOLVED * limit * episode.accepted).any(axis=(0, 1))
             state.learning[:] = adapt & ~episode.involved
+    if not alarmed:
+        episode.excused[:] &= (earlier > _INVOLVED * limit).any(axis=(0, 1))
     allowed = episode.excused | (episode.involved & alarmed)
-    # The channels that have allowances add up.
-    needed = earlier * _HEADROOM * np.sqrt(max(allowed.sum() / 2, 1)) / limit
+    needed = earlier * _HEADROOM / limit
     needed[STUCK] = np.where(earlier[STUCK] > 0.5, _DEAF / 2, 1)
-    departures.allowance[ONSET] = np.maximum(needed * allowed, _BYSTANDER_ALLOWANCE if alarmed else 1)
+    spilled = np.zeros_like(needed)
+    spilled[_MIXING] = needed[_MIXING] * (episode.excused.any() and not alarmed)
+    together = np.sqrt(max(allowed.sum() / 2, 1))  # the channels that have allowances add up in the norm
+    needed = np.where(allowed, needed * together, spilled)
+    departures.allowance[ONSET] = np.maximum(
+        needed, _BYSTANDER_ALLOWANCE * episode.accepted if alarmed else 1
+    )
+    # The residual from the memory is zero up to its edge, so a ratio of two of them means nothing.
+    departures.allowance[ONSET, _OF_MEMORY, :, allowed] = _DEAF / 2
     if alarmed:
-        # The residual from the memory is zero up to its edge, so a ratio of two of them means nothing.
-        departures.allowance[ONSET, _OF_MEMORY, :, episode.involved] = _DEAF / 2
         # A fault in one channel enters the one-step residuals of the others, where means would add it up.
         departures.allowance[ONSET, _SPILLING] = _DEAF / 2
-        # While learning is held up, a channel that wanders or is rough strays as a random walk would.
-        rate = np.maximum(state.level.rate, _ROUGH_RATE * departures.rough) * pace
-        departures.allowance[HOLD] = episode.accepted * np.sqrt(
-            1 + rate * (clocks[FRAMES] - clocks[LAST_ONSET_AT])
-        )
-    else:
-        episode.excused[:] &= (earlier > _INVOLVED * limit).any(axis=(0, 1))
-        departures.allowance[ONSET, :, :, ~episode.excused] = 1
 
 
 def needs_ticks(state: NoveltyState) -> bool:
     return bool(state.regime[0] or state.episode.excused.any())
 
 
-def lingers(state: NoveltyState) -> bool:
-    """Whether the alarm has only been outgrown: without its wider allowances, a departure would raise it again."""
-    departures, episode = state.departures, state.episode
-    sizes = np.abs(departures.means[:STUCK] / episode.accepted[:STUCK].max(axis=1))
-    lasting = np.linalg.norm(sizes, axis=1) > state.thresholds.release[:STUCK]
-    quick = (
-        np.abs(departures.smooth) / departures.scale[_ONE_FRAME] / episode.accepted[_ONE_FRAME].max(axis=1)
-    )
-    present = np.linalg.norm(quick, axis=1) > state.thresholds.release[_ONE_FRAME]
+def is_outgrown(state: NoveltyState, b: float, settle: int) -> bool:
+    """Whether the change goes on, but is no more than its channels could have wandered since it began.
+
+    Their baselines are held, so they stray from them as a random walk would.
+    """
+    episode, limit = state.episode, state.thresholds.value[:STUCK]
+    leader, age = episode.clocks[LEADER], episode.clocks[FRAMES] - episode.clocks[LAST_ONSET_AT]
+    rough = state.departures.rough
+    rate = np.maximum(state.level.rate, _ROUGH_RATE * rough) * min(rough.sum() / _MANY_ROUGH, 1)
+    wandered = np.sqrt(1 + _WIDENING * rate * age / settle)
+    sizes = (episode.envelope[-1] / episode.accepted).max(axis=1)[:STUCK] / wandered * episode.involved
+    lasting = leader < STUCK and episode.hold[leader] >= 0.9 * episode.ceiling[0] * b
     return bool(
-        (departures.allowance[HOLD] > _OUTGROWN * episode.accepted).any() and (lasting.any() or present.any())
+        lasting
+        and wandered[episode.shares.argmax()] > _OUTGROWN
+        and (np.linalg.norm(sizes, axis=1) < limit).all()
     )
 
 
@@ -151,9 +159,7 @@ def is_back(state: NoveltyState) -> bool:
     way_back = ((episode.former - level.baseline) / level.unit * episode.shares)[episode.involved]
     gone = (state.departures.smooth[LEVEL] * episode.shares)[episode.involved]
     way_back = np.nan_to_num(way_back)
-    return not episode.clocks[DEAF_TICKS] and bool(
-        np.square(gone - way_back).sum() < _BACK**2 * np.square(way_back).sum()
-    )
+    return bool(np.square(gone - way_back).sum() < _BACK**2 * np.square(way_back).sum())
 
 
 def end(state: NoveltyState, adapt: bool) -> None:
@@ -179,8 +185,11 @@ def accept(state: NoveltyState, adapt: bool) -> None:
     moved: Any = (np.abs(departures.means) > _INVOLVED * state.thresholds.value[:COUNT, None]).any(axis=0)
     moved |= episode.involved & bool(recent)
     counted = moved & np.isfinite(innovations.spread)
-    episode.former[:] = np.where(moved, level.baseline, np.nan)
-    shifted = moved & ~level.modes.channels()
+    # A rough channel's excursions come and go, so unless it wanders its baseline only drifts after them.
+    gradual = moved & departures.rough & (level.rate == 0) & ~level.modes.channels()
+    shifted = moved & ~gradual & ~level.modes.channels()
+    episode.former[:] = np.where(shifted, level.baseline, np.nan)
+    level.frames[gradual] = np.minimum(level.frames[gradual], _GRADUAL_FRAMES)
     level.baseline[shifted] += (departures.drift[LEVEL] * level.unit)[shifted]
     level.home[shifted] = level.baseline[
         shifted
@@ -189,14 +198,17 @@ def accept(state: NoveltyState, adapt: bool) -> None:
     level.baseline[stood_still] = state.rounding.last[stood_still]
     innovations.centre[counted] += departures.drift[INNOVATION, counted] * innovations.spread[counted]
     level.frames[shifted], innovations.frames[moved], innovations.trusted[moved] = frames, frames, False
+    if (moved & ~shifted).any():
+        state.memory.keep_waiting(int(frames))
     state.frequencies.accept(moved)
     state.relations.accept()
-    # These tests mix the channels, so an allowance for some of them would not keep them quiet.
-    state.statistics.silence[_OF_MEMORY.start : STUCK] = state.statistics.silence[COUNT:] = SILENCE
+    state.statistics.silence[COUNT:] = SILENCE
     departures.peak[:] = departures.drift[:] = 0
     if state.regime[0]:
         departures.allowance[ONSET] = episode.accepted
     excuse(state, moved)
+    if moved.any():
+        departures.allowance[ONSET, _MIXING] = _DEAF
     episode.clocks[ONSET_AT] = episode.clocks[LAST_ONSET_AT] = episode.clocks[RETURN_AT] = LONG_AGO
     _resume(state, adapt)
 

@@ -26,6 +26,7 @@ from scusum.scores.aligned import AlignedModel
 
 _OF_MEANS = np.isin(np.arange(TESTS), [k for k in range(STUCK) if k % len(HORIZONS)])
 _MEANS_RATIO = 1.5  # b/M for a running mean, which its median of three guards already
+_TABLE_SLACK = 1.0  # an alternative that is learned as it goes has run lengths of ten times eᵇ and more
 _MIN_DEPARTURE = 1.3  # scales: a tenth of the blocks pass 1
 _FEW_CHANNELS = 1.5  # added to their number: a few channels have few ways to surprise, and need less margin
 # settle=auto, as a share of arl. A rough plant's false alarms may last, and must not take up more of its time.
@@ -87,12 +88,12 @@ def _fit_tables(
 ) -> tuple[Frequencies, float]:
     """Empty tables for the channels that follow one, and their threshold.
 
-    A CUSUM of log-likelihood ratios has a run length of at least eᵇ. A channel whose own statistic passes that b on
-    its training data does not follow its table.
+    A CUSUM of log-likelihood ratios has a run length of at least eᵇ. A channel whose own statistic passes b on its
+    training data by more than that slack does not follow its table.
     """
-    b = max(math.log(arl / frequencies.SHARE), 3.0)
+    b = max(math.log(arl) - _TABLE_SLACK, 3.0)
     tables = Frequencies.of(history.frames, varying | is_category, is_category)
-    follows = highest_statistics(copied(tables), history.frames, b / 3) < b
+    follows = highest_statistics(copied(tables), history.frames, b / 3) < b + _TABLE_SLACK
     tables = tables.only((follows | is_category)[tables.channels])
     return tables, b if len(tables.channels) else np.inf
 

@@ -19,6 +19,7 @@ _CENTRE_PACE = 0.25  # of a wandering channel's rate: its innovation moves less 
 _BIAS_RATE = (
     1 / 1_024
 )  # a channel that wanders out of its training range slowly biases the others' innovations too
+_MAX_TIES = 0.3  # of its frames: a channel that repeats more has no density either
 _TRIAL_NOISE = 0.1  # steps
 
 
@@ -38,13 +39,14 @@ def fit_innovations(
     u, x = (held.innovations[rows] - centre) / spread, (held.frames[rows - 1] - origin) / level.unit
     white, moments = are_white(u), feature_moments(u, x)
     rough = counted & ((~white & (len(u) >= MIN_WHITE_PAIRS)) | (level.rate > 0) | (level.cycle.gain > 0))
+    held_up = (held.frames[rows] == held.frames[rows - 1]).mean(axis=0) > _MAX_TIES
     driven = level.effects.any(
         axis=(1, 2)
     )  # the context may take them out of the network's range at any time
     trusted = (
         white
         & counted
-        & ~(tabled | rough | driven)
+        & ~(tabled | held_up | rough | driven)
         & (rough.sum() <= max(_MAX_ROUGH_SHARE * counted.sum(), 1))
     )
     longest_fold = max(sum(map(len, fold.runs)) for fold in model.model.held_out)

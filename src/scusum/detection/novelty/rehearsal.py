@@ -64,7 +64,7 @@ def rehearse(state: NoveltyState, history: History, held: History, settings: Set
     )
     modal, memory = state.level.modes.channels(), slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
     scale[memory] = np.maximum(scale[memory], _EDGE_SHARE * scale[LEVEL * len(HORIZONS)] * ~modal)
-    scale[STUCK] = _longest_repeats(history.frames)
+    scale[STUCK], state.episode.interval[:] = _repeats(history.frames)
     departures.scale[:] *= scale
     departures.least_scale[:], departures.moving[:] = departures.scale, moving
 
@@ -127,14 +127,15 @@ def _scales(peaks: Array, constant: Array) -> Array:
     return np.where(constant, np.maximum(scale, 1), scale)
 
 
-def _longest_repeats(frames: Array) -> Array:
-    """(d,): the repeats beyond which a channel is stuck; infinite if it cannot be."""
+def _repeats(frames: Array) -> tuple[Array, Array]:
+    """For each channel, the repeats beyond which it is stuck, or infinity, and the frames between its readings."""
     tied = frames[1:] == frames[:-1]
     totals = np.cumsum(tied, axis=0)
     runs = (totals - np.maximum.accumulate(np.where(tied, 0, totals), axis=0)).max(axis=0)
     steps = winsorised(np.nan_to_num(np.diff(frames, axis=0)), 0.05)
     smooth = (steps[1:] * steps[:-1]).sum(axis=0) > _SMOOTH_STEPS * (steps**2).sum(axis=0)
     # Ties that come by chance can cluster; those of a channel that is read every so many frames cannot.
-    regular = (runs <= 1) | (tied.mean(axis=0) > 0.8 * runs / (runs + 1))
+    regular = (runs <= 1) | (runs + 1 < 1.5 / np.maximum(1 - tied.mean(axis=0), 1e-9))
     rests = smooth | (runs > min(_MAX_REPEAT, len(frames) / 10))
-    return np.where(rests, np.inf, np.where(regular, 3, 10) * runs + 2.5)
+    longest = np.where(rests, np.inf, np.where(regular, 3, 10) * runs + 2.5)
+    return longest, np.where(regular & ~rests & (runs > 1), runs + 1, 1)

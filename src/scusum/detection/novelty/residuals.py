@@ -43,8 +43,10 @@ def find_residuals(state: NoveltyState, row: Array, fresh: bool, distances: Arra
     observe_rounding(rounding, y, level.unit, level.constant, level.baseline)
     level_residuals(level, y, row[2 * d], fresh, work[RAW_LEVEL], place)
     remembering = state.regime[0] == 0 and bool(state.learning.any())
-    memory_residuals(state.memory, place, remembering, distances, work[MEMORY])
     relation_residuals(state.relations, place, fresh, remembering, work[RELATION])
+    for c in level.context:  # a context that is new must not leave the other channels with too few neighbours
+        place[c] = 0.0
+    memory_residuals(state.memory, place, remembering, distances, work[MEMORY])
     for i in range(d):
         sure, coarseness = certainty(level.cycle, i), quantum[i] / level.unit[i]
         residual = mode_residual(

@@ -14,7 +14,14 @@ from scusum.detection.gate import PARTIAL, GatedPairs
 from scusum.detection.novelty import episodes, scanning
 from scusum.detection.novelty.departures import HORIZONS, LEVEL
 from scusum.detection.novelty.residuals import as_rows
-from scusum.detection.novelty.state import FRAMES, LAST_ONSET_AT, NEXT_TICK, ONSET_AT, NoveltyState
+from scusum.detection.novelty.state import (
+    DEAF_TICKS,
+    FRAMES,
+    LAST_ONSET_AT,
+    NEXT_TICK,
+    ONSET_AT,
+    NoveltyState,
+)
 from scusum.detection.novelty.thresholds import BLOCK
 from scusum.detection.scheme import TRACK, Crossing, Scheme
 from scusum.detection.state import copied, named_arrays, rebuilt
@@ -23,7 +30,6 @@ from scusum.scores.profile import Profile
 
 log = logging.getLogger("scusum")
 
-_WIDENING = 450  # so that a rough channel's allowance is 4 by the time that any change settles
 _FURTHEST = 1e100  # values are clipped here, so that no sum of them overflows
 
 
@@ -107,15 +113,17 @@ class Novelty(Scheme[NoveltyState]):
     def _has_settled(self, state: NoveltyState) -> bool:
         clocks, settle = state.episode.clocks, self.settings.settle
         lasted = clocks[FRAMES] - clocks[LAST_ONSET_AT]
-        early = self.settings.early and lasted % episodes.TICK == 0
-        return settle is not None and (lasted >= settle or (early and episodes.is_back(state)))
+        if settle is None or lasted >= settle:
+            return settle is not None
+        early = self.settings.early and lasted % episodes.TICK == 0 and not clocks[DEAF_TICKS]
+        return early and (episodes.is_back(state) or episodes.is_outgrown(state, self.settings.b, settle))
 
     def _keep_up(self, state: NoveltyState, adapt: bool) -> None:
         clocks, ticking = state.episode.clocks, episodes.needs_ticks(state)
         if clocks[FRAMES] == 1:  # the first frame shows how the stream is rounded
             state.relations.refit_if_due(state.rounding.quantum / state.level.unit)
         if ticking and clocks[FRAMES] == clocks[NEXT_TICK]:
-            episodes.tick(state, adapt, _WIDENING / (self.settings.settle or np.inf) * self.settings.early)
+            episodes.tick(state, adapt)
         if clocks[FRAMES] % BLOCK == 0:
             # A block that lies wholly within an alarm says nothing about what is normal.
             if adapt and (not state.regime[0] or clocks[FRAMES] - clocks[ONSET_AT] < BLOCK):
@@ -129,12 +137,12 @@ class Novelty(Scheme[NoveltyState]):
     def _crossing(self, outcome: int, row: int, index: int, mode: int, state: NoveltyState) -> Crossing:
         episode, settings, left = state.episode, self.settings, int(state.regime[0])
         lasted = int(episode.clocks[FRAMES] - episode.clocks[ONSET_AT])
-        if outcome == scanning.RETURN and not episodes.lingers(state):
+        if outcome == scanning.RETURN:
             episodes.end(state, settings.adapt)
             return Crossing(
                 row, min(int(episode.left_at[0]), index), episode.ceiling[0] * settings.b, left, 0
             )
-        if outcome < 0:
+        if outcome == scanning.NOTHING:
             episodes.accept(state, settings.adapt)
             return Crossing(row, index - lasted, float(episode.hold.max()), left, 0, settled=True)
         crossing = Crossing(

@@ -57,7 +57,8 @@ class Episode(NamedTuple):
     shares: Array  # (d,): and in all the onsets of this alarm
     involved: Array  # (d,): channels that it concerns, which do not learn while it lasts
     excused: Array  # (d,): channels that keep an allowance for an accepted change
-    envelope: Array  # (2, COUNT, 2, d): peaks of the departures in the last tick, and before it
+    envelope: Array  # (3, COUNT, 2, d): peaks of the departures in the last tick, before it, and of late
+    interval: Array  # (d,): frames between a channel's readings
     former: Array  # (d,): the baselines before the last accepted change
     accepted: Array  # (COUNT, 2, d): the allowance for what was accepted before this alarm
 
@@ -103,7 +104,8 @@ def new_episode(d: int) -> Episode:
         shares=np.zeros(d),
         involved=np.zeros(d, bool),
         excused=np.zeros(d, bool),
-        envelope=np.zeros((2, COUNT, 2, d)),
+        envelope=np.zeros((3, COUNT, 2, d)),
+        interval=np.ones(d),
         former=np.full(d, np.nan),
         accepted=np.ones((COUNT, 2, d)),
     )

@@ -28,6 +28,7 @@ _LONE_DEPARTURE_SHARE = 0.8  # the same when the tilts are off
 # for all being rough, were measured on the labelled streams. The second is for each of the departures' residuals:
 # the network's is the widest, as its folds saw the data on both sides of what they held out.
 _MOVING_MARGIN, _ROUGH_MARGINS = 1.0, (1.2, 0.5, 0.2, 0.1)
+_EASING, _MIN_MARGIN = 0.4, 0.9  # in the logarithm of the margins, for each arl of calm beyond the first
 _OVERRULING = 3  # times the alarms that all tests together may raise
 _MIN_SLOPE = 0.06  # of the upper quantile, for each factor e: less than Gaussian maxima have
 _SHORT_MARGIN = 1.0  # over √blocks, on the threshold, for the error of quantiles from a short record
@@ -43,6 +44,7 @@ class Thresholds(NamedTuple):
     value: Array  # a departure's norm, or another test's statistic; infinite for a test that is off
     floor: Array  # the least value. For a tilt or the frequencies, that which its own law gives.
     rarity: Array  # the chance with which a block may pass it
+    calm: Array  # frames since the last change, and the factor by which calm has lowered the margins
     alarms: Array  # (1,): false alarms in a block, of all tests together
     margin: Array  # the factor on what the record gives
     usual: Array  # a departure's size on most frames
@@ -73,6 +75,7 @@ class Thresholds(NamedTuple):
             floor=floor,
             rarity=rarity,
             alarms=np.array([BLOCK / arl]),
+            calm=np.array([0.0, 1.0]),
             margin=margin,
             usual=np.zeros(TESTS),
             release=_RELEASE * floor,
@@ -85,9 +88,18 @@ class Thresholds(NamedTuple):
         self.record[:, :-1] = self.record[:, 1:]
         self.record[:, -1] = np.minimum(self.highest, _MAX_ENTRY * self.value)
         self.blocks[0] += 1
+        self.calm[0] += BLOCK
+        if self.calm[0] * self.alarms[0] > BLOCK:  # for longer than arl
+            self.calm[1] = max(
+                self.calm[1] * math.exp(-_EASING * self.alarms[0]), _MIN_MARGIN / self.margin.max()
+            )
         # Sorting is the dear part, and one block hardly moves a long record.
         if self.blocks[0] >= 8 or np.isnan(self.record[departures.LEVEL * len(departures.HORIZONS), -64]):
             self.refresh()
+
+    def note_change(self) -> None:
+        """Win back the margin that calm takes away, on average, between alarms that come once in `arl`."""
+        self.calm[:] = 0, min(self.calm[1] * math.exp(_EASING / math.e), 1)
 
     def refresh(self) -> None:
         """Set the thresholds from the record."""
@@ -107,7 +119,13 @@ class Thresholds(NamedTuple):
             excess * _CHANCE_EXCESS > _MAX_EXCESS, np.inf, np.maximum(excess, 1) ** 2 * self.floor
         )
         self.value[:] = np.where(
-            sized, np.maximum(level * (self.margin + _SHORT_MARGIN / np.sqrt(count)), self.floor), lawful
+            sized,
+            np.maximum(
+                level
+                * (np.maximum(self.margin * self.calm[1], _MIN_MARGIN) + _SHORT_MARGIN / np.sqrt(count)),
+                self.floor,
+            ),
+            lawful,
         )
         self.floor[np.isinf(self.value)] = np.inf  # a test that is off adds no more to its record
         self.value[departures.STUCK] = self.floor[departures.STUCK]

@@ -9,7 +9,7 @@ PARTS = {
     part.__name__: part
     for part in (
         scoring.batch, scoring.stepping, scoring.peer, training.step, training.epoch, scoring.sweep,
-        commands.start, commands.length, commands.fleet, scoring.growth,
+        commands.start, commands.length, commands.learning_memory, commands.fleet, scoring.growth,
     )
 }  # fmt: skip
 

@@ -54,14 +54,26 @@ def start() -> Iterator[Row]:
     yield cost("the same without `post`", detecting[1], torch, 2)
 
 
-def length() -> Iterator[Row]:
+def _on_long_files(sizes: tuple[int, ...], with_post: bool) -> dict[int, tuple[float, float]]:
+    """Seconds and peak megabytes, by the number of rows. `sizes` count in 100,000 rows."""
     with tempfile.TemporaryDirectory() as name:
         folder, part, found = Path(name), _table(100_000), {}
-        for parts in (1, 10, 100):
+        for parts in sizes:
             with open(folder / "long.csv", "wb") as file:
                 for k in range(parts):
                     part.write_csv(file, include_header=k == 0, float_precision=5)
-            found[parts * len(part)] = _measured(_detect(folder, "long.csv"))
+            found[parts * len(part)] = _measured(_detect(folder, "long.csv", with_post=with_post))
+    return found
+
+
+def learning_memory() -> Iterator[Row]:
+    (_, before), (_, after) = _on_long_files((10, 100), with_post=False).values()
+    work = "peak memory without `post` on 10,000,000 rows, against 1,000,000"
+    yield Row(work, f"{after:.0f} MB", f"{before:.0f} MB", f"{after / before:.2f} ×", "≤ 1.2")
+
+
+def length() -> Iterator[Row]:
+    found = _on_long_files((1, 10, 100), with_post=True)
     for (short, before), (long, after) in itertools.pairwise(found.items()):
         work = f"`scusum detect` on {long:,} CSV rows, against {short:,}"
         yield Row(

@@ -222,7 +222,7 @@ def test_an_installed_package_runs_from_any_folder(tmp_path, kit, origin):
     shutil.rmtree(source)
     os.mkdir("elsewhere")
     options = {"cwd": "elsewhere", "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}, "text": True}
-    where = "from scusum.training.recipe import config_folder; print(config_folder())"
+    where = "from scusum.settings import config_folder; print(config_folder())"
     assert subprocess.check_output([sys.executable, "-c", where], **options).startswith(
         str(tmp_path / "site")
     )

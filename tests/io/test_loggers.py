@@ -42,7 +42,7 @@ BOOKKEEPING = {
     "received": 1_709_164_680_000 + 10_000 * ROWS + RNG.integers(0, 40, N),
     "SampleTimeFine": 16_667 * ROWS,
     "hour": TIMES.hour,
-    "day_of_week": TIMES.dayofweek,
+    "day_of_week": TIMES.day_of_week,
 }
 MEASUREMENTS = {
     "energy_kWh": 500 + np.cumsum(RNG.uniform(9, 11, N)),

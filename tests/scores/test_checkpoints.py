@@ -20,7 +20,7 @@ def saved(autoregression, tmp_path_factory):
 def test_a_checkpoint_stands_alone(saved, autoregression):
     model, path = saved
     content = torch.load(path, weights_only=True)
-    assert (content["version"], content["architecture"]["name"]) == (1, "default")
+    assert (content["version"], content["architecture"]["name"]) == (2, "default")
     assert content["channels"] == list("01234")
     assert content["provenance"]["sources"][0]["frames"] == 600
     data, loaded = autoregression(20, 1) + 50, scusum.load(path)

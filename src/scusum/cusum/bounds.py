@@ -13,7 +13,10 @@ _LARGEST_EXPONENT = 700.0  # a lower bound may be lowered, and beyond this it wo
 
 @dataclass(frozen=True)
 class Concentration:
-    """μ = factor·M. Only a factor from Doeblin's constants makes the bounds a guarantee."""
+    """μ = factor·M.
+
+    Only equation (22), with the Doeblin constants of the chain of pairs, makes the bounds a guarantee.
+    """
 
     factor: float
     guaranteed: bool
@@ -25,7 +28,7 @@ class Concentration:
             return cls(require_positive("mu.factor", factor), guaranteed=False)
         if steps is None or share is None:
             raise InputError(
-                "mu.l and mu.lambda are Doeblin's constants, and go together. Give both or neither."
+                "mu.l and mu.lambda are the Doeblin constants of the chain of pairs. Give both or neither."
             )
         if require_positive("mu.lambda", share) > 1:
             raise InputError(f"mu.lambda={share} must be at most 1.")
@@ -38,19 +41,19 @@ class Concentration:
 
 
 def run_length_bound(b: float, mu: float, delta: float) -> float | None:
-    """ARL ≥ (2√2/3)·exp(4δ(b − μ)/μ²), for b > μ."""
+    """Theorem VI.2: ARL ≥ (2√2/3)·exp(4δ(b − μ)/μ²), for b > μ."""
     if b <= mu or delta <= 0:
         return None
     return 2 * math.sqrt(2) / 3 * math.exp(min(4 * (delta / mu) * (b / mu - 1), _LARGEST_EXPONENT))
 
 
 def delay_bound(b: float, mu: float, drift: float) -> float | None:
-    """Delay ≲ 1 + n₀, with n₀ = ⌊(b + μ)/I⌋. It holds as b grows."""
+    """Theorem VII.1: delay ≲ 1 + n₀, with n₀ = ⌊(b + μ)/I⌋. It holds as b grows."""
     return 1 + (b + mu) // drift if drift > 0 else None
 
 
 def finite_delay_bound(b: float, mu: float, drift: float) -> float | None:
-    """What the proof gives for any b: 2 + n₀ + √(2π(n₀ + 1)/C) + (2/C)·exp(−C(n₀ + 1)/2), with C = 2I²/μ²."""
+    """Its proof, for any b: 2 + n₀ + √(2π(n₀ + 1)/C) + (2/C)·exp(−C(n₀ + 1)/2), with C = 2I²/μ²."""
     steps = delay_bound(b, mu, drift)  # n₀ + 1
     if steps is None or (C := 2 * (drift / mu) ** 2) == 0:
         return None

@@ -1,4 +1,4 @@
-"""The run length of the CUSUM on one long pre-change sequence, and the threshold that gives a wanted one."""
+"""The run length of equation (16) on one long pre-change sequence, and the threshold that gives a wanted one."""
 
 import math
 
@@ -8,7 +8,7 @@ from scusum.cusum.grid import scan_grid
 from scusum.cusum.recursion import bound, peak
 from scusum.data.trajectory import Array
 
-_ENOUGH_ALARMS = 20
+_ENOUGH_ALARMS = 20  # fix a run length to about a fifth
 _FIT_SPAN = 8  # ratio of the two run lengths that the exponential growth is measured between
 
 

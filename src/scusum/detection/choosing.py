@@ -59,9 +59,13 @@ def choose_scheme(
         # Many recordings show between them what the normal can do.
         tables = Frequencies.of(normal.frames, ~(pre.context | level.constant), is_category)
         unsuited = level.rate.any() or level.cycle.gain.any() or tables.has_atoms()
+        steps = np.diff(normal.frames[:, ~level.constant], axis=0)
+        doubtful = (
+            len(tables.channels) or level.modes.channels().any() or ((steps == 0).mean(axis=0) > 0.5).any()
+        )
         if unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
             allowed = min(_UNSUITED_FACTOR * allowed + _UNSUITED_FRAMES, LONGEST_TRIAL / 2)
-        elif not len(tables.channels) or allowed <= 2 * options.guard_ratio(gate.order):
+        elif not doubtful or allowed <= 2 * options.guard_ratio(gate.order):
             return rival
     if len(names) > 1 and options.settle == "auto":  # a fault that post describes is no new normal
         options = replace(options, settle=None)

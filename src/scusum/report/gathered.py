@@ -13,14 +13,19 @@ from scusum.report.canvas import canvas, colour, text
 _MAX_PANELS = 6
 
 
-def plot_gathered(path: Path, rows: Sequence[Row], settings: Sequence[str], shown: Figure, best: Sequence[Row]) -> Path:
+def plot_gathered(
+    path: Path, rows: Sequence[Row], settings: Sequence[str], shown: Figure, best: Sequence[Row]
+) -> Path:
     """Each job's figure and the means over seeds, in a panel for each setting that was varied."""
     rows = [row for row in rows if row.get(shown.column) is not None]
     names = list(settings[:_MAX_PANELS]) or ["job"]
     means = over_seeds(rows, settings or names)
     layers: list[tuple[Sequence[Row], str, dict[str, Any]]] = [(means, "a job", {"color": colour(0)})]
     if len(means) < len(rows):
-        layers = [(rows, "a seed", {"color": "#aaaaaa", "markersize": 3}), (means, "mean", {"color": colour(0)})]
+        layers = [
+            (rows, "a seed", {"color": "#aaaaaa", "markersize": 3}),
+            (means, "mean", {"color": colour(0)}),
+        ]
     if settings and best:
         layers.append((best, "lowest of those that compare", {"color": colour(1)}))
     columns = min(len(names), 3)

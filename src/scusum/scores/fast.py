@@ -14,7 +14,9 @@ from scusum.scores.networks.base import Program, ScoreNetwork, as_matrix
 from scusum.scores.networks.compiled_pass import HYVARINEN, INNOVATION, LOG_DENSITY
 
 LIVE_PAIRS = 32  # calls with no more pairs come from a live stream, and many more will follow
-PAYING_VALUES = 250_000  # torch scores this many in about the time that loading the compiled code takes
+PAYING_VALUES = (
+    40_000  # in one call; a job with only smaller ones is over sooner than the compiled code is loaded
+)
 _BLOCK_PAIRS = 64  # their arrays fit the cache, and BLAS takes their products on one thread
 _WIDE, _WIDE_BLOCK_PAIRS = 128, 256  # with more channels, the weights have to stream through the cache
 _TASK_VALUES = 32_768  # a few milliseconds of work, against the 50 µs that handing it to a thread costs
@@ -34,7 +36,6 @@ class FastScorer:
     def __init__(self, network: ScoreNetwork, gather: Gather, directions: Tensor | None = None) -> None:
         self._network, self._gather, self._directions = network, gather, directions
         self._block = _BLOCK_PAIRS if gather.dim <= _WIDE else _WIDE_BLOCK_PAIRS
-        self._values = 0
 
     @cached_property
     def _program(self) -> Program | None:
@@ -44,15 +45,16 @@ class FastScorer:
         return self._network.program(self._gather.centre, self._gather.scale, directions)
 
     def pays(self, pairs: int, live: bool = True) -> bool:
-        """Whether there is a compiled pass, and by now enough work to be worth loading it.
+        """Whether there is a compiled pass, and this call is worth loading it.
+
+        Earlier calls do not count: the two passes differ by rounding, and the same call must give the same bits.
 
         Args:
             pairs: How many are about to be scored.
             live: Whether a few pairs are the sign of a live stream, and not a single look at some.
         """
-        if self._values < PAYING_VALUES:
-            self._values += PAYING_VALUES if live and 0 < pairs <= LIVE_PAIRS else pairs * self._gather.dim
-        return self._values >= PAYING_VALUES and pairs > 0 and self._program is not None
+        worth_it = (live and pairs <= LIVE_PAIRS) or pairs * self._gather.dim >= PAYING_VALUES
+        return worth_it and pairs > 0 and self._program is not None
 
     def innovations(self, y: Array, x: Array) -> Array:
         """The network's `innovation`."""

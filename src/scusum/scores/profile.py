@@ -65,7 +65,7 @@ class Profile:
 
 
 def _usual(sizes: Array) -> Array:
-    """A high quantile of each column that a few wild values cannot move, even if most values are zero."""
+    """A high quantile of each column that a few outliers cannot move, even if most values are zero."""
     usual = np.quantile(sizes, 0.9, axis=0) * 1.2
     for channel in np.flatnonzero((sizes == 0).mean(axis=0) > 0.5):
         moves = sizes[sizes[:, channel] > 0, channel]

@@ -33,7 +33,7 @@ _MAX_REFUSALS = 2  # proposals of a lag that fail, before the search ends
 # 50 frames has about 0.1, so a smaller gain could not shorten a delay by much.
 _MIN_GAIN = 0.01, 0.001
 _OUTLYING_SHARE = 0.01  # of the pairs' gains, which are clipped at each end
-_MAX_CONFUSED = 0.05  # of single pairs; below it the delay is that of the guard against wild frames already
+_MAX_CONFUSED = 0.05  # of single pairs; below it the delay is that of the guard against outliers already
 _MIN_MIXTURE_PAIRS = 5_000, 1_000  # in the first regime and in each other one, for the mixture to be tried
 _MIN_MIXTURE_EPOCHS = 10  # a trial takes as long as so many, so a lower trainer.max_epochs rules it out
 _MAX_TIED_SHARE = 0.25  # of the channels; beyond it the data has too little of a density for a mixture

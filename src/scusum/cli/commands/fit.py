@@ -1,15 +1,12 @@
 """`scusum fit`: a calibrated detector."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from scusum.cli.context import Context
 from scusum.cli.regime_training import draw_curves, train_regimes, validation_loss
-from scusum.data.notes import note, quoted
+from scusum.data.labelled import by_label
+from scusum.data.notes import quoted
 from scusum.data.trajectory import Trajectory
 from scusum.detection.fitting import check_regime_names
 from scusum.detection.options import FitOptions
@@ -37,17 +34,17 @@ def run(context: Context) -> float:
     calibration = (
         None
         if settings["calibration"] is None
-        else recordings(settings["calibration"], reading, fitting.categories, settings.get("context"))
+        else recordings(settings["calibration"], reading, fitting.categories, settings["context"])
     )
     pre_label = None
     if settings["input"] is None:
         sources = load_sources(
-            settings["pre"], _named(settings["post"]), reading, fitting.categories, settings.get("context")
+            settings["pre"], _named(settings["post"]), reading, fitting.categories, settings["context"]
         )
     else:
         pre_label = label_text(required(settings, "pre", "With input=, give the label of normal operation."))
         sources = _labelled_sources(settings, pre_label, reading)
-        calibration = calibration and _with_label(_by_label(calibration), pre_label, reading)
+        calibration = calibration and _with_label(by_label(calibration), pre_label, reading)
     check_nothing_trained(context.given, sources)
     trained: dict[str, Model] = {}
     folders = FileNames()
@@ -71,8 +68,7 @@ def run(context: Context) -> float:
     write_json(context.out / "metrics.json", metrics)
     draw_curves(context, trained)
     context.tracker.record(metrics)
-    print(*detector.metrics["findings"], sep="\n", end="\n" if detector.metrics["findings"] else "")
-    print(calibration_text(detector.metrics))
+    print(*detector.metrics["findings"], calibration_text(detector.metrics), sep="\n")
     print(f"Detector: {context.home / 'detector.pt'}")
     if len(sources) > 1:
         return float(detector.metrics["expected_delay"])
@@ -93,9 +89,7 @@ def _labelled_sources(settings: Mapping[str, Any], pre_label: str, reading: Read
         raise InputError(
             "post cannot be given with input=, where every label but pre is a regime of its own."
         )
-    regimes = _by_label(
-        recordings(settings["input"], reading, settings["categories"], settings.get("context"))
-    )
+    regimes = by_label(recordings(settings["input"], reading, settings["categories"], settings["context"]))
     pre = _with_label(regimes, pre_label, reading)
     del regimes[pre_label]
     check_regime_names(list(regimes))
@@ -110,28 +104,3 @@ def _with_label(
             f"pre={label} is not a value of column {reading.label!r}, which has {quoted(list(regimes))}."
         )
     return regimes[label]
-
-
-def _by_label(trajectories: Sequence[Trajectory]) -> dict[str, list[Trajectory]]:
-    """Each stretch of one label as a trajectory of its own, so that no pair spans a change."""
-    regimes: dict[str, list[Trajectory]] = {}
-    for one in trajectories:
-        if one.labels is None:
-            raise InputError(f"{one.source}: has no label column. Give labelled tables, or use pre=PATHS.")
-        if unlabelled := int((one.labels == "").sum()):
-            note(str(one.source), f"left out {unlabelled:,} frames that have no label")
-        edges = [0, *(np.flatnonzero(one.labels[1:] != one.labels[:-1]) + 1).tolist(), len(one)]
-        for start, stop in pairwise(edges):
-            if label := str(one.labels[start]):
-                first, last = np.searchsorted(one.breaks, [start + 1, stop])
-                stretch = replace(
-                    one,
-                    frames=one.frames[start:stop],
-                    breaks=one.breaks[first:last] - start,
-                    source=f"{one.source} (label {label!r})",
-                    time=None if one.time is None else one.time[start:stop],
-                    labels=None,
-                    groups=None,
-                )
-                regimes.setdefault(label, []).append(stretch)
-    return regimes

@@ -44,12 +44,13 @@ _DEAF = 1e9  # an allowance that nothing exceeds
 _HEADROOM = 2.0  # times its own peak that a channel must reach for a further alarm
 _BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other channels
 _INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
+_UNUSUAL = 1.5  # or scales, which a channel that is as before seldom reaches in these frames
 _BLAMED = 0.25  # or this share of the leading channel's evidence
 _FADING, _FORGETTING = 0.97, 0.7  # in each tick: of what an allowance covers, and of what counts as lately
 _SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
 _OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
 _MIXING = slice(_OF_MEMORY.start, STUCK)  # departures in which an accepted change shows in other channels too
-_WIDENING = 350  # so that a rough channel may stray by 3.5 thresholds by the time that any change settles
+_WIDENING = 250  # so that a rough channel may stray by 3 thresholds by the time that any change settles
 _OUTGROWN = 1.5  # the least such factor at which an alarm is given up
 _GRADUAL_FRAMES = 512
 _BACK = 0.4  # of the way to the former baseline that may be left
@@ -109,7 +110,9 @@ def tick(state: NoveltyState, adapt: bool) -> None:
         if clocks[DEAF_TICKS]:
             return
         if alarmed:
-            episode.involved[:] |= (earlier > _INVOLVED * limit * episode.accepted).any(axis=(0, 1))
+            episode.involved[:] |= (earlier > np.minimum(_INVOLVED * limit, _UNUSUAL) * episode.accepted).any(
+                axis=(0, 1)
+            )
             state.learning[:] = adapt & ~episode.involved
     if not alarmed:
         episode.excused[:] &= (earlier > _INVOLVED * limit).any(axis=(0, 1))

@@ -26,11 +26,14 @@ from scusum.scores.aligned import AlignedModel
 
 _OF_MEANS = np.isin(np.arange(TESTS), [k for k in range(STUCK) if k % len(HORIZONS)])
 _MEANS_RATIO = 1.5  # b/M for a running mean, which its median of three guards already
+# Resampling cannot show the tilts what the data never did. For all channels rough, and for each factor e by which
+# arl exceeds the held-out data:
+_ROUGH_TILT_MARGIN, _SHORT_TILT_MARGIN = 1.5, 0.12
 _TABLE_SLACK = 1.0  # an alternative that is learned as it goes has run lengths of ten times eᵇ and more
 _MIN_DEPARTURE = 1.3  # scales: a tenth of the blocks pass 1
 _FEW_CHANNELS = 1.5  # added to their number: a few channels have few ways to surprise, and need less margin
 # settle=auto, as a share of arl. A rough plant's false alarms may last, and must not take up more of its time.
-_SETTLE_STEADY, _SETTLE_ROUGH, _MIN_SETTLE, _MAX_SETTLE = 0.2, 0.08, 240, 10_000
+_SETTLE_STEADY, _SETTLE_ROUGH, _MIN_SETTLE, _MAX_SETTLE = 0.2, 0.07, 220, 10_000
 
 
 def fit_novelty(
@@ -52,6 +55,11 @@ def fit_novelty(
     )
     varying = (watched & ~level.constant).sum() + _FEW_CHANNELS
     rough_share, moving_share = rough.sum() / varying, (rough & (level.rate > 0)).sum() / varying
+    tilt_floors *= (
+        1
+        + _ROUGH_TILT_MARGIN * rough_share
+        + _SHORT_TILT_MARGIN * max(math.log(options.arl / len(held.frames)), 0)
+    )
     floors = np.r_[np.full(STUCK, _MIN_DEPARTURE), 1, tilt_floors, table_floor]
     shares = np.array([*(alternative.share for alternative in ALTERNATIVES), frequencies.SHARE])
     # Only the network's innovations are spoiled by an outlier in an earlier frame.

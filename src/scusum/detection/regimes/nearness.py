@@ -5,8 +5,9 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.scores.aligned import AlignedModel
 
-_SLACK = 0.02
-_ROWS = 256
+_SLACK = 0.02  # added to D for each channel, so that a frame on top of a landmark is no infinite evidence
+_MAX_SEPARATION = 100  # squared deviations between the means; beyond it one channel would be all that counts
+_ROWS = 256  # at a time, so that their distances stay in the cache
 
 
 class Nearness:
@@ -20,7 +21,7 @@ class Nearness:
     def __init__(self, first: AlignedModel, second: AlignedModel) -> None:
         one, two = first.profile, second.profile
         variance = (one.deviation**2 + two.deviation**2) / 2
-        separation = np.minimum((one.mean - two.mean) ** 2 / variance, 100)
+        separation = np.minimum((one.mean - two.mean) ** 2 / variance, _MAX_SEPARATION)
         emphasis = (1 + separation / 4) * ~(one.constant & two.constant & (separation < 1))
         self.centre, self.scale, self.slack = one.mean, np.sqrt(emphasis / variance), _SLACK * emphasis.sum()
         marks = [self._placed(aligned.model.landmarks[:, aligned.places]) for aligned in (first, second)]

@@ -157,7 +157,7 @@ def is_outgrown(state: NoveltyState, b: float, settle: int) -> bool:
 
 
 def is_back(state: NoveltyState) -> bool:
-    """Whether this alarm is the stream going back to what was normal before the last accepted change."""
+    """Whether this alarm is the stream going back to what was normal before the changes that were accepted."""
     episode, level = state.episode, state.level
     way_back = ((episode.former - level.baseline) / level.unit * episode.shares)[episode.involved]
     gone = (state.departures.smooth[LEVEL] * episode.shares)[episode.involved]
@@ -191,7 +191,12 @@ def accept(state: NoveltyState, adapt: bool) -> None:
     # A rough channel's excursions come and go, so unless it wanders its baseline only drifts after them.
     gradual = moved & departures.rough & (level.rate == 0) & ~level.modes.channels()
     shifted = moved & ~gradual & ~level.modes.channels()
-    episode.former[:] = np.where(shifted, level.baseline, np.nan)
+    # A fault may settle in several steps, and its end leads back to where the first began.
+    episode.former[:] = (
+        np.nan
+        if is_back(state)
+        else np.where(np.isnan(episode.former) & shifted, level.baseline, episode.former)
+    )
     level.frames[gradual] = np.minimum(level.frames[gradual], _GRADUAL_FRAMES)
     level.baseline[shifted] += (departures.drift[LEVEL] * level.unit)[shifted]
     level.home[shifted] = level.baseline[

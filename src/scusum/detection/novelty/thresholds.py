@@ -29,6 +29,8 @@ _LONE_DEPARTURE_SHARE = 0.8  # the same when the tilts are off
 # the network's is the widest, as its folds saw the data on both sides of what they held out.
 _MOVING_MARGIN, _ROUGH_MARGINS = 1.0, (1.2, 0.5, 0.2, 0.1)
 _EASING, _MIN_MARGIN = 0.4, 0.9  # in the logarithm of the margins, for each arl of calm beyond the first
+# For the innovations of single frames, whose tail is lighter than exponential if they are white.
+_BURST_MARGIN = 0.82
 _OVERRULING = 3  # times the alarms that all tests together may raise
 _MIN_SLOPE = 0.06  # of the upper quantile, for each factor e: less than Gaussian maxima have
 _SHORT_MARGIN = 1.0  # over √blocks, on the threshold, for the error of quantiles from a short record
@@ -70,6 +72,7 @@ class Thresholds(NamedTuple):
         margin[: departures.STUCK] = np.repeat(
             1 + _MOVING_MARGIN * moving + np.array(_ROUGH_MARGINS) * rough, len(departures.HORIZONS)
         )
+        margin[0] *= _BURST_MARGIN
         return cls(
             value=floor.copy(),
             floor=floor,
@@ -118,15 +121,9 @@ class Thresholds(NamedTuple):
         lawful = np.where(
             excess * _CHANCE_EXCESS > _MAX_EXCESS, np.inf, np.maximum(excess, 1) ** 2 * self.floor
         )
-        self.value[:] = np.where(
-            sized,
-            np.maximum(
-                level
-                * (np.maximum(self.margin * self.calm[1], _MIN_MARGIN) + _SHORT_MARGIN / np.sqrt(count)),
-                self.floor,
-            ),
-            lawful,
-        )
+        margin = np.maximum(self.margin * self.calm[1], np.minimum(self.margin, _MIN_MARGIN))
+        margin += _SHORT_MARGIN / np.sqrt(count)
+        self.value[:] = np.where(sized, np.maximum(level * margin, self.floor), lawful)
         self.floor[np.isinf(self.value)] = np.inf  # a test that is off adds no more to its record
         self.value[departures.STUCK] = self.floor[departures.STUCK]
         self.usual[:] = np.where(sized, quantile(0.1), 0)

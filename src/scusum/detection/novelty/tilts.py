@@ -33,8 +33,11 @@ ALTERNATIVES = (
     Alternative("dynamics", 0.45, 0.015),  # f = uᵢxⱼ
     Alternative("nonlinear dynamics", 0.10, 0.015),  # f = uᵢ exp(−xⱼ²)
     Alternative("correlation", 0.04, 0.02),  # f = uᵢuⱼ
+    Alternative("noise by level", 0.04, 0.015),  # f = |uᵢ| exp(−xᵢ²)
 )
-SHIFT, _, NOISE, _, SHAPE, AUTOCORRELATION, DYNAMICS, NONLINEAR, CORRELATION = range(len(ALTERNATIVES))
+SHIFT, _, NOISE, _, SHAPE, AUTOCORRELATION, DYNAMICS, NONLINEAR, CORRELATION, SPREAD = range(
+    len(ALTERNATIVES)
+)
 RATES = np.array([alternative.rate for alternative in ALTERNATIVES])
 
 MAX_COUPLED = 64  # with more channels, each is coupled to its own past alone, as the cost grows with d²
@@ -54,16 +57,19 @@ class Tilts(NamedTuple):
     channel_means: Array  # (6, d)
     coupling_means: Array  # (3, d, d), or (3, d, 1) beyond MAX_COUPLED channels
     last_innovation: Array  # (d,)
+    spread_means: Array  # (d,)
     factors: Array  # (3, d): room for x, exp(−x²) and u
 
     @classmethod
     def of(cls, moments: Array) -> "Tilts":
         d = moments.shape[-1]
         coupling = np.zeros((3, d, d if d <= MAX_COUPLED else 1))
-        return cls(moments, np.zeros((AUTOCORRELATION + 1, d)), coupling, np.zeros(d), np.zeros((3, d)))
+        return cls(
+            moments, np.zeros((AUTOCORRELATION + 1, d)), coupling, np.zeros(d), np.zeros(d), np.zeros((3, d))
+        )
 
     def forget(self) -> None:
-        self.channel_means[:] = self.coupling_means[:] = self.last_innovation[:] = 0
+        self.channel_means[:] = self.coupling_means[:] = self.last_innovation[:] = self.spread_means[:] = 0
 
 
 def feature_moments(u: Array, x: Array) -> Array:
@@ -89,7 +95,7 @@ def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array, pace: float) -> N
 
     u is NaN where it does not count.
     """
-    moments, means, couplings, last, factors = tilts
+    moments, means, couplings, last, spreads, factors = tilts
     d, coupled = len(u), couplings.shape[2]
     for i in range(d):
         counts = not np.isnan(u[i])
@@ -103,6 +109,9 @@ def tilt_terms(tilts: Tilts, u: Array, x: Array, terms: Array, pace: float) -> N
             f, theta = feature if counts else 0.0, _shrunk(means[k, i], RATES[k])
             terms[k, i] = theta * (f - 0.5 * theta) if f != 0.0 else 0.0
             means[k, i] += pace * RATES[k] * (f - means[k, i])
+        f, theta = size * factors[1, i], _shrunk(spreads[i], RATES[SPREAD])
+        terms[SPREAD, i] = theta * (f - 0.5 * theta) if counts else 0.0
+        spreads[i] += pace * RATES[SPREAD] * (f - spreads[i])
         last[i] = factors[2, i]
     for kind in range(3):
         rate = RATES[DYNAMICS + kind]

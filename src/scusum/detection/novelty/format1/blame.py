@@ -7,7 +7,7 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection.novelty import tilts as kinds
 
-BURST, SPIKE, LEVEL, STUCK = range(len(kinds.ALTERNATIVES), len(kinds.ALTERNATIVES) + 4)
+BURST, SPIKE, LEVEL, STUCK = range(kinds.CORRELATION + 1, kinds.CORRELATION + 5)
 _MIN_VARIANCE = 0.05  # keeps the logarithm finite for a channel that has stopped
 
 

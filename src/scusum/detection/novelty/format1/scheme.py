@@ -13,7 +13,7 @@ from scusum.data.trajectory import Array
 from scusum.detection.feed import Arrivals
 from scusum.detection.gate import PARTIAL, GatedPairs
 from scusum.detection.novelty.format1.blame import BURST, LEVEL, SPIKE, STUCK, Recent, shares
-from scusum.detection.novelty.tilts import MAX_INNOVATION, Tilts, tilt_terms
+from scusum.detection.novelty.tilts import MAX_INNOVATION, RATES, Tilts, tilt_terms
 from scusum.detection.scheme import TRACK, Crossing, Scheme
 from scusum.scores.aligned import AlignedModel
 
@@ -98,12 +98,10 @@ class FixedNovelty(Scheme[FixedState]):
         self, evidence: Array, status: Array, index: int, mode: int, state: FixedState, trace: Array
     ) -> Crossing | None:
         base, (b, M) = self.baseline, self._limits
-        tilts = Tilts(
-            base.moments,
-            state.channel_means,
-            state.coupling_means,
-            state.last_innovation,
-            np.zeros((3, len(base.centre))),
+        tilts = Tilts.of(base.moments)._replace(
+            channel_means=state.channel_means,
+            coupling_means=state.coupling_means,
+            last_innovation=state.last_innovation,
         )
         found = _scan(
             evidence, status, index, mode == TRACK, b, bound(M), trace, tilts,
@@ -137,7 +135,7 @@ def _scan(
     regime: Array, W: Array, starts: Array, crossed: Array, cause: Array, repeats: Array,
 ) -> tuple[int, int, float, int, int]:  # fmt: skip
     d = evidence.shape[2]
-    s, terms = np.zeros(len(W)), np.zeros((BURST, d))
+    s, terms = np.zeros(len(W)), np.zeros((len(RATES), d))
     for n in range(len(status)):
         trace[n, 0] = 0.0
         if status[n] > PARTIAL:

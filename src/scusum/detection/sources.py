@@ -126,8 +126,8 @@ def _prepared(
     frozen: dict[str, None] = {}
     for name, ones in data.items():
         for one in ones:
-            # After the change, a frozen channel may be the very fault.
-            one, stuck = without_frozen(one) if name == "pre" else (one, [])
+            # With post, a frozen channel may be the very fault, and both regimes must be treated alike.
+            one, stuck = without_frozen(one) if len(sources) == 1 else (one, [])
             prepared[name].append(preparation.of_recording(one))
             frozen |= dict.fromkeys(stuck)
     return prepared, findings(preparation, channels, list(frozen))

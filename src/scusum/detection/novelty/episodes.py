@@ -35,9 +35,9 @@ from scusum.detection.novelty.state import (
 )
 
 TICK = 16  # frames between updates of the allowances
-_CEILING, _MAX_CEILING = 2.0, 18.0  # of b: how far the evidence has to fall for a return
+_CEILING, _MAX_CEILING = 2.0, 20.0  # of b: how far the evidence has to fall for a return
 # A change that is back so soon had not ended, so the next return needs this much more evidence.
-_RELAPSE_FRAMES, _RELAPSE_FACTOR = 64, 3.0
+_RELAPSE_FRAMES, _RELAPSE_FACTOR = 64, 5.0
 _READINGS = 3  # frames between readings, beyond which a slowly logged channel needs longer to show a return
 _DEAF_TICKS = 2  # after an onset, in which a change shows its full size
 _DEAF = 1e9  # an allowance that nothing exceeds

@@ -46,7 +46,7 @@ def fit_innovations(
     trusted = (
         white
         & counted
-        & ~(tabled | held_up | rough | driven)
+        & ~(tabled | held_up | rough | driven | level.modes.channels())
         & (rough.sum() <= max(_MAX_ROUGH_SHARE * counted.sum(), 1))
     )
     longest_fold = max(sum(map(len, fold.runs)) for fold in model.model.held_out)

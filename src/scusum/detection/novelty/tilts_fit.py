@@ -22,6 +22,9 @@ from scusum.detection.novelty.tilts import (
 _WHITE_BLOCK, MIN_WHITE_PAIRS = 50, 200
 _MAX_DISPERSION = 1.5  # of block means, over that of independent values, before the allowance for chance
 _MAX_STEPS, _MAX_WORK = 400_000, 1.5e9  # of the resampled sequence: a few seconds
+_MIN_LOG_SHARE = (
+    0.55  # of log(run length), a likelihood ratio's threshold; lower ones failed on one or two channels
+)
 _ERROR_DRAWS = 20
 _MIN_TIME_CONSTANTS = 1.5  # of a running mean, in the longest held-out fold
 
@@ -70,7 +73,8 @@ def calibrate_tilts(
             thresholds[k] = _threshold(
                 np.ascontiguousarray(resampled[:, k]), direct[:, k], arl / alternative.share, ratio
             )
-    return offsets, thresholds
+    least = _MIN_LOG_SHARE * np.log([arl / alternative.share for alternative in ALTERNATIVES])
+    return offsets, np.maximum(thresholds, least)
 
 
 def _block(u: Array) -> int:

@@ -22,9 +22,9 @@ from scusum.detection.novelty.tilts import (
 _WHITE_BLOCK, MIN_WHITE_PAIRS = 50, 200
 _MAX_DISPERSION = 1.5  # of block means, over that of independent values, before the allowance for chance
 _MAX_STEPS, _MAX_WORK = 400_000, 1.5e9  # of the resampled sequence: a few seconds
-_MIN_LOG_SHARE = (
-    0.55  # of log(run length), a likelihood ratio's threshold; lower ones failed on one or two channels
-)
+# With this few channels, resampling gave thresholds that new data did not bear out. They get at least this share of
+# log(run length), the threshold of a likelihood ratio.
+_FEW_CHANNELS, _MIN_LOG_SHARE = 4, 0.55
 _ERROR_DRAWS = 20
 _MIN_TIME_CONSTANTS = 1.5  # of a running mean, in the longest held-out fold
 
@@ -74,7 +74,7 @@ def calibrate_tilts(
                 np.ascontiguousarray(resampled[:, k]), direct[:, k], arl / alternative.share, ratio
             )
     least = _MIN_LOG_SHARE * np.log([arl / alternative.share for alternative in ALTERNATIVES])
-    return offsets, np.maximum(thresholds, least)
+    return offsets, np.maximum(thresholds, least * (trusted.sum() <= _FEW_CHANNELS))
 
 
 def _block(u: Array) -> int:

@@ -76,6 +76,12 @@ def test_tracking_gives_one_alarm_for_each_change(detector, regimes):
     assert detector.detect(regimes(2, ("pre", 700))) == []
 
 
+def test_more_noise_in_every_channel_is_seldom_called_twice(detectors, regimes):
+    streams = (regimes(seed, ("pre", 150), ("loud", 150)) for seed in range(200, 400))
+    counts = np.array([len(detectors["no post"].detect(stream)) for stream in streams])
+    assert counts.min() == 1 and (counts > 1).mean() < 0.05
+
+
 def test_named_regimes_are_told_apart_and_have_their_own_thresholds(detectors, regimes):
     order, detector = ["pre", "fast", "loud", "pre", "loud", "fast", "pre"], detectors["named"]
     alarms = detector.detect(regimes(3, *((name, 200) for name in order)))

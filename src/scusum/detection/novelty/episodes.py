@@ -46,6 +46,8 @@ _BYSTANDER_ALLOWANCE = 1.3  # in alarm, for what spills over into the other chan
 _INVOLVED = 0.8  # thresholds that a channel's departure must reach for the alarm to concern it
 _UNUSUAL = 1.5  # or scales, which a channel that is as before seldom reaches in these frames
 _BLAMED = 0.25  # or this share of the leading channel's evidence
+_ALIKE = 4.0  # times the median channel's peak, beyond which one channel leads and the others only follow
+_PEAK_SCATTER = 1.3  # how far above their median the peaks of channels that changed alike often lie
 _FADING, _FORGETTING = 0.97, 0.7  # in each tick: of what an allowance covers, and of what counts as lately
 _SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
 _OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
@@ -123,6 +125,10 @@ def tick(state: NoveltyState, adapt: bool) -> None:
     spilled[_MIXING] = needed[_MIXING] * (episode.excused.any() and not alarmed)
     together = np.sqrt(max(allowed.sum() / 2, 1))  # the channels that have allowances add up in the norm
     needed = np.where(allowed, needed * together, spilled)
+    if alarmed and _changed_alike(episode.involved, earlier[LEVEL * len(HORIZONS)].max(axis=0)):
+        # A few frames say little of one channel's peak, so all channels get at least the typical one.
+        typical = _PEAK_SCATTER * np.median(needed[:STUCK].max(axis=1)[:, episode.involved], axis=1)
+        needed[:STUCK] = np.maximum(needed[:STUCK], typical[:, None, None])
     departures.allowance[ONSET] = np.maximum(
         needed, _BYSTANDER_ALLOWANCE * episode.accepted if alarmed else 1
     )
@@ -131,6 +137,12 @@ def tick(state: NoveltyState, adapt: bool) -> None:
     if alarmed:
         # A fault in one channel enters the one-step residuals of the others, where means would add it up.
         departures.allowance[ONSET, _SPILLING] = _DEAF / 2
+
+
+def _changed_alike(involved: Array, peaks: Array) -> bool:
+    """Whether most channels, and at least three, have left their level by about as much."""
+    most = involved.sum() > max(involved.size / 2, 2)
+    return bool(most and peaks.max() < _ALIKE * np.median(peaks[involved]))
 
 
 def needs_ticks(state: NoveltyState) -> bool:

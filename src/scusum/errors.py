@@ -39,9 +39,14 @@ def require_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A question that offers the known name closest to a misspelt one, or nothing."""
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f"Did you mean {close[0]!r}?" if close else ""
+
+
 def require_known(owner: str, names: Iterable[str], known: Sequence[str]) -> None:
     """Refuse the first of the keywords given to `owner` that it does not have, and offer the closest."""
     for name in (name for name in names if name not in known):
-        close = difflib.get_close_matches(name, known, n=1)
-        remedy = f"Did you mean {close[0]!r}?" if close else f"Its settings are {', '.join(known)}."
+        remedy = suggestion(name, known) or f"Its settings are {', '.join(known)}."
         raise InputError(f"{owner} has no setting {name!r}. {remedy}")

@@ -34,7 +34,7 @@ def from_file(tmp_path):
     return from_file
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def chunks_of_pipe():
     """The chunks of a pipe on which the content comes a line at a time, or in pieces of `size` bytes."""
 
@@ -45,6 +45,6 @@ def chunks_of_pipe():
     return chunks_of_pipe
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def from_pipe(chunks_of_pipe):
     return lambda *arguments, **options: join(chunks_of_pipe(*arguments, **options))

@@ -1,6 +1,5 @@
 """A file read whole, in chunks and through a pipe is the same trajectory."""
 
-import io
 import json
 import os
 import signal
@@ -23,15 +22,6 @@ from scusum.io.reading import join, read_chunks
 from scusum.io.tables import delimited, records
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
-
-
-class Trickle(io.BytesIO):
-    def __init__(self, data, size):
-        super().__init__(data)
-        self.size = size
-
-    def read1(self, _):
-        return super().read1(self.size)
 
 
 @st.composite
@@ -76,7 +66,7 @@ def assert_same(found, whole):
 
 @seeded
 @given(logs(), st.integers(1, 200))
-def test_whole_chunked_and_followed_agree(tmp_path_factory, log, size):
+def test_whole_chunked_and_followed_agree(tmp_path_factory, from_pipe, log, size):
     data, options, frames = log
     path = tmp_path_factory.getbasetemp() / "log.txt"
     path.write_bytes(data)
@@ -85,7 +75,7 @@ def test_whole_chunked_and_followed_agree(tmp_path_factory, log, size):
     with patch.object(text, "BLOCK_BYTES", size), patch.object(delimited, "HEAD_ROWS", 8):
         (chunks,) = read_chunks(path, options)
         assert_same(join(chunks), whole)
-    assert_same(join(follow(Trickle(data, size), options)), whole)
+    assert_same(from_pipe(data, size=size, **vars(options)), whole)
 
 
 @settings(seeded, max_examples=150)
@@ -192,34 +182,33 @@ def test_an_interrupted_wait_loses_nothing(pipe):
     assert next(chunks).frames.tolist() == [[3, 45]]
 
 
-def test_a_live_column_that_starts_empty(caplog):
-    found = join(follow(Trickle(b"a,b,event\n1,,\n2,3,stop\n", 1), ReadOptions()))
+def test_a_live_column_that_starts_empty(from_pipe, caplog):
+    found = from_pipe(b"a,b,event\n1,,\n2,3,stop\n", size=1)
     assert_array_equal(found.frames, [[1, np.nan, np.nan], [2, 3, np.nan]])
     assert "'event'" in caplog.text
 
 
-def test_a_live_stream_whose_first_stamp_is_missing():
-    found = join(follow(Trickle(b"time,a\n,1\n2024-03-15,2\n2024-03-16,3\n", 1), ReadOptions()))
+def test_a_live_stream_whose_first_stamp_is_missing(from_pipe):
+    found = from_pipe(b"time,a\n,1\n2024-03-15,2\n2024-03-16,3\n", size=1)
     assert_array_equal(found.time, np.array(["NaT", "2024-03-15", "2024-03-16"], "datetime64[us]"))
 
 
-def test_a_bad_date_beside_a_missing_clock():
-    stream = Trickle(b"a,day,at\n1,5,6\n2,never,\n", 1)
+def test_a_bad_date_beside_a_missing_clock(from_pipe):
     with pytest.raises(InputError, match="standard input, line 3, column 'day'"):
-        list(follow(stream, ReadOptions(time=["day", "at"], bad_rows="error")))
+        from_pipe(b"a,day,at\n1,5,6\n2,never,\n", size=1, time=["day", "at"], bad_rows="error")
 
 
 @pytest.mark.parametrize("objects", [True, False])
-def test_uniform_json_lines_read_as_they_do_one_by_one(objects):
+def test_uniform_json_lines_read_as_they_do_one_by_one(from_pipe, objects):
     rows = [
         [f"2024-03-15T10:00:{i % 60:02}", [i / 7, None, -1e-9][i % 3], ["{a: b]", None, "null"][i % 3]]
         for i in range(300)
     ]
     lines = [json.dumps(dict(zip("012", row, strict=True)) if objects else row) for row in rows]
-    data, options = "\n".join(lines).encode(), ReadOptions(group="2")
+    data = "\n".join(lines).encode()
     with patch.object(
         records.RecordParser, "_regular", autospec=True, side_effect=records.RecordParser._regular
     ) as slow:
-        quick = join(follow(Trickle(data, len(data) // 3), options))
+        quick = from_pipe(data, size=len(data) // 3, group="2")
     assert slow.call_count <= 2  # the first block, and the last line
-    assert_same(quick, join(follow(Trickle(data, 500), options)))
+    assert_same(quick, from_pipe(data, size=500, group="2"))

@@ -6,8 +6,8 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from scusum.cli.usage import known_settings, suggestion
-from scusum.errors import InputError
+from scusum.cli.usage import known_settings
+from scusum.errors import InputError, suggestion
 from scusum.extensions import REGISTERED, import_own, locate
 from scusum.io.options import listed
 from scusum.settings import group_options

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 
 from scusum.cli.console import spell_out_what_cannot_be_encoded
-from scusum.cli.usage import COMMANDS, command_help, overview, suggestion
-from scusum.errors import InputError
+from scusum.cli.usage import COMMANDS, command_help, overview
+from scusum.errors import InputError, suggestion
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -7,7 +7,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -22,7 +21,7 @@ from scusum.cli.requeueing import Identity
 from scusum.cli.tracking import chosen_loggers
 from scusum.settings import flag, path_setting
 from scusum.storage.atomic import write_text
-from scusum.storage.results import write_json
+from scusum.storage.results import write_json, yaml_text
 
 _NO_PART_OF_A_NAME = ("logger", "progress", "overwrite", "imports", *quoting.PATHS, *quoting.PATH_LISTS)
 
@@ -119,4 +118,4 @@ def _hydra_files(hydra: Any) -> set[Path]:
 
 
 def _save_config(folder: Path, settings: dict[str, Any]) -> None:
-    write_text(folder / CONFIG, yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
+    write_text(folder / CONFIG, yaml_text(settings))

@@ -1,10 +1,8 @@
 """The help texts. Those of a command are its commented YAML file and the fields of the option classes."""
 
-import difflib
 import inspect
 import json
 import re
-from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -48,12 +46,6 @@ def shared_defaults(entry: str) -> dict[str, Any]:
     return {
         field.name: getattr(kind(), field.name) for field in fields(kind) if not names or field.name in names
     }
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """A question that offers the known name closest to a misspelt one, or nothing."""
-    close = difflib.get_close_matches(name, list(known), n=1)
-    return f"Did you mean {close[0]!r}?" if close else ""
 
 
 def overview() -> str:

@@ -20,8 +20,7 @@ def split_groups(trajectory: Trajectory) -> list[Trajectory]:
     """One trajectory for each group, whose name is in its `groups`. Without groups, the trajectory itself."""
     if trajectory.groups is None:
         return [trajectory]
-    broken = np.zeros(len(trajectory), bool)
-    broken[trajectory.breaks] = True
+    broken = trajectory.break_flags()
     return [
         replace(
             trajectory,

@@ -34,6 +34,11 @@ def complete(frames: Array) -> list[Array]:
     return [frames[edges[i] + 1 : edges[i + 1]] for i in np.flatnonzero(np.diff(edges) > 1)]
 
 
+def complete_runs(trajectory: Trajectory) -> list[Array]:
+    """The stretches of a trajectory that have no gap in time and no missing value."""
+    return [run for part in unbroken(trajectory) for run in complete(part)]
+
+
 class Pairs:
     """The pairs inside some runs of frames. None spans two runs, and the runs are not copied."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scusum.data.channels import align, check_period
-from scusum.data.pairs import complete, unbroken
+from scusum.data.pairs import complete_runs
 from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Trajectory
 from scusum.detection.choosing import choose_scheme
@@ -95,9 +95,7 @@ def preparation_of(model: Model) -> Preparation:
 
 
 def _calibrated_on(pre: Model, calibration: Sequence[Trajectory]) -> Model:
-    runs = [
-        np.asarray(run, np.float64) for one in calibration for part in unbroken(one) for run in complete(part)
-    ]
+    runs = [np.asarray(run, np.float64) for one in calibration for run in complete_runs(one)]
     landmarks = pre.landmarks
     if runs and not len(landmarks):  # the checkpoint was saved without frames
         frames = np.concatenate(runs)

@@ -33,7 +33,7 @@ def recordings(
             f"{data}: is a trained model, but recordings are needed here. To fine-tune it, use init=."
         )
     found = read_all(data, options, None, listed(categories), listed(context))
-    return [part for one in found for part in (split_groups(one) if one.groups is not None else [one])]
+    return [part for one in found for part in split_groups(one)]
 
 
 def model_from(source: Model | str | os.PathLike[str]) -> Model:

@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from scusum.data.channels import align, check_period
-from scusum.data.pairs import Pairs, complete, unbroken
+from scusum.data.pairs import Pairs, complete_runs
 from scusum.detection.fitting import preparation_of
 from scusum.detection.sources import recordings
 from scusum.errors import InputError
@@ -32,7 +32,7 @@ def model_figures(model: Model, data: Any, reading: ReadOptions) -> dict[str, An
     for one in recordings(data, reading, categories, model.context):
         check_period(one.period, model.period, one.source)
         streams.append(preparation.of_recording(align(one, model.channels, model.named, "the checkpoint")))
-    pairs = Pairs((run for one in streams for part in unbroken(one) for run in complete(part)), model.order)
+    pairs = Pairs((run for one in streams for run in complete_runs(one)), model.order)
     if not len(pairs):
         raise InputError(
             f"{streams[0].source or 'The data'}: has no {model.order + 1} complete frames in a row, "

@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from scusum.storage.atomic import write_text
 
 
@@ -26,6 +28,11 @@ def strict(value: Any) -> Any:
 def json_line(value: Any) -> str:
     """A value as one line of strict JSON."""
     return json.dumps(strict(value), allow_nan=False) + "\n"
+
+
+def yaml_text(settings: Mapping[str, Any]) -> str:
+    """A job's settings as config.yaml and the reports show them."""
+    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
 
 
 def write_json(path: Path, value: Any) -> None:

@@ -16,7 +16,7 @@ from torch import Tensor
 from scusum.data.channels import align, check_period, unify
 from scusum.data.names import Names
 from scusum.data.notes import quoted
-from scusum.data.pairs import Pairs
+from scusum.data.pairs import Pairs, complete_runs
 from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError, require_whole
@@ -27,7 +27,7 @@ from scusum.scores.inputs import Inputs
 from scusum.scores.model import Model
 from scusum.scores.profile import Profile
 from scusum.settings import options
-from scusum.training.folds import MIN_FOLD_PAIRS, complete_runs, split
+from scusum.training.folds import MIN_FOLD_PAIRS, split
 from scusum.training.recipe import SCALARS, Recipe
 from scusum.training.seeding import default_seed
 
@@ -337,4 +337,4 @@ def _read(data: Any, reading: ReadOptions) -> list[Trajectory]:
         raise InputError(f"{data}: is a trained model, but recordings are needed here.")
     is_read = isinstance(data, list) and data and all(isinstance(one, Trajectory) for one in data)
     found = data if is_read and reading == ReadOptions() else read_all(data, reading)
-    return [part for one in found for part in (split_groups(one) if one.groups is not None else [one])]
+    return [part for one in found for part in split_groups(one)]

@@ -4,18 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scusum.data.pairs import Pairs, complete, deal, unbroken
+from scusum.data.pairs import Pairs, complete_runs, deal
 from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
 from scusum.training.recipe import Recipe
 
 MIN_PAIRS = 50
 MIN_FOLD_PAIRS = 4
-
-
-def complete_runs(trajectory: Trajectory) -> list[Array]:
-    """The stretches of a trajectory that have no gap in time and no missing value."""
-    return [run for part in unbroken(trajectory) for run in complete(part)]
 
 
 def split(trajectories: Sequence[Trajectory], recipe: Recipe, order: int) -> list[list[Array]]:

@@ -3,8 +3,6 @@
 from dataclasses import asdict
 from typing import Any
 
-import yaml
-
 from scusum.cli.context import Context
 from scusum.detection.loading import load_detector
 from scusum.errors import InputError
@@ -17,7 +15,7 @@ from scusum.report.page import write_report
 from scusum.scores.model import load_model
 from scusum.settings import options, path_setting, required
 from scusum.storage.atomic import write_text
-from scusum.storage.results import json_line, write_csv, write_json
+from scusum.storage.results import json_line, write_csv, write_json, yaml_text
 
 _ONLY_FOR_DETECTORS = {"label": None, "pre": None, "b": None, "M": "auto"}  # with their defaults
 
@@ -67,7 +65,7 @@ def _score_detector(context: Context, data: Any) -> dict[str, Any]:
     alarms = [asdict(alarm) | {"source": one.title} for one in watched for alarm in one.alarms]
     write_text(out / "alarms.jsonl", "".join(map(json_line, alarms)))
     sections = evaluation_sections(out, watched, metrics, detector.metrics.get("arl"))
-    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    config = yaml_text(settings)
     write_report(out / "report.html", "Alarms against labelled events", sections, config)
     print(f"{evaluation_text(metrics)}\nReport: {context.home / 'report.html'}")
     return metrics

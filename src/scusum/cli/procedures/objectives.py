@@ -9,7 +9,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import yaml
 
 from scusum.cli.context import Context
 from scusum.cli.regime_training import train_regimes
@@ -25,7 +24,7 @@ from scusum.kernels.sampling import simulated
 from scusum.report.objectives import objectives_table, plot_objectives
 from scusum.report.page import Section, write_report
 from scusum.settings import options
-from scusum.storage.results import FileNames, write_csv, write_json
+from scusum.storage.results import FileNames, write_csv, write_json, yaml_text
 from scusum.training.recipe import GROUPS, Recipe
 
 log = logging.getLogger("scusum")
@@ -61,7 +60,7 @@ def run(context: Context) -> None:
     write_json(out / "metrics.json", {"rows": rows})
     table, plot = objectives_table(rows), plot_objectives(out / "objectives.png", rows)
     section = Section("Results", [*filter(None, [settings["description"]])], tables=[table], plots=[plot])
-    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    config = yaml_text(settings)
     write_report(out / "report.html", str(settings["title"]), [section], config)
     delays = {
         " ".join(cell).strip(): float(np.mean([row["delay"] for row in seeds]))

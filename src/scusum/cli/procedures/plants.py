@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from scusum.api import fit
 from scusum.cli.context import Context
 from scusum.detection.detector import Detector
@@ -23,7 +21,7 @@ from scusum.report.page import Section, write_report
 from scusum.report.plants import TITLES, comparison_table, detail_table, plot_comparison
 from scusum.report.timeline import plot_timeline
 from scusum.settings import flag, options, path_setting
-from scusum.storage.results import FileNames, scalars, write_csv, write_json
+from scusum.storage.results import FileNames, scalars, write_csv, write_json, yaml_text
 from scusum.training.recipe import GROUPS, SCALARS, Recipe
 
 log = logging.getLogger("scusum")
@@ -107,5 +105,5 @@ def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -
             title = f"{trial.site.name}: {Path(watched.title).name}"
             plot = plot_timeline(out / "timelines" / f"{names.of(title)}.png", watched)
             sections.append(Section(f"scusum on {title}", plots=[plot]))
-    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    config = yaml_text(settings)
     write_report(out / "report.html", str(settings["title"]), [*sections, Section("Terms", [TERMS])], config)

@@ -6,8 +6,6 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import yaml
-
 from scusum.cli.context import Context
 from scusum.cli.experiment_models import ExperimentModels
 from scusum.cli.regime_training import draw_curves
@@ -29,7 +27,7 @@ from scusum.report.sweep_plot import plot_sweep
 from scusum.report.tables import sweep_table
 from scusum.report.traces import plot_trace
 from scusum.storage.atomic import write_text
-from scusum.storage.results import FileNames, json_line, write_csv, write_json
+from scusum.storage.results import FileNames, json_line, write_csv, write_json, yaml_text
 
 log = logging.getLogger("scusum")
 
@@ -155,7 +153,7 @@ class _Experiment:
         table = training_table(self.trained.models, self.trained.figures)
         training = Section("Training", tables=[table], plots=draw_curves(context, self.trained.models))
         about = Section("The experiment", [*filter(None, [self.settings["description"]]), _TERMS])
-        config = yaml.safe_dump(self.settings, sort_keys=False, allow_unicode=True)
+        config = yaml_text(self.settings)
         write_report(
             out / "report.html", str(self.settings["title"]), [about, *self.sections, training], config
         )

@@ -20,6 +20,7 @@ STUCK = len(RESIDUALS) * len(
     HORIZONS
 )  # the last departure: a value repeated, in units of the longest allowed
 COUNT = STUCK + 1
+OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
 NAMES = (*(f"{residual} over {frames}" for residual in RESIDUALS for frames in HORIZONS), "stuck")
 ONSET, HOLD = range(2)
 _MAX_MEAN = 1.5  # thresholds: a running mean that went further would be slow to come back

@@ -15,7 +15,7 @@ from scusum.detection.novelty.departures import (
     HORIZONS,
     INNOVATION,
     LEVEL,
-    MEMORY,
+    OF_MEMORY,
     ONSET,
     RELATION,
     STUCK,
@@ -50,8 +50,7 @@ _ALIKE = 4.0  # times the median channel's peak, beyond which one channel leads 
 _PEAK_SCATTER = 1.3  # how far above their median the peaks of channels that changed alike often lie
 _FADING, _FORGETTING = 0.97, 0.7  # in each tick: of what an allowance covers, and of what counts as lately
 _SPILLING = [v * len(HORIZONS) + h for v in (INNOVATION, RELATION) for h in range(1, len(HORIZONS))]
-_OF_MEMORY = slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
-_MIXING = slice(_OF_MEMORY.start, STUCK)  # departures in which an accepted change shows in other channels too
+_MIXING = slice(OF_MEMORY.start, STUCK)  # departures in which an accepted change shows in other channels too
 _WIDENING = 250  # so that a rough channel may stray by 3 thresholds by the time that any change settles
 _OUTGROWN = 1.5  # the least such factor at which an alarm is given up
 _GRADUAL_FRAMES = 512
@@ -133,7 +132,7 @@ def tick(state: NoveltyState, adapt: bool) -> None:
         needed, _BYSTANDER_ALLOWANCE * episode.accepted if alarmed else 1
     )
     # The residual from the memory is zero up to its edge, so a ratio of two of them means nothing.
-    departures.allowance[ONSET, _OF_MEMORY, :, allowed] = _DEAF / 2
+    departures.allowance[ONSET, OF_MEMORY, :, allowed] = _DEAF / 2
     if alarmed:
         # A fault in one channel enters the one-step residuals of the others, where means would add it up.
         departures.allowance[ONSET, _SPILLING] = _DEAF / 2

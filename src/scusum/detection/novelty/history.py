@@ -8,6 +8,7 @@ import numpy as np
 from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.gate import WHOLE, Gate
+from scusum.detection.held_out import held_out_folds
 from scusum.scores.aligned import AlignedModel
 
 _MAX_FRAMES, _MAX_VALUES = 60_000, 4_000_000  # the newest count; the record and the memory hold no more
@@ -42,11 +43,9 @@ class History(NamedTuple):
     def held_out(cls, aligned: AlignedModel, gate: Gate) -> "History":
         """The frames that a model kept back, with the innovations of the network that did not train on them."""
         parts = []
-        for fold in reversed(aligned.model.held_out):  # the first fold is the end of the data
-            model = aligned if fold.model is None else AlignedModel(fold.model, aligned.columns.tolist())
-            for run in fold.runs:
-                frames = np.ascontiguousarray(run[:, aligned.places])
-                y, x, status, _ = gate.pairs_of(frames)
+        for model, runs in reversed(list(held_out_folds(aligned))):  # the first fold is the end of the data
+            for run in runs:
+                y, x, status, _ = gate.pairs_of(run)
                 innovations = np.where((status == WHOLE)[:, None], model.innovations(y, x), np.nan)
                 parts.append((y, np.arange(len(y)) == 0, innovations))
         frames, fresh, innovations = map(np.concatenate, zip(*parts, strict=True))

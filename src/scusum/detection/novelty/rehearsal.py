@@ -12,7 +12,7 @@ from scusum.cusum.recursion import bound
 from scusum.cusum.robust import winsorised
 from scusum.data.trajectory import Array
 from scusum.detection.novelty import episodes, scanning
-from scusum.detection.novelty.departures import COUNT, HORIZONS, LEVEL, MEMORY, STUCK, TAIL
+from scusum.detection.novelty.departures import COUNT, HORIZONS, LEVEL, OF_MEMORY, STUCK, TAIL
 from scusum.detection.novelty.history import History
 from scusum.detection.novelty.relations import STALE
 from scusum.detection.novelty.residuals import as_rows
@@ -62,8 +62,8 @@ def rehearse(state: NoveltyState, history: History, held: History, settings: Set
     scale = np.where(
         OF_NETWORK[:COUNT, None], *(_scales(peaks, state.level.constant) for peaks in (of_network, of_others))
     )
-    modal, memory = state.level.modes.channels(), slice(MEMORY * len(HORIZONS), (MEMORY + 1) * len(HORIZONS))
-    scale[memory] = np.maximum(scale[memory], _EDGE_SHARE * scale[LEVEL * len(HORIZONS)] * ~modal)
+    modal = state.level.modes.channels()
+    scale[OF_MEMORY] = np.maximum(scale[OF_MEMORY], _EDGE_SHARE * scale[LEVEL * len(HORIZONS)] * ~modal)
     scale[STUCK], state.episode.interval[:] = _repeats(history.frames)
     departures.scale[:] *= scale
     departures.least_scale[:], departures.moving[:] = departures.scale, moving

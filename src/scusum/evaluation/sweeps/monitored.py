@@ -1,7 +1,6 @@
 """A sweep that runs the monitor itself in each cell, for a detector that is more than one fixed CUSUM."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.detector import Detector
 from scusum.evaluation.sweeps.cells import Grid, bound_columns, estimate_columns, mean_increments
+from scusum.io.chunks import rows_of
 
 _FRESH_STARTS = 30  # for each cell, over all streams: the mean delay is then known to about a tenth
 _FIRST_CHUNK = 128  # frames; most alarms come within these, and the rest of the stream need not be scored
@@ -68,16 +68,9 @@ def _fresh_delays(detector: Detector, stream: Trajectory, streams: int) -> list[
 def _first_alarm(detector: Detector, stream: Trajectory, start: int) -> int | None:
     monitor, size = detector.monitor("stop"), _FIRST_CHUNK
     while start < len(stream):
-        stop, breaks = start + size, stream.breaks
-        chunk = replace(
-            stream,
-            frames=stream.frames[start:stop],
-            time=None if stream.time is None else stream.time[start:stop],
-            breaks=breaks[(start <= breaks) & (breaks < stop)] - start,
-        )
-        if alarms := monitor.advance(chunk)[0]:
+        if alarms := monitor.advance(rows_of(stream, start, start + size))[0]:
             return alarms[0].index
-        start, size = stop, 2 * size
+        start, size = start + size, 2 * size
     return None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from scusum.data.notes import Notes, quoted
+from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
@@ -68,7 +69,7 @@ def seconds_of(cells: Cells, columns: TimeColumns) -> Array | None:
         return None
     if time is None or time.dtype.kind != "M":
         return time
-    return (time - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return epoch_seconds(time)
 
 
 class TimeReader:

@@ -74,8 +74,7 @@ class AdditiveScore(ShapedNetwork):
         most = _START_VALUES // (self.dim * max(self.order * self.knots, 8))
         generator = torch.Generator().manual_seed(0)
         training, validation = (
-            self.smooth(Sample(*(part[:: -(-len(part) // most)] for part in sample)), generator)
-            for sample in (training, validation)
+            self.smooth(sample.thinned(most), generator) for sample in (training, validation)
         )
         self.set_range(training)
         residuals = [self.whiten(*sample) for sample in (training, validation)]

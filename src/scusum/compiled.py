@@ -55,8 +55,11 @@ class compiled:
             return numba.njit(**options)(self.python)
 
     def _helpers_checksum(self) -> int:
-        visible = {id(value) for value in self.python.__globals__.values()}
-        files = {Path(helper.__code__.co_filename) for helper in _helpers if id(helper) in visible}
+        reached = [self.python]
+        for function in reached:  # it grows, since helpers call helpers in further files
+            visible = {id(value) for value in function.__globals__.values()}
+            reached += [helper for helper in _helpers if id(helper) in visible and helper not in reached]
+        files = {Path(helper.__code__.co_filename) for helper in reached[1:]}
         return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files) if file.is_file()))
 
     def __call__(self, *arguments: Any) -> Any:

@@ -55,7 +55,7 @@ def train(
     Returns:
         The model with the lowest validation loss.
 
-    Example:
+    Examples:
         >>> import scusum
         >>> data = scusum.simulate("paper", frames=2000)
         >>> scusum.train(data, model="linear", trainer={"max_epochs": 0})
@@ -110,7 +110,7 @@ def fit(
     Returns:
         The calibrated detector.
 
-    Example:
+    Examples:
         >>> import scusum
         >>> pre, post = (scusum.simulate("paper", regime, frames=2000) for regime in ("pre", "post"))
         >>> detector = scusum.fit(pre, post, arl=1000, model="linear", order=1, trainer={"max_epochs": 0})
@@ -166,7 +166,7 @@ def simulate(
     Returns:
         A trajectory whose `frames` are (frames, d).
 
-    Example:
+    Examples:
         >>> import scusum
         >>> scusum.simulate("paper", regime="change", frames=400).frames.shape
         (400, 10)

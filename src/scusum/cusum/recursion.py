@@ -27,7 +27,7 @@ def step(W: float, s: float, M: float) -> float:
     Where it is positive, Wₙ is the largest of the sums φ(sₖ) + … + φ(sₙ). So the first n with Wₙ ≥ b is the
     stopping time T(b) of equation (19).
 
-    Example:
+    Examples:
         >>> float(step(1.0, 9.0, M=2.0)), float(step(1.0, -9.0, M=2.0))
         (3.0, 0.0)
     """

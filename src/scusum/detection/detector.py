@@ -42,7 +42,7 @@ class Detector:
         metrics: what calibration found: `arl_estimate`, `arl_interval`, `expected_delay`, `statistic`,
             `findings`, `warnings`, and in `tests` each test's own figures.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum
         >>> rng = np.random.default_rng(0)
         >>> detector = scusum.fit(rng.normal(size=(2000, 2)), trainer={"max_epochs": 0})

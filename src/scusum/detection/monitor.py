@@ -44,7 +44,7 @@ class Monitor:
         index: the number of frames seen, and so the index of the next.
         stopped: whether an alarm has ended the stream, under `after_alarm="stop"`.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum
         >>> rng = np.random.default_rng(0)
         >>> monitor = scusum.fit(rng.normal(size=(2000, 2)), trainer={"max_epochs": 0}).monitor()

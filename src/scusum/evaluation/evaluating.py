@@ -55,7 +55,7 @@ def evaluate(
             - `frames`, `normal_frames` and `alarms`: counts;
             - `streams`: the same for each recording, with its `source`.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum
         >>> rng = np.random.default_rng(0)
         >>> normal, faulty = rng.normal(size=(2000, 2)), rng.normal(4, 1, size=(2000, 2))

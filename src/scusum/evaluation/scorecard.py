@@ -140,7 +140,7 @@ def score_events(is_event: Array, alarms: Sequence[Alarm]) -> EventScore:
         is_event: (n,) labels, 0 where the stream is normal and above 0 in an event.
         alarms: its alarms under `after_alarm="track"`.
 
-    Example:
+    Examples:
         >>> from scusum.evaluation.events import event_totals
         >>> labels = np.repeat([0, 1, 0], 100)
         >>> alarms = [Alarm(102, 100, 9.0, "unknown", []), Alarm(204, 200, 9.0, "pre", [])]

@@ -37,7 +37,7 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
     Returns:
         The recording, with (n, d) float64 frames.
 
-    Example:
+    Examples:
         >>> import polars as pl
         >>> long = pl.DataFrame({"time": [0, 0, 1, 1], "tag": ["flow", "level"] * 2, "value": [5, 30, 6, 29]})
         >>> recording = read(long, pivot="tag")

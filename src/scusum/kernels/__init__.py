@@ -54,7 +54,7 @@ def simulate(name: str, regime: str, frames: int, seed: int, change: int | None 
     Returns:
         A trajectory of shape (n, d).
 
-    Example:
+    Examples:
         >>> simulate("echo", "change", frames=100, seed=0).frames.shape
         (100, 10)
     """

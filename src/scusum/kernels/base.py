@@ -22,7 +22,7 @@ class Kernel(ABC):
         shape: The shape of a frame that is an image, or None.
         noise: The law of each coordinate of ε. They are independent.
 
-    Example:
+    Examples:
         >>> class Decay(Kernel):
         ...     dim = 2
         ...

@@ -39,7 +39,7 @@ class Inputs:
         lags: How many frames back each frame in use lies, ascending from 1.
         context: The places in a frame of the channels that are conditioned on and not scored.
 
-    Example:
+    Examples:
         >>> inputs = Inputs(channels=3, lags=(1, 7), context=(0,))
         >>> inputs.order, inputs.watched.tolist(), inputs.rows
         (7, [1, 2], 4)

@@ -46,7 +46,7 @@ class Model:
         metrics: The figures of the best epoch.
         history: A row of figures for each epoch.
 
-    Example:
+    Examples:
         >>> import scusum
         >>> frames = np.random.default_rng(0).normal(0, 2, (2_000, 3))
         >>> model = scusum.train(frames, model="linear", trainer={"max_epochs": 0})

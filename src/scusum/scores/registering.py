@@ -38,7 +38,7 @@ def register(name: str) -> Callable[[Registered], Registered]:
     Returns:
         A decorator, which gives its argument back unchanged.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum, torch
         >>> @scusum.register("affine")
         ... class Affine(torch.nn.Module):

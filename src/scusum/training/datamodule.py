@@ -61,7 +61,7 @@ class PairsDataModule(LightningDataModule):
         kernel: the source of the data, if it is simulated. The error against its true score is then logged.
         settings: `seed`, `context`, any keyword of `scusum.read`, and the settings of the config group `data`.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum
         >>> data = scusum.PairsDataModule(np.random.default_rng(0).normal(size=(5000, 3)), order=2, batch_size=64)
         >>> y, x = next(iter(data.train_dataloader()))

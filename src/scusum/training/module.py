@@ -45,7 +45,7 @@ class ScoreModule(NetworkKeeper):
         averaged: the running average of its weights, which is what validates, predicts and is saved.
         best: the average that had the lowest validation loss.
 
-    Example:
+    Examples:
         >>> import lightning, numpy as np, scusum
         >>> data = scusum.PairsDataModule(np.random.default_rng(0).normal(size=(1000, 3)))
         >>> module = scusum.ScoreModule(model="mlp", objective="denoising")

@@ -80,7 +80,7 @@ def sweep(
     Returns:
         The rows of sweep.csv, with `b`, `M`, `arl`, `false_alarms`, `delay` and `detections` among their keys.
 
-    Example:
+    Examples:
         >>> import numpy as np, scusum
         >>> rng = np.random.default_rng(0)
         >>> calm, loud = rng.normal(size=(4000, 2)), rng.normal(0, 2, size=(4000, 2))

@@ -11,7 +11,7 @@ from scusum.io.tables.column_names import is_only_counter_name, is_time_name
 def joined_names(rows: Sequence[Sequence[str]], width: int) -> list[str]:
     """A name for each of `width` columns: its cells from the top down, with merged cells spread out.
 
-    Example:
+    Examples:
         >>> joined_names([["", "Knee", "", "Heel", ""], ["Time", "X", "Y", "X", "Y"]], 5)
         ['Time', 'Knee X', 'Knee Y', 'Heel X', 'Heel Y']
     """

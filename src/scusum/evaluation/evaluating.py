@@ -45,15 +45,15 @@ def evaluate(
         For a model, `test_loss`, `pairs`, `val_loss` and `hyvarinen`. For a detector these figures, of which
         a ratio to zero is None:
 
-            - `events`, and `found`: those with an onset from 5 frames before them to 5 after their end;
-            - `false_alarms`: onsets on normal frames;
-            - `f1`: 2·found / (found + events + false alarms);
-            - `time_in_alarm`: the share of normal frames between an onset and the next return to "pre";
-            - `run_length`: normal frames for each false alarm, or all of them if `run_length_is_lower_bound`;
-            - `delays`, `median_delay`: each found event's frames up to and including its alarm;
-            - `batadal_s`: the ranking score of the BATADAL competition;
-            - `frames`, `normal_frames` and `alarms`: counts;
-            - `streams`: the same for each recording, with its `source`.
+        - `events`, and `found`: those with an onset from 5 frames before them to 5 after their end;
+        - `false_alarms`: onsets on normal frames;
+        - `f1`: 2·found / (found + events + false alarms);
+        - `time_in_alarm`: the share of normal frames between an onset and the next return to "pre";
+        - `run_length`: normal frames for each false alarm, or all of them if `run_length_is_lower_bound`;
+        - `delays`, `median_delay`: each found event's frames up to and including its alarm;
+        - `batadal_s`: the ranking score of the BATADAL competition;
+        - `frames`, `normal_frames` and `alarms`: counts;
+        - `streams`: the same for each recording, with its `source`.
 
     Examples:
         >>> import numpy as np, scusum

@@ -20,7 +20,7 @@ from scusum.training.checkpoints import check_resumable, save_for_lightning
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import GROUPS, Recipe
-from scusum.training.selection import settle
+from scusum.training.selection import is_likelier, settle
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
 log = logging.getLogger("scusum")
@@ -42,6 +42,9 @@ class Job:
     resume: Path | None = None  # a last.ckpt to carry on from
     init: Model | None = None  # a model to fine-tune
     callbacks: Sequence[Callback] = ()  # the user's; they see the network that is kept, and no other fold's
+    # For a detector without `post`, which reads the innovations and not the score. On skewed noise, gradient steps
+    # sharpen the score at the cost of the innovations, and the likelihood shows it.
+    keep_likelier: bool = False
 
 
 def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = None) -> Model:
@@ -120,9 +123,19 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
         return module.to_model()
     if job.resume is not None:
         check_resumable(job.resume, module.to_model().provenance)
+    judged = (
+        job.keep_likelier and isinstance(module.network, WhitenedNetwork) and module.network.has_density_terms
+    )
+    start = module.to_model() if judged else None
     run_trainer(trainer, module, data, job.resume)
     review(module, data)
-    return module.to_model(best=True)
+    trained = module.to_model(best=True)
+    if start is None or trained.metrics["best_epoch"] == 0 or is_likelier(trained, start, data):
+        return trained
+    _say_start_is_kept(module, data, "training made the validation pairs no likelier")
+    untrained = {name: value for name, value in trained.history[0].items() if name != "epoch"}
+    metrics = start.metrics | untrained | {"best_epoch": 0, "epochs": trained.metrics["epochs"]}
+    return replace(start, metrics=metrics, history=trained.history)
 
 
 def review(module: ScoreModule, data: PairsDataModule) -> None:
@@ -145,10 +158,13 @@ def review(module: ScoreModule, data: PairsDataModule) -> None:
                 f"{message}, so the weights of epoch {history.best['epoch']} are kept. {remedy}, to train on."
             )
     elif fitted_start and data.fold == 0 and len(history.rows) > 1 and history.best["epoch"] == 0:
-        objective = module.recipe.objective["name"]
-        # Whoever chose another objective is waiting to see its effect.
-        log.log(
-            logging.INFO if objective == GROUPS["objective"] else logging.WARNING,
-            f"{source}: no epoch beat the network's start on the validation pairs, so the start is kept and "
-            f"objective={objective} had no effect.",
-        )
+        _say_start_is_kept(module, data, "no epoch beat the network's start on the validation pairs")
+
+
+def _say_start_is_kept(module: ScoreModule, data: PairsDataModule, reason: str) -> None:
+    objective, source = module.recipe.objective["name"], data.trajectories[0].source or "The data"
+    # Whoever chose another objective is waiting to see its effect.
+    log.log(
+        logging.INFO if objective == GROUPS["objective"] else logging.WARNING,
+        f"{source}: {reason}, so the start is kept and objective={objective} had no effect.",
+    )

@@ -195,6 +195,12 @@ class _Search:
         return True
 
 
+def is_likelier(rival: Model, model: Model, data: PairsDataModule) -> bool:
+    """Whether the validation pairs are likelier under the rival, by however little."""
+    gains = (_log_terms(rival, data) - _log_terms(model, data)).sum(axis=1)
+    return bool(winsorised(gains, _OUTLYING_SHARE).mean() > 0)
+
+
 def _log_terms(model: Model, data: PairsDataModule) -> Array:
     return AlignedModel(model, range(len(model.channels))).log_density_terms(
         *data.validation_sample, live=False

@@ -12,6 +12,7 @@ from scusum.detection.held_out import held_out_folds
 from scusum.scores.aligned import AlignedModel
 
 _MAX_FRAMES, _MAX_VALUES = 60_000, 4_000_000  # the newest count; the record and the memory hold no more
+_MIN_SPREAD = 0.5  # an innovation that is smaller in training belongs to a channel that hardly moved there
 
 
 class History(NamedTuple):
@@ -41,12 +42,31 @@ class History(NamedTuple):
 
     @classmethod
     def held_out(cls, aligned: AlignedModel, gate: Gate) -> "History":
-        """The frames that a model kept back, with the innovations of the network that did not train on them."""
-        parts = []
-        for model, runs in reversed(list(held_out_folds(aligned))):  # the first fold is the end of the data
+        """The frames that a model kept back, with the innovations of the network that did not train on them.
+
+        Score matching leaves an innovation's origin and unit open, as the noise's shape can make up for both. So
+        each fold's innovations are put in those of the network that will watch the stream, the first fold's.
+        """
+        folds, parts = list(held_out_folds(aligned)), []
+        moments = [_training_moments(folds, k, gate) for k in range(len(folds))]
+        own_centre, own_spread = moments[0]
+        for (model, runs), (centre, spread) in zip(folds[::-1], moments[::-1], strict=True):  # in time order
             for run in runs:
                 y, x, status, _ = gate.pairs_of(run)
-                innovations = np.where((status == WHOLE)[:, None], model.innovations(y, x), np.nan)
-                parts.append((y, np.arange(len(y)) == 0, innovations))
+                u = own_centre + (model.innovations(y, x) - centre) * (own_spread / spread)
+                parts.append((y, np.arange(len(y)) == 0, np.where((status == WHOLE)[:, None], u, np.nan)))
         frames, fresh, innovations = map(np.concatenate, zip(*parts, strict=True))
         return cls(frames, np.full(len(frames), np.nan), fresh, innovations)
+
+
+def _training_moments(
+    folds: list[tuple[AlignedModel, list[Array]]], k: int, gate: Gate
+) -> tuple[Array, Array]:
+    """The mean and deviation, each (d,), of the innovations of fold k's network on the other folds."""
+    model = folds[k][0]
+    pairs = [gate.whole_pairs(run) for _, runs in folds[:k] + folds[k + 1 :] for run in runs]
+    found = [model.innovations(y, x) for y, x in pairs if len(y)]
+    if not found:
+        return np.zeros(len(model.columns)), np.ones(len(model.columns))
+    u = np.concatenate(found)
+    return u.mean(axis=0), np.maximum(u.std(axis=0), _MIN_SPREAD)

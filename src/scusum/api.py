@@ -127,7 +127,8 @@ def fit(
         from scusum.training.tools import given_callbacks, given_loggers
 
         tools: Any = {"callbacks": given_callbacks(callbacks), "loggers": given_loggers(logger, recipe)}
-        return learn_regimes(data, recipe, {name: Job(name, progress=progress, **tools) for name in data})
+        jobs = {name: Job(name, progress=progress, keep_likelier=len(sources) == 1, **tools) for name in data}
+        return learn_regimes(data, recipe, jobs)
 
     context = settings.get("context")
     with Downloads() as downloads:

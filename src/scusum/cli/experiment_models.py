@@ -46,12 +46,15 @@ class ExperimentModels:
     def _group(self, scenario: Scenario, variant: Variant, data: Recordings) -> dict[str, Model]:
         content = digest(
             [[name, [(one.frames, one.preparation) for one in ones]] for name, ones in data.items()]
+            + [not scenario.post]
         )
         for recipe, seen, models in self._done:
             if (recipe, seen) == (variant.recipe, content):
                 return models
         titles = {name: self._title(name, scenario, variant) for name in data}
-        models = self._train({titles[name]: data[name] for name in data}, variant.recipe, next(iter(data)))
+        models = self._train(
+            {titles[name]: data[name] for name in data}, variant.recipe, next(iter(data)), not scenario.post
+        )
         for name, title in titles.items():
             model = self.models[title] = models[title]
             self.figures[title] = model.metrics | {"val_loss": validation_loss(model)}
@@ -60,11 +63,13 @@ class ExperimentModels:
         self._done.append((variant.recipe, content, models))
         return models
 
-    def _train(self, data: Recordings, recipe: Recipe, first_regime: str) -> dict[str, Model]:
+    def _train(
+        self, data: Recordings, recipe: Recipe, first_regime: str, without_post: bool
+    ) -> dict[str, Model]:
         kernel = self.context.settings["kernel"]
         folders = {title: self.context.out / self.names.of(title) for title in data}
-        if len(data) > 1:
-            return train_regimes(self.context, data, recipe, folders, kernel)
+        if len(data) > 1 or without_post:
+            return train_regimes(self.context, data, recipe, folders, kernel, without_post)
         return {
             title: train_regime(self.context, title, ones, recipe, folders[title], (kernel, first_regime))
             for title, ones in data.items()

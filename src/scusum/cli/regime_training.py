@@ -52,6 +52,7 @@ def train_regimes(
     recipe: Recipe,
     folders: Mapping[str, Path],
     kernel: str | None = None,
+    without_post: bool = False,
 ) -> dict[str, Model]:
     """The regimes of one detector, each with its checkpoints in its own folder.
 
@@ -68,6 +69,7 @@ def train_regimes(
     jobs = {
         name: _job(context, name, folders[name], _kernel(data[name], kernel, regimes[name])) for name in data
     }
+    jobs = {name: replace(job, keep_likelier=without_post) for name, job in jobs.items()}
     with _working_folder(context):
         return learn_regimes(data, recipe, jobs)
 

@@ -1,7 +1,6 @@
 """From the recordings of several regimes to a model of each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import torch
 
@@ -36,8 +35,6 @@ def learn_regimes(
         recipe: How to train them.
         jobs: For each regime, where its outputs go.
     """
-    if len(data) == 1:
-        jobs = {name: replace(job, keep_likelier=True) for name, job in jobs.items()}
     if len(data) == 1 or not trained_together(recipe) or any(job.init for job in jobs.values()):
         return {name: learn(trajectories, recipe, jobs[name]) for name, trajectories in data.items()}
     datas = {name: PairsDataModule.of(list(data[name]), recipe, kernel=jobs[name].kernel) for name in data}

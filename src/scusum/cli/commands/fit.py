@@ -50,9 +50,8 @@ def run(context: Context) -> float:
     folders = FileNames()
 
     def learn(data: Mapping[str, Sequence[Trajectory]]) -> dict[str, Model]:
-        trained.update(
-            train_regimes(context, data, recipe, {name: context.out / folders.of(name) for name in data})
-        )
+        places = {name: context.out / folders.of(name) for name in data}
+        trained.update(train_regimes(context, data, recipe, places, without_post=len(sources) == 1))
         for name, model in trained.items():
             print(f"{name}: {described(model)}")
         return trained

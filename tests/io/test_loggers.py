@@ -137,6 +137,19 @@ def test_stacked_headers(from_file, from_pipe, top):
         assert_array_equal(found.frames, X)
 
 
+@pytest.mark.parametrize("line_end", ["\r\r\n", "\n\n"])
+def test_a_stacked_header_in_a_double_spaced_file(from_file, line_end):
+    found = from_file((STACKED["merged"] + lines("{i}.5,{0},{1},{2},{3}")).replace("\n", line_end))
+    assert found.channels == ["Knee X", "Knee Y", "Heel X", "Heel Y"]
+    assert_array_equal(found.frames, X)
+
+
+def test_the_fences_of_a_table_copied_from_markdown_are_no_rows(from_file):
+    found = from_file("```csv\nTime,a,b,c,d\n" + lines("{i}.5,{0},{1},{2},{3}") + "```\n")
+    assert found.channels == list("abcd")
+    assert_array_equal(found.frames, X)
+
+
 def test_stacked_headers_by_setting_by_units_and_for_an_earlier_detector(from_file):
     body = lines("{i}.5,{0},{1},{2},{3}")
     assert from_file(",A,,B,\nt,p,q,r,s\n" + body).channels == list("pqrs")

@@ -14,13 +14,14 @@ from scusum.io.request import WHITESPACE, Request
 from scusum.io.tables.body import Row
 from scusum.io.tables.cells import Faults, TextCells
 from scusum.io.tables.decoding import DAMAGE_MARKS, damage_in
-from scusum.io.tables.dialect import find_delimiter, is_comment, split_line
+from scusum.io.tables.dialect import COMMENT_MARKS, find_delimiter, is_comment, split_line
 from scusum.io.tables.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.quotes import join_quoted
 from scusum.io.tables.rows import Squarer, flatten, row_blocks
 from scusum.io.tables.spellings import Kind
 
 _HEAD_CHARACTERS = 8 * 2**20  # a very wide table is judged by fewer rows
+_COMMENT_STARTS = "".join(mark[0] for mark in COMMENT_MARKS)
 _PATIENT_ROWS = 20
 
 
@@ -134,7 +135,11 @@ class DelimitedParser:
         ].items():
             if is_comment(line, self._delimiter):
                 rows.append(
-                    Row(number, split_line(line.lstrip().lstrip("#%/"), self._delimiter), comment=True)
+                    Row(
+                        number,
+                        split_line(line.lstrip().lstrip(_COMMENT_STARTS), self._delimiter),
+                        comment=True,
+                    )
                 )
             elif line.strip(" " if self._delimiter == "\t" else None):
                 rows.append(Row(number, split_line(line, self._delimiter)))
@@ -191,7 +196,7 @@ class DelimitedParser:
             self._notes.once(
                 "blank", "blank lines are not frames; if they stand for missing values, write NaN there"
             )
-        for row in texts.str.contains(r"^\s*[#%/]").arg_true():
+        for row in texts.str.contains(rf"^\s*[{_COMMENT_STARTS}]").arg_true():
             keep[row] = not is_comment(texts[row], self._delimiter)
         for line in self._header_lines:
             if (again := (texts == line).to_numpy()).any():

@@ -9,7 +9,7 @@ from scusum.io.request import WHITESPACE
 from scusum.io.tables.spellings import Kind, is_value, kind_of
 from scusum.io.tables.units import is_quantity
 
-COMMENT_MARKS = ("#", "% ", "%%", "//")
+COMMENT_MARKS = ("#", "% ", "%%", "//", "```")  # the last fences a table copied from a Markdown page
 _MARKS = "\t;|,"  # in order of precedence
 _SAMPLE_LINES = 30
 _SAMPLE_LENGTH = 1000

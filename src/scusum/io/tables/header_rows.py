@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from scusum.io.tables.body import Body, Row
 from scusum.io.tables.column_names import is_perhaps_time_name, is_time_name, is_unit
@@ -41,13 +42,15 @@ class HeaderRows:
         """The unbroken run of rows just above the data that may together be its header, from the top down."""
         body, stack = self._body, list[Row]()
         below = None
+        # A blank line ends the run, unless the file has one after every row.
+        spacing = min((lower.number - upper.number for upper, lower in pairwise(body.rows)), default=1)
         for row in reversed(above):
             if below is None and body.may_be_data(row):
                 continue
             spans = len(row.cells) >= body.used_width or len(row.filled) < len(row.cells)
             fits = spans and not any(map(str.strip, row.cells[body.width :]))
             is_title = below is not None and not any(map(str.strip, row.cells[1:]))
-            if not fits or is_title or (below is not None and row.number != below - 1):
+            if not fits or is_title or (below is not None and below - row.number > spacing):
                 break
             below = row.number
             if stack and _IDENTIFIERS.fullmatch(row.filled[0]):  # they differ from one recording to the next

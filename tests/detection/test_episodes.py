@@ -43,6 +43,17 @@ def test_a_further_change_raises_a_further_alarm_that_blames_its_own_channel(det
     assert all(at <= alarm.index < at + 40 for at, alarm in zip((100, 300, 500), alarms, strict=True))
 
 
+def test_a_lasting_fault_raises_no_further_alarm_on_another_channel(quick):
+    rng = np.random.default_rng(0)
+
+    def usage(n, factor):
+        return np.c_[factor * rng.gamma(4, 0.25, n), rng.normal(size=n)]
+
+    detector = scusum.fit(usage(3_000, 1), **quick)
+    runs = [detector.detect(usage(1_500, 2)) for _ in range(30)]
+    assert all(runs) and {alarm.channels[0] for run in runs for alarm in run} == {"0"}
+
+
 @pytest.mark.parametrize("shift", [1, 2, 10])
 def test_a_fault_stays_in_alarm_while_it_lasts_and_its_return_is_quick(detector, shift):
     runs = [detector.detect(stream((100, 0), (400, [0, shift, 0]), (150, 0), seed=seed)) for seed in range(9)]

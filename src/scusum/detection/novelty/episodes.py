@@ -136,6 +136,8 @@ def tick(state: NoveltyState, adapt: bool) -> None:
     if alarmed:
         # A fault in one channel enters the one-step residuals of the others, where means would add it up.
         departures.allowance[ONSET, _SPILLING] = _DEAF / 2
+        # It also decides which remembered frame is the nearest, however badly that suits the others.
+        departures.allowance[ONSET, OF_MEMORY] = _DEAF / 2
 
 
 def _changed_alike(involved: Array, peaks: Array) -> bool:

@@ -124,6 +124,25 @@ def test_recordings_of_the_fault_do_no_harm(case, quick):
     assert {alarm.regime for alarm in with_post.detect(stream)} <= {"pre", "post"}
 
 
+def test_fixed_regimes_are_not_trusted_where_no_channel_has_a_density(quick):
+    rng = np.random.default_rng(12)  # here their estimated delay would win
+
+    def leaks(n, chance):
+        return (rng.random(n) < chance) * rng.exponential(3, n)
+
+    detector = scusum.fit(leaks(4_000, 0.02), leaks(4_000, 0.1), **quick)
+    assert "any change raises the alarm" in " ".join(detector.metrics["findings"])
+    assert len(detector.detect(leaks(50_000, 0.02), "restart")) <= 5
+    assert detector.detect(leaks(1_000, 0.1))[0].regime == "post"
+
+
+def test_switches_between_modes_keep_the_run_length(quick):
+    rng = np.random.default_rng(4)
+    mode = np.repeat(np.cumsum(rng.integers(1, 3, 1_000)) % 3, rng.integers(100, 500, 1_000))[:205_000]
+    frames = rng.normal(np.array([[0, 0], [8, 5], [25, 20]])[mode], np.array([[0.2], [1], [2]])[mode])
+    assert len(scusum.fit(frames[:5_000], **quick).detect(frames[5_000:], "restart")) <= 2 * 20
+
+
 def test_a_normal_that_moves_still_gets_the_names_of_its_faults(quick):
     def recording(seed, *stretches):
         fault = np.concatenate([np.full(n, size) for n, size in stretches])

@@ -57,13 +57,16 @@ def choose_scheme(
             np.mean([min(t["expected_delay"], LONGEST_TRIAL) for t in rival[1] if t["from"] == "pre"])
         )
         # Many recordings show between them what the normal can do.
-        tables = Frequencies.of(normal.frames, ~(pre.context | level.constant), is_category)
-        unsuited = level.rate.any() or level.cycle.gain.any() or tables.has_atoms()
+        varying = ~(pre.context | level.constant)
+        tables = Frequencies.of(normal.frames, varying, is_category)
+        unsuited = level.rate.any() or level.cycle.gain.any() or tables.atomic_channels()
         steps = np.diff(normal.frames[:, ~level.constant], axis=0)
         doubtful = (
             len(tables.channels) or level.modes.channels().any() or ((steps == 0).mean(axis=0) > 0.5).any()
         )
-        if unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
+        if 0 < tables.atomic_channels() == varying.sum():
+            allowed = LONGEST_TRIAL  # with no density in any channel, their expected delay means nothing
+        elif unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
             allowed = min(_UNSUITED_FACTOR * allowed + _UNSUITED_FRAMES, LONGEST_TRIAL / 2)
         elif not doubtful or allowed <= 2 * options.guard_ratio(gate.order):
             return rival

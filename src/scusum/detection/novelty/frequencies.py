@@ -55,10 +55,10 @@ class Frequencies(NamedTuple):
             np.array(list(found), np.int64), edges, table, counts, counts.copy(), np.full(len(found), -1)
         )
 
-    def has_atoms(self) -> bool:
-        """Whether some channel has one value in most frames. It can be asked of the empty tables."""
+    def atomic_channels(self) -> int:
+        """How many channels have one value in most frames. It can be asked of the empty tables."""
         shares = self.table[:, 0] / self.table[:, 0].sum(axis=1, keepdims=True)
-        return bool((shares > _ATOM_SHARE).any())
+        return int((shares > _ATOM_SHARE).any(axis=1).sum())
 
     def only(self, kept: Array) -> "Frequencies":
         return Frequencies(*(part[kept] for part in self))

@@ -31,7 +31,7 @@ _MOVING_MARGIN, _ROUGH_MARGINS = 1.0, (1.2, 0.5, 0.2, 0.1)
 _EASING, _MIN_MARGIN = 0.4, 0.9  # in the logarithm of the margins, for each arl of calm beyond the first
 # For the innovations of single frames, whose tail is lighter than exponential if they are white.
 _BURST_MARGIN = 0.82
-_OVERRULING = 3  # times the alarms that all tests together may raise
+_OVERRULING = 2  # times the alarms that all tests together may raise
 _MIN_SLOPE = 0.06  # of the upper quantile, for each factor e: less than Gaussian maxima have
 _SHORT_MARGIN = 1.0  # over √blocks, on the threshold, for the error of quantiles from a short record
 _MAX_ENTRY = 1.1  # thresholds: an alarm may be a fault, so it tells only that the threshold was passed

@@ -70,10 +70,10 @@ def epoch() -> Iterator[Row]:
         data = PairsDataModule.of([Trajectory.unnamed(subjects.frames(10, 50_000, 0))], recipe)
         module = ScoreModule.of(recipe)
         module.prepare(data)
-        twin, scaling = copy.deepcopy(module.network), module.to_model().scaling
+        twin, model = copy.deepcopy(module.network), module.to_model()
 
-        def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin, scaling: Any = scaling) -> torch.Tensor:
-            y, x = twin.smooth(scaled(y, x, scaling, twin.step), torch.default_generator)
+        def loss(y: torch.Tensor, x: torch.Tensor, twin: Any = twin, model: Any = model) -> torch.Tensor:
+            y, x = twin.smooth(scaled(y, x, model, twin.step), torch.default_generator)
             return twin.surrogate(twin.whiten(y, x), x)
 
         optimizer = torch.optim.AdamW(twin.parameters(), fused=True)

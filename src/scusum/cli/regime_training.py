@@ -67,9 +67,9 @@ def train_regimes(
             for name in data
         }
     jobs = {
-        name: _job(context, name, folders[name], _kernel(data[name], kernel, regimes[name])) for name in data
+        name: _job(context, name, folders[name], _kernel(data[name], kernel, regimes[name]), without_post)
+        for name in data
     }
-    jobs = {name: replace(job, keep_likelier=without_post) for name, job in jobs.items()}
     with _working_folder(context):
         return learn_regimes(data, recipe, jobs)
 
@@ -83,7 +83,9 @@ def _kernel(data: Sequence[Trajectory], name: str | None, regime: str) -> Kernel
     return kernel
 
 
-def _job(context: Context, name: str, folder: Path, kernel: Kernel | None) -> "Job":
+def _job(
+    context: Context, name: str, folder: Path, kernel: Kernel | None, without_post: bool = False
+) -> "Job":
     from lightning.pytorch import Callback
 
     from scusum.training.learning import Job
@@ -93,7 +95,16 @@ def _job(context: Context, name: str, folder: Path, kernel: Kernel | None) -> "J
     callbacks = [built(*one, Callback, dirpath=str(folder / "checkpoints")) for one in chosen]
     context.trains = True
     resume = folder / "last.ckpt" if context.requeued and _has_training_state(folder / "last.ckpt") else None
-    return Job(name, folder, context.tracker.loggers, progress, kernel, resume, callbacks=callbacks)
+    return Job(
+        name,
+        folder,
+        context.tracker.loggers,
+        progress,
+        kernel,
+        resume,
+        callbacks=callbacks,
+        keep_likelier=without_post,
+    )
 
 
 def _has_training_state(path: Path) -> bool:

@@ -56,7 +56,6 @@ def choose_scheme(
         allowed = float(
             np.mean([min(t["expected_delay"], LONGEST_TRIAL) for t in rival[1] if t["from"] == "pre"])
         )
-        # Many recordings show between them what the normal can do.
         varying = ~(pre.context | level.constant)
         tables = Frequencies.of(normal.frames, varying, is_category)
         unsuited = level.rate.any() or level.cycle.gain.any() or tables.atomic_channels()
@@ -67,6 +66,7 @@ def choose_scheme(
         if 0 < tables.atomic_channels() == varying.sum():
             allowed = LONGEST_TRIAL  # with no density in any channel, their expected delay means nothing
         elif unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
+            # More recordings would show between them what the normal can do.
             allowed = min(_UNSUITED_FACTOR * allowed + _UNSUITED_FRAMES, LONGEST_TRIAL / 2)
         elif not doubtful or allowed <= 2 * options.guard_ratio(gate.order):
             return rival

@@ -1,6 +1,7 @@
 """The normal data that a detector without `post` runs through before it meets a stream."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class History(NamedTuple):
         each fold's innovations are put in those of the network that will watch the stream, the first fold's.
         """
         folds, parts = list(held_out_folds(aligned)), []
-        moments = [_training_moments(folds, k, gate) for k in range(len(folds))]
+        pairs = [[gate.whole_pairs(run) for run in runs] for _, runs in folds]
+        moments = [_moments(model, chain(*pairs[:k], *pairs[k + 1 :])) for k, (model, _) in enumerate(folds)]
         own_centre, own_spread = moments[0]
         for (model, runs), (centre, spread) in zip(folds[::-1], moments[::-1], strict=True):  # in time order
             for run in runs:
@@ -59,12 +61,8 @@ class History(NamedTuple):
         return cls(frames, np.full(len(frames), np.nan), fresh, innovations)
 
 
-def _training_moments(
-    folds: list[tuple[AlignedModel, list[Array]]], k: int, gate: Gate
-) -> tuple[Array, Array]:
-    """The mean and deviation, each (d,), of the innovations of fold k's network on the other folds."""
-    model = folds[k][0]
-    pairs = [gate.whole_pairs(run) for _, runs in folds[:k] + folds[k + 1 :] for run in runs]
+def _moments(model: AlignedModel, pairs: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The mean and deviation, each (d,), of a network's innovations on the pairs that it trained on."""
     found = [model.innovations(y, x) for y, x in pairs if len(y)]
     if not found:
         return np.zeros(len(model.columns)), np.ones(len(model.columns))

@@ -10,6 +10,7 @@ from scusum.detection.alarm import Alarm
 from scusum.evaluation.events import event_totals
 from scusum.evaluation.labels import Labelling
 from scusum.evaluation.scorecard import Scorecard, score_events
+from scusum.report.evaluation import evaluation_text
 
 pytestmark = pytest.mark.filterwarnings("error:constrained_layout")
 
@@ -41,7 +42,9 @@ def by_definition(labels, alarms):
     rates = [
         np.mean([alarmed[n] == side for n in frames if bool(labels[n]) == side]) for side in (True, False)
     ]
+    shares = [np.mean([alarmed[n] for n in event]) for event in events if len(event) >= 100]
     return {
+        "held": np.mean(shares) if shares else None,
         "events": len(events),
         "found": found,
         "false_alarms": false,
@@ -67,6 +70,19 @@ def test_the_figures_are_those_of_the_definitions():
 def test_being_always_in_alarm_finds_nothing():
     figures = event_totals([score_events(np.repeat([0, 1, 0], 100), alarms_at((0, "change")))])
     assert [figures[name] for name in ("found", "f1", "time_in_alarm", "batadal_s")] == [0, 0, 1, 0.75]
+
+
+def test_held_is_a_mean_over_the_lasting_events_of_all_streams():
+    short = score_events(np.repeat([0, 1, 0], [50, 99, 50]), alarms_at((50, "change")))
+    missed = score_events(np.repeat([0, 1], 100), [])
+    calls = alarms_at((110, "change"), (160, "settled"), (400, "change"), (900, "return"))
+    two = score_events(
+        np.repeat([0, 1, 0, 1, 0], [100, 200, 100, 400, 200]), calls
+    )  # held for ¼, and throughout
+    figures = event_totals([short, missed, two])
+    assert (figures["held"], figures["lasting_events"]) == (pytest.approx((0 + 0.25 + 1) / 3), 3)
+    assert "Held in alarm: 41.7% of an event, on average over the 3 of 100 frames" in evaluation_text(figures)
+    assert event_totals([short])["held"] is None and "Held" not in evaluation_text(event_totals([short]))
 
 
 def test_a_settled_fault_is_no_false_alarm_and_its_end_is_a_change():

@@ -6,7 +6,12 @@ from scipy.spatial.distance import cdist
 
 import scusum
 from scusum.data.trajectory import Trajectory
+from scusum.detection.alarm import Alarm
 from scusum.evaluation.plants.charts import Chart, hotelling, nearest_frame, var_residuals
+from scusum.evaluation.plants.comparison import Trial, compared
+from scusum.evaluation.plants.sites import Site
+from scusum.evaluation.scorecard import score_events
+from scusum.report.plants import comparison_table, detail_table
 
 
 def test_the_statistics_against_known_values(autoregression):
@@ -32,18 +37,60 @@ def test_a_chart_needs_three_in_a_row_and_holds_for_ten():
     assert [(alarm.index, alarm.regime) for alarm in alarms] == [(42, "unknown"), (52, "pre")]
 
 
+def trial(site, event, onset, end):
+    """An event from frame 105 on, with 100 normal frames on either side, and one alarm."""
+    alarms = [Alarm(onset, onset, 1.0, "unknown", []), Alarm(end, end, 1.0, "pre", [], kind="return")]
+    return Trial(Site(Path(site)), "t2", [score_events(np.repeat([0, 1, 0], [105, event, 130]), alarms)], 0.0)
+
+
+def test_the_means_are_over_sources_and_held_over_the_lasting_ones():
+    trials = [
+        trial("pump-1", 100, 105, 205),
+        trial("pump-2", 400, 105, 305),
+        trial("fan", 100, 105, 130),
+        trial("server", 100, 20, 80),
+        trial("valve", 10, 105, 115),
+    ]
+    methods = compared(trials, ["pump", "fan", "valve", "absent"])
+    figures = methods["t2"]
+    assert [one["held"] for one in figures["sites"].values()] == [1, 0.5, 0.25, 0, None]
+    assert [one["held"] for one in figures["sources"].values()] == [0.75, 0.25, 0, None]
+    assert [figures[f"mean_{name}"] for name in ("f1", "time_in_alarm", "held")] == [0.75, 0.075, 0.5]
+    assert compared(trials)["t2"]["mean_held"] == pytest.approx(1 / 3)
+    assert compared(trials, [])["t2"]["mean_held"] is None
+    table = comparison_table(methods)
+    assert dict(table.rows) == {
+        "pump": "1.00, 0%, 75%",
+        "fan": "1.00, 0%, 25%",
+        "server": "0.00, 30%, 0%",
+        "valve": "1.00, 0%, -",
+        "mean F1": "0.75",
+        "mean time in alarm": "7.5%",
+        "mean held": "50%",
+    }
+    assert "over pump, fan." in table.note
+    details = detail_table(figures["sites"], "site")
+    assert details.rows[1][details.header.index("held")] == "50.0%"
+
+
 def test_the_experiment_sums_a_source_and_counts_a_refusal_as_no_alarm(cli, kit):
     stream = kit.frames_of(("calm", 300), ("loud", 100), ("calm", 300), seed=1)
     for site, frames in (("pump-1", 1500), ("pump-2", 10), ("fan", 1500)):
         kit.write_table(f"streams/{site}/normal/0.csv", kit.frames_of(("calm", frames)))
         kit.write_table(f"streams/{site}/watch/0.csv", stream, label=np.repeat([0, 1, 0], [300, 100, 300]))
     words = ["run", "experiment=plants", "data_dir=.", *kit.quick]
-    assert "cannot be fitted" in cli(*words, "options.sources=pump", "out=o").err
+    assert (
+        "cannot be fitted" in cli(*words, "options.sources=pump", "options.lasting=[pump,well]", "out=o").err
+    )
     figures = kit.read_json("o/metrics.json")
     for method in ("scusum", "t2", "var", "nearest"):
         ((name, source),) = figures[method]["sources"].items()
         assert (name, source["events"], source["found"], source["refusals"]) == ("pump", 2, 1, 1)
         assert (source["allowed_false_alarms"], figures[method]["mean_f1"]) == (3, source["f1"])
+        assert (
+            figures[method]["mean_held"] == source["held"] == figures[method]["sites"]["pump-1"]["held"] / 2
+        )
+    assert figures["scusum"]["mean_held"] > 0.4 and "held" in kit.read_table("o/results.csv")[0]
     detector = scusum.load("o/detectors/pump-1.pt")
     assert detector.metrics["arl"] == 3000
     assert (

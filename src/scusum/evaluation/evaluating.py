@@ -49,6 +49,8 @@ def evaluate(
         - `false_alarms`: onsets on normal frames;
         - `f1`: 2·found / (found + events + false alarms);
         - `time_in_alarm`: the share of normal frames between an onset and the next return to "pre";
+        - `held`: the share of an event's frames that are in alarm, as a mean over the `lasting_events`, which
+          are those of 100 frames or more;
         - `run_length`: normal frames for each false alarm, or all of them if `run_length_is_lower_bound`;
         - `delays`, `median_delay`: each found event's frames up to and including its alarm;
         - `batadal_s`: the ranking score of the BATADAL competition;

@@ -10,6 +10,7 @@ from scusum.data.trajectory import Array
 
 SLACK = 5  # frames by which a label may be early or late
 RECOVERY = 30  # frames after an event in which a plant may still be settling back
+LASTING = 100  # frames that an event must have to count in `held`
 NORMAL, EVENT, UNLABELLED = range(3)  # what a frame's label says
 
 
@@ -98,6 +99,7 @@ def event_totals(scores: Sequence[EventScore]) -> dict[str, Any]:
     """
     events = [event for score in scores for event in score.events]
     delays = [event.delay for event in events if event.delay is not None]
+    shares = [event.frames_in_alarm / len(event) for event in events if len(event) >= LASTING]
     false_alarms = sum(len(score.false_alarms) for score in scores)
     normal_frames = sum(score.normal_frames for score in scores)
     return {
@@ -106,6 +108,8 @@ def event_totals(scores: Sequence[EventScore]) -> dict[str, Any]:
         "false_alarms": false_alarms,
         "f1": _ratio(2 * len(delays), len(delays) + len(events) + false_alarms),
         "time_in_alarm": _ratio(sum(score.normal_frames_in_alarm for score in scores), normal_frames),
+        "held": _ratio(sum(shares), len(shares)),
+        "lasting_events": len(shares),
         "run_length": normal_frames / max(false_alarms, 1),
         "run_length_is_lower_bound": not false_alarms,
         "delays": delays,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from scusum.detection.alarm import Alarm
-from scusum.evaluation.events import RECOVERY, SLACK
+from scusum.evaluation.events import LASTING, RECOVERY, SLACK
 from scusum.evaluation.scorecard import totals_text
 from scusum.evaluation.watched import Watched, blamed_text
 from scusum.report.page import Section
@@ -23,23 +23,30 @@ TERMS = (
     f"before it to {SLACK} after its end; being in alarm already does not count. A normal frame is labelled so, "
     f"and is not within {SLACK} frames before an event or {RECOVERY} after it. A false alarm is one on a normal "
     "frame, and the time in alarm is the share of normal frames between an alarm and the return to normal. "
-    "F1 is 2·found / (found + events + false alarms). A delay counts an event's frames up to and including its "
+    f"Held is the share of an event's frames that are in alarm, as a mean over the events of {LASTING} frames or "
+    "more. F1 is 2·found / (found + events + false alarms). A delay counts an event's frames up to and including its "
     "alarm. Frames count from 0."
 )
 
 
 def evaluation_text(figures: Mapping[str, Any]) -> str:
-    """The figures of `scusum.evaluate`, in three lines."""
+    """The figures of `scusum.evaluate`, in three lines, and a fourth if some event lasts."""
     delay = (
         ""
         if figures["median_delay"] is None
         else f", with a median delay of {figures['median_delay']:g} frames"
     )
     spacing = f" (one in {figures['run_length']:,.0f})" if figures["false_alarms"] else ""
+    held = (
+        f"\nHeld in alarm: {percent(figures['held'])} of an event, on average over the "
+        f"{figures['lasting_events']:,} of {LASTING} frames or more."
+        if figures["lasting_events"]
+        else ""
+    )
     return (
         f"Events found: {figures['found']:,} of {figures['events']:,}{delay}.\n"
         f"False alarms: {figures['false_alarms']:,} in {figures['normal_frames']:,} normal frames{spacing}.\n"
-        f"F1: {fixed(figures['f1'])}. Normal time in alarm: {percent(figures['time_in_alarm'])}."
+        f"F1: {fixed(figures['f1'])}. Normal time in alarm: {percent(figures['time_in_alarm'])}.{held}"
     )
 
 
@@ -74,6 +81,7 @@ def _summary(figures: Mapping[str, Any], arl: float | None) -> Section:
         "false alarms": f"{figures['false_alarms']:,}",
         "F1": fixed(figures["f1"]),
         "of normal time in alarm": percent(figures["time_in_alarm"]),
+        "of a lasting event held in alarm": percent(figures["held"]),
         "frames of median delay": number(figures["median_delay"]),
     }
     seen = f"one in {figures['run_length']:,.0f}" if figures["false_alarms"] else "none"
@@ -114,11 +122,13 @@ def _streams_table(streams: Sequence[Mapping[str, Any]]) -> Table:
             f"{one['found']:,} of {one['events']:,}",
             f"{one['false_alarms']:,}",
             percent(one["time_in_alarm"]),
+            percent(one["held"]),
             number(one["median_delay"]),
         ]
         for one in streams
     ]
-    return Table(["stream", "frames", "events found", "false alarms", "time in alarm", "median delay"], rows)
+    header = ["stream", "frames", "events found", "false alarms", "time in alarm", "held", "median delay"]
+    return Table(header, rows)
 
 
 def _stream_sections(folder: Path, suffix: str, watched: Watched, close_ups: int) -> list[Section]:

@@ -26,34 +26,37 @@ def _sources(methods: Methods) -> list[str]:
 
 
 def comparison_table(methods: Methods) -> Table:
-    """A row for each method and a column for each source, then the mean F1, and S where a method has one."""
-    ranked = any("batadal_s" in figures for figures in methods.values())
-    rows = [
-        [
-            TITLES[method],
-            *(
-                f"{fixed(one['f1'])}, {percent(one['time_in_alarm'], 0)}"
-                for one in figures["sources"].values()
-            ),
-            fixed(figures["mean_f1"]),
-            *([fixed(figures["batadal_s"])] if ranked else []),
-        ]
-        for method, figures in methods.items()
+    """A column for each method, and a row for each source. The means follow, and S where a method has one."""
+    columns = list(methods.values())
+    rows = [[name, *(_cell(one["sources"][name]) for one in columns)] for name in _sources(methods)]
+    rows += [
+        ["mean F1", *(fixed(one["mean_f1"]) for one in columns)],
+        ["mean time in alarm", *(percent(one["mean_time_in_alarm"]) for one in columns)],
+        ["mean held", *(percent(one["mean_held"], 0) for one in columns)],
     ]
-    note = (
-        "Each source has its F1, and the share of normal time in alarm." + " S is BATADAL's score." * ranked
-    )
-    return Table(["", *_sources(methods), "mean F1", *["S"] * ranked], rows, note)
+    note = "Each source has its F1, the share of normal time in alarm, and the share of a lasting event that is held."
+    if held := columns[0]["held_sources"]:
+        note += f" The mean held is over {', '.join(held)}."
+    if "batadal_s" in columns[0]:
+        rows.append(["S", *(fixed(one["batadal_s"]) for one in columns)])
+        note += " S is BATADAL's score."
+    return Table(["", *(TITLES[method] for method in methods)], rows, note)
+
+
+def _cell(figures: Mapping[str, Any]) -> str:
+    return f"{fixed(figures['f1'])}, {percent(figures['time_in_alarm'], 0)}, {percent(figures['held'], 0)}"
 
 
 def detail_table(figures: Mapping[str, Mapping[str, Any]], unit: str) -> Table:
     """One method's figures, with a row for each `unit`: a source or a site."""
-    header = [unit, "F1", "events found", "time in alarm", "false alarms", "allowed", "median delay", "fit"]
+    header = [unit, "F1", "events found", "held", "time in alarm", "false alarms", "allowed"]
+    header += ["median delay", "fit"]
     rows = [
         [
             name,
             fixed(one["f1"]),
             f"{one['found']} of {one['events']}",
+            percent(one["held"]),
             percent(one["time_in_alarm"]),
             f"{one['false_alarms']:,}",
             f"{one['allowed_false_alarms']:,}",
@@ -67,11 +70,15 @@ def detail_table(figures: Mapping[str, Mapping[str, Any]], unit: str) -> Table:
 
 
 def plot_comparison(path: Path, methods: Methods) -> Path:
-    """Save bars of F1 and of the time in alarm, for each source and method."""
+    """Save bars of F1, of `held` and of the time in alarm, for each source and method."""
     sources, width = _sources(methods), 0.8 / len(methods)
-    panels = {"f1": "Event F1: higher is better", "time_in_alarm": "Normal time in alarm: lower is better"}
-    with canvas(path, 10, 3.4) as figure:
-        for axes, (name, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    panels = {
+        "f1": "Event F1: higher is better",
+        "held": "Share of a lasting event in alarm: higher is better",
+        "time_in_alarm": "Normal time in alarm: lower is better",
+    }
+    with canvas(path, 10, 7) as figure:
+        for axes, (name, title) in zip(figure.subplots(len(panels)), panels.items(), strict=True):
             for place, (method, figures) in enumerate(methods.items()):
                 places = np.arange(len(sources)) + (place + 0.5) * width - 0.4
                 heights = column(list(figures["sources"].values()), name)
@@ -85,6 +92,7 @@ def plot_comparison(path: Path, methods: Methods) -> Path:
             axes.set_xticks(range(len(sources)), [text(source, 14) for source in sources])
             axes.set(title=title, ylim=(0, 1))
             axes.grid(axis="x", visible=False)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+            if name != "f1":
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return path

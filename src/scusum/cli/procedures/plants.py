@@ -35,7 +35,7 @@ UNUSED = (
 def run(context: Context) -> None:
     """Fit and score each chosen method on each chosen site, and write the tables and the report."""
     settings, out = context.settings, context.out
-    own = checked(settings["options"], "options", ("folder", "sources", "methods", "s_source"))
+    own = checked(settings["options"], "options", ("folder", "sources", "methods", "s_source", "lasting"))
     methods = [
         require_choice("options.methods", name, METHODS) for name in listed(own.get("methods")) or METHODS
     ]
@@ -45,7 +45,7 @@ def run(context: Context) -> None:
         for method in dict.fromkeys(methods):
             trials.append(run_trial(site, method, fitter, reading))
             log.info(f"{site.name}, {method}: " + evaluation_text(summed(trials[-1:])).replace("\n", " "))
-    figures = compared(trials)
+    figures = compared(trials, None if own.get("lasting") is None else listed(own["lasting"]))
     for one in (one for one in figures.values() if own.get("s_source") in one["sources"]):
         one["batadal_s"] = one["sources"][own["s_source"]]["batadal_s"]
     rows = [

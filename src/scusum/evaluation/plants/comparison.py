@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -98,17 +98,39 @@ def summed(trials: Sequence[Trial]) -> dict[str, Any]:
     }
 
 
-def compared(trials: Sequence[Trial]) -> dict[str, Any]:
-    """For each method: `summed` for its `sources` and for its `sites`, and the `mean_f1` of the sources."""
+def compared(trials: Sequence[Trial], lasting: Collection[str] | None = None) -> dict[str, Any]:
+    """The figures of each method.
+
+    Args:
+        trials: of any methods and sites.
+        lasting: the sources whose faults last, or None for all. Those that no trial has are passed over.
+
+    Returns:
+        For each method, `summed` for its `sources` and for its `sites`, and means over the sources: `mean_f1` of
+        those with events, `mean_time_in_alarm`, and `mean_held` of the `held_sources`, which are the lasting ones
+        that have a `held`. A mean of nothing is None.
+    """
     figures = {}
     for method in dict.fromkeys(trial.method for trial in trials):
         own = [trial for trial in trials if trial.method == method]
         names = dict.fromkeys(trial.site.source for trial in own)
         sources = {name: summed([trial for trial in own if trial.site.source == name]) for name in names}
-        f1 = [source["f1"] for source in sources.values() if source["events"]]
+        held = [
+            name
+            for name in sources
+            if (lasting is None or name in lasting) and sources[name]["lasting_events"]
+        ]
         figures[method] = {
-            "mean_f1": float(np.mean(f1)) if f1 else None,
+            "mean_f1": _mean(source["f1"] for source in sources.values() if source["events"]),
+            "mean_time_in_alarm": _mean(source["time_in_alarm"] for source in sources.values()),
+            "mean_held": _mean(sources[name]["held"] for name in held),
+            "held_sources": held,
             "sources": sources,
             "sites": {trial.site.name: summed([trial]) for trial in own},
         }
     return figures
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None

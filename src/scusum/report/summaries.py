@@ -39,17 +39,37 @@ def calibration_text(metrics: Mapping[str, Any]) -> str:
     )
 
 
+def _kept_text(model: Model) -> str:
+    """Which epoch's weights the model has, and why."""
+    metrics = model.metrics
+    loss, epoch = (
+        f"{metrics['val_loss']:.5g}",
+        f"epoch {metrics['best_epoch']:.0f} of {metrics['epochs']:.0f}",
+    )
+    if not metrics["epochs"]:
+        return f"Validation loss {loss} at the start, which is kept, as no epoch was run."
+    if "passed_over_epoch" in metrics:
+        return (
+            f"The start (epoch 0) is kept, with validation loss {loss}. Epoch {metrics['passed_over_epoch']:.0f} of "
+            f"{metrics['epochs']:.0f} reached {metrics['passed_over_loss']:.5g}, but made the validation pairs no "
+            "likelier."
+        )
+    text = f"Best validation loss {loss}, at {epoch}."
+    if "shared_val_loss" in metrics:
+        text = f"Best validation loss over all regimes {metrics['shared_val_loss']:.5g}, at {epoch}; its own is {loss}."
+    return text if metrics["best_epoch"] else f"{text} The start is kept, as no epoch beat it."
+
+
 def described(model: Model) -> str:
+    """A line on how a model was trained."""
     metrics: Mapping[str, Any] = model.metrics
     text = f"Trained on {metrics['training_pairs']:,} pairs, validated on {metrics['validation_pairs']:,}."
     if "best_epoch" in metrics:
-        text += " Best validation loss {val_loss:.5g}, at epoch {best_epoch:.0f} of {epochs:.0f}.".format(
-            **metrics
-        )
+        text += f" {_kept_text(model)}"
     if model.automatic_order and model.order > 1:
         text += f" It looks {', '.join(map(str, model.lags))} frames back."
     if model.architecture.get("components"):
-        text += " The gated network gained on held-out pairs, and is used."
+        text += " The gated network is used."
     if "rel_error" in metrics:
         text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
     return text

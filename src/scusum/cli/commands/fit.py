@@ -14,9 +14,10 @@ from scusum.detection.sources import Source, fit_sources, load_sources, recordin
 from scusum.errors import InputError
 from scusum.evaluation.scorecard import label_text
 from scusum.io.options import ReadOptions
+from scusum.progress import activity, now_doing
 from scusum.report.summaries import calibration_text, described
 from scusum.scores.model import Model
-from scusum.settings import options, required
+from scusum.settings import flag, options, required
 from scusum.storage.results import FileNames, write_json
 from scusum.training.conflicts import check_nothing_trained
 from scusum.training.recipe import Recipe
@@ -54,12 +55,14 @@ def run(context: Context) -> float:
         trained.update(train_regimes(context, data, recipe, places, without_post=len(sources) == 1))
         for name, model in trained.items():
             print(f"{name}: {described(model)}")
+        now_doing("calibrating the detector")
         return trained
 
     # The calibration data has been read already, so no setting may choose its columns again.
-    detector = fit_sources(
-        sources, learn, fitting, recipe.seed, ReadOptions(motion=reading.motion), calibration
-    )
+    with activity("making the detector", flag(settings, "progress")):
+        detector = fit_sources(
+            sources, learn, fitting, recipe.seed, ReadOptions(motion=reading.motion), calibration
+        )
     if pre_label is not None:
         detector.metrics["pre_label"] = pre_label
     detector.save(context.out / "detector.pt")

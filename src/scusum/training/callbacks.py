@@ -2,7 +2,7 @@
 
 import copy
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,14 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from scusum.errors import InputError
+from scusum.progress import now_doing
+from scusum.scores.model import Model
 from scusum.storage import archive
 from scusum.storage.atomic import write_bytes
 from scusum.training.checkpoints import DIVERGED, save_for_lightning
 from scusum.training.module import ScoreModule
+
+FRUITLESS = 3  # validations in a row that are no likelier than the start, after which training is given up
 
 
 class KeptCheckpoint(ModelCheckpoint):
@@ -104,6 +108,37 @@ class FromHistory(Callback):
             self._best.load_state_dict(self._best.state_dict() | state | paths)
 
 
+class GivingUp(Callback):
+    """Stops a run whose start would be kept, once the likelihood shows that its steps lead nowhere.
+
+    The validation loss cannot show that: it may fall for dozens of epochs while the pairs get less likely.
+
+    Args:
+        gain: of a model over the start. Weights are kept only if theirs is above 0.
+    """
+
+    def __init__(self, gain: Callable[[Model], float]) -> None:
+        self._gain = gain
+        self._gains: list[float] = []
+        self._best_gain = 0.0  # of the weights with the lowest validation loss
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, ScoreModule)
+        if module.history.best["epoch"] > 0:  # a resumed run
+            self._best_gain = self._gain(module.to_model(best=True))
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        assert isinstance(module, ScoreModule)
+        if trainer.sanity_checking or module.history.diverged:
+            return
+        gains = self._gains = [*self._gains, self._gain(module.to_model())][-FRUITLESS:]
+        if module.history.since_best == 0:
+            self._best_gain = gains[-1]
+        # A gain that is still rising may yet pass 0.
+        fruitless = len(gains) == FRUITLESS and max(*gains, self._best_gain) <= 0 and gains[-1] <= gains[-2]
+        trainer.should_stop |= trainer.strategy.reduce_boolean_decision(fruitless)
+
+
 class Curves(Callback):
     """Gives the loggers each row of the history, against the epoch and under the regime's name."""
 
@@ -145,7 +180,10 @@ class FreshStart(Callback):
 
 
 class EpochProgress(Callback):
-    """A bar on standard error that moves once an epoch; one that moves every step would slow training."""
+    """A bar on standard error that moves once an epoch; one that moves every step would slow training.
+
+    Where standard error is no terminal, a bar shows only at its end, so the epochs are reported as an activity.
+    """
 
     def __init__(self, title: str) -> None:
         self.title = title
@@ -164,18 +202,25 @@ class EpochProgress(Callback):
             self.bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
             self.task = self.bar.add_task(self.title, total=trainer.max_epochs, loss="")
             self.bar.start()
+            if self.bar.console.is_interactive:
+                now_doing(None)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         assert isinstance(module, ScoreModule)
         if self.bar is not None:
             best = module.history.best
-            loss = f"best validation loss {best['val_loss']:.5g} at epoch {best['epoch']:.0f}"
+            loss = f"lowest validation loss {best['val_loss']:.5g} at epoch {best['epoch']:.0f}"
             self.bar.update(self.task, completed=trainer.current_epoch + 1, loss=loss)
+            if not self.bar.console.is_interactive:
+                now_doing(
+                    f"{self.title}: {trainer.current_epoch + 1} of at most {trainer.max_epochs} epochs done"
+                )
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
         if self.bar is not None:
             self.bar.stop()
             self.bar = None
+            now_doing(self.title)
 
     def on_exception(self, trainer: Trainer, module: LightningModule, exception: BaseException) -> None:
         self.on_train_end(trainer, module)

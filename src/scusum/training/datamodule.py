@@ -209,6 +209,19 @@ class PairsDataModule(LightningDataModule):
         """What is usual for each channel, from training pairs alone."""
         return Profile.of(*self.training.spread(self.sample_size))
 
+    @property
+    def is_still(self) -> bool:
+        """Whether every watched channel is constant in the training pairs, but for a few glitches."""
+        return bool(self.profile.constant[self.inputs.watched].all())
+
+    def train_on_what_moves(self) -> None:
+        """If all that moves is in the fold that validates, such as one burst, let the next fold take its place."""
+        if self.is_still and not self.for_fold(other := (self.fold + 1) % len(self.folds)).is_still:
+            folds = list(self.folds)
+            folds[self.fold], folds[other] = folds[other], folds[self.fold]
+            self._forget()
+            self.folds = folds
+
     @cached_property
     def training_sample(self) -> tuple[Array, Array]:
         """The pairs that a network's start is fitted to."""

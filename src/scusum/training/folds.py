@@ -9,7 +9,7 @@ from scusum.data.trajectory import Array, Trajectory
 from scusum.errors import InputError
 from scusum.training.recipe import Recipe
 
-MIN_PAIRS = 50
+MIN_PAIRS = 20
 MIN_FOLD_PAIRS = 4
 
 
@@ -18,9 +18,17 @@ def split(trajectories: Sequence[Trajectory], recipe: Recipe, order: int) -> lis
     recordings = [runs for runs in map(complete_runs, trajectories) if len(Pairs(runs, order))]
     total = sum(len(Pairs(runs, order)) for runs in recordings)
     folds = deal(recordings, recipe.data["folds"], recipe.seed) if recordings else []
-    if total < MIN_PAIRS or min(len(Pairs(fold, order)) for fold in folds) < MIN_FOLD_PAIRS:
+    if total >= MIN_PAIRS and _is_starved(folds, order):
+        # A fold got only a tiny recording, or frames without a pair. Blocks of all the runs in a row are even.
+        runs = Pairs((run for runs in recordings for run in runs), order).runs
+        folds = deal([runs], recipe.data["folds"], recipe.seed)
+    if total < MIN_PAIRS or _is_starved(folds, order):
         raise InputError(_shortage(trajectories, total, recipe, order))
     return folds
+
+
+def _is_starved(folds: list[list[Array]], order: int) -> bool:
+    return min(len(Pairs(fold, order)) for fold in folds) < MIN_FOLD_PAIRS
 
 
 def _shortage(trajectories: Sequence[Trajectory], pairs: int, recipe: Recipe, order: int) -> str:

@@ -13,14 +13,17 @@ from lightning.pytorch.loggers import Logger
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.kernels.base import Kernel
+from scusum.progress import activity
 from scusum.scores.model import HeldOut, Model, load_model
 from scusum.scores.networks.whitened import WhitenedNetwork
-from scusum.training.callbacks import standard_callbacks
+from scusum.training.callbacks import GivingUp, standard_callbacks
 from scusum.training.checkpoints import check_resumable, save_for_lightning
 from scusum.training.datamodule import PairsDataModule
+from scusum.training.gaps import with_enough_pairs
+from scusum.training.models import kept_runs
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import GROUPS, Recipe
-from scusum.training.selection import is_likelier, settle
+from scusum.training.selection import LikelihoodGain, settle
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
 log = logging.getLogger("scusum")
@@ -45,6 +48,7 @@ class Job:
     # For a detector without `post`, which reads the innovations and not the score. On skewed noise, gradient steps
     # sharpen the score at the cost of the innovations, and the likelihood shows it.
     keep_likelier: bool = False
+    for_detector: bool = False  # to which even data that never moves is a normal to watch against
 
 
 def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = None) -> Model:
@@ -54,14 +58,38 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
     network that did not train on it, and can calibrate a detector.
     """
     job = job or Job()
+    with activity(f"preparing to train {job.name}".strip(), job.progress):
+        if job.init is not None:
+            data = pairs_for(trajectories, replace(recipe, order="auto"), job)
+            return learn_settled(data, replace(recipe, model=job.init.architecture), job)
+        data = pairs_for(trajectories, recipe, job)
+        if job.resume is not None:
+            recipe = _as_settled_before(data, recipe, load_model(job.resume))
+        return learn_settled(data, settle([data], recipe), job)
+
+
+def pairs_for(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job) -> PairsDataModule:
+    """One regime's recordings as pairs, with whatever moves in them among those that train."""
+    # Between two regimes, what stands in for missing values could pass for their difference.
+    usable = with_enough_pairs(trajectories) if job.keep_likelier else trajectories
+    data = PairsDataModule.of(list(usable), recipe, kernel=job.kernel)
     if job.init is not None:
-        data = PairsDataModule.of(list(trajectories), replace(recipe, order="auto"), kernel=job.kernel)
         data.conform_to(job.init)
-        return learn_settled(data, replace(recipe, model=job.init.architecture), job)
-    data = PairsDataModule.of(list(trajectories), recipe, kernel=job.kernel)
-    if job.resume is not None:
-        recipe = _as_settled_before(data, recipe, load_model(job.resume))
-    return learn_settled(data, settle([data], recipe), job)
+    data.train_on_what_moves()
+    if data.is_still and not job.for_detector:
+        _require_variation(data)
+    return data
+
+
+def _require_variation(data: PairsDataModule) -> None:
+    """Refuse data in which no watched channel ever moves."""
+    runs, watched = [run for fold in data.folds for run in fold], data.inputs.watched
+    if all((run[:, watched] == runs[0][0, watched]).all() for run in runs):
+        source, which = (
+            data.trajectories[0].source or "The data",
+            " but the context" * bool(data.inputs.context),
+        )
+        raise InputError(f"{source}: every channel{which} is constant, so there is nothing to learn.")
 
 
 def _as_settled_before(data: PairsDataModule, recipe: Recipe, checkpoint: Model) -> Recipe:
@@ -89,7 +117,13 @@ def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
             side_job = Job(
                 f"{job.name} fold {fold + 1}/{folds}".strip(), progress=job.progress, init=job.init
             )
-            other = _train_fold(data.for_fold(fold), recipe, side_job)
+            side = data.for_fold(fold)
+            if side.is_still != data.is_still:
+                # The few moves of the data fall unevenly, and this fold's network would be in units a million
+                # times those of the one that it stands in for.
+                model.held_out.append(HeldOut(kept_runs(side.validation.runs)))
+                continue
+            other = _train_fold(side, recipe, side_job)
             model.held_out.append(HeldOut(other.held_out[0].runs, other.without_held_out()))
     if job.out is not None:
         save_for_lightning(model, job.out / "best.ckpt")
@@ -112,13 +146,13 @@ def _with_epochs(recipe: Recipe, epochs: int) -> Recipe:
 
 
 def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
-    callbacks = standard_callbacks(
-        recipe.optimizer["patience"], job.out, job.name, job.progress, job.callbacks
-    )
+    patience, title = recipe.optimizer["patience"], f"training {job.name}".strip()
+    callbacks = standard_callbacks(patience, job.out, job.name, job.progress, job.callbacks)
     trainer = build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
     module = ScoreModule.of(recipe, job.init)
-    module.prepare(data)
-    idle = data.fold > 0 and recipe.trainer["max_epochs"] == 0
+    with activity(f"{title}: fitting the start"):
+        module.prepare(data)
+    idle = data.is_still or (data.fold > 0 and recipe.trainer["max_epochs"] == 0)
     if idle or not any(parameter.requires_grad for parameter in module.network.parameters()):
         return module.to_model()
     if job.resume is not None:
@@ -127,14 +161,22 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
         job.keep_likelier and isinstance(module.network, WhitenedNetwork) and module.network.has_density_terms
     )
     start = module.to_model() if judged else None
-    run_trainer(trainer, module, data, job.resume)
+    gain = None if start is None else LikelihoodGain(start, data)
+    if gain is not None and patience is not None:
+        trainer.callbacks.insert(0, GivingUp(gain))  # type: ignore[attr-defined]
+    with activity(title):
+        run_trainer(trainer, module, data, job.resume)
     review(module, data)
     trained = module.to_model(best=True)
-    if start is None or trained.metrics["best_epoch"] == 0 or is_likelier(trained, start, data):
+    if start is None or gain is None or trained.metrics["best_epoch"] == 0 or gain(trained) > 0:
         return trained
-    _say_start_is_kept(module, data, "training made the validation pairs no likelier")
+    _say_start_is_kept(module, data, "the epoch with the lowest loss made the validation pairs no likelier")
     untrained = {name: value for name, value in trained.history[0].items() if name != "epoch"}
     metrics = start.metrics | untrained | {"best_epoch": 0, "epochs": trained.metrics["epochs"]}
+    metrics |= {
+        "passed_over_epoch": trained.metrics["best_epoch"],
+        "passed_over_loss": trained.metrics["val_loss"],
+    }
     return replace(start, metrics=metrics, history=trained.history)
 
 

@@ -16,7 +16,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.storage import archive
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.recipe import Recipe
-from scusum.training.starts import finishing_sample, first_order_model, require_variation
+from scusum.training.starts import finishing_sample, first_order_model
 
 log = logging.getLogger("scusum")
 
@@ -43,13 +43,12 @@ class Export:
     """
 
     def __init__(self, start: Model, data: PairsDataModule, recipe: Recipe, resumed: bool = False) -> None:
-        require_variation(data)
         y = data.training_sample[0]
         if data.fold == 0 and not resumed:
             _review(data, start, 1 - len(y) / min(len(data.training), data.sample_size))
         self._sample = finishing_sample(start, data)
         count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
-        kept, first = _kept(data.validation.runs), data.trajectories[0]
+        kept, first = kept_runs(data.validation.runs), data.trajectories[0]
         self.template = replace(
             start,
             profile=data.profile,
@@ -98,6 +97,11 @@ def _review(data: PairsDataModule, model: Model, outlier_share: float) -> None:
             f"the {inputs:,} inputs of the network, so only gross changes will show. Give more frames, or choose "
             "channels with columns=[…]."
         )
+    if data.is_still:
+        log.info(
+            f"{data.trajectories[0].source or 'The data'}: no watched channel moves more than a few times, so each "
+            "is taken for a constant, and there is no network to train."
+        )
     if outlier_share > 0:
         count = round(outlier_share * len(data.training))
         log.info(f"Left {count:,} of {len(data.training):,} pairs out of training, as they hold wild frames.")
@@ -108,7 +112,7 @@ def _review(data: PairsDataModule, model: Model, outlier_share: float) -> None:
         )
 
 
-def _kept(runs: list[Array]) -> list[Array]:
+def kept_runs(runs: list[Array]) -> list[Array]:
     """Copies of the validation runs, up to the limit on a checkpoint's size."""
     room = max(MAX_KEPT_VALUES // runs[0].shape[1], 1_000)
     share = min(room / sum(map(len, runs)), 1.0)

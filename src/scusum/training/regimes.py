@@ -1,17 +1,22 @@
 """From the recordings of several regimes to a model of each."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
 
+import numpy as np
 import torch
 
 from scusum.data.trajectory import Trajectory
+from scusum.errors import InputError
+from scusum.progress import activity
 from scusum.scores.model import Model
 from scusum.scores.networks import network_class
 from scusum.scores.networks.gated_mixture import MixtureScore
 from scusum.training.callbacks import Curves, standard_callbacks
 from scusum.training.checkpoints import save_for_lightning
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.learning import Job, learn, learn_settled, review, with_automatic_epochs
+from scusum.training.learning import Job, learn, learn_settled, pairs_for, review, with_automatic_epochs
 from scusum.training.recipe import Recipe
 from scusum.training.selection import settle
 from scusum.training.starts import untrained_models
@@ -35,13 +40,37 @@ def learn_regimes(
         recipe: How to train them.
         jobs: For each regime, where its outputs go.
     """
+    models = _learn_all(data, recipe, {name: replace(job, for_detector=True) for name, job in jobs.items()})
+    _require_a_difference(models)
+    return models
+
+
+def _require_a_difference(models: Mapping[str, Model]) -> None:
+    """Refuse two regimes whose watched channels stand still at the same values."""
+    still = {
+        name: model.profile.median[model.inputs.watched]
+        for name, model in models.items()
+        if model.profile.constant[model.inputs.watched].all()
+    }
+    for one, other in combinations(still, 2):
+        if np.array_equal(still[one], still[other]):
+            raise InputError(
+                f"In regimes {one!r} and {other!r} every channel is constant, at the same values, so they cannot "
+                "be told apart. Leave post out, to watch for any change."
+            )
+
+
+def _learn_all(
+    data: Mapping[str, Sequence[Trajectory]], recipe: Recipe, jobs: Mapping[str, Job]
+) -> dict[str, Model]:
     if len(data) == 1 or not trained_together(recipe) or any(job.init for job in jobs.values()):
         return {name: learn(trajectories, recipe, jobs[name]) for name, trajectories in data.items()}
-    datas = {name: PairsDataModule.of(list(data[name]), recipe, kernel=jobs[name].kernel) for name in data}
-    recipe = settle(list(datas.values()), recipe)
-    if network_class(recipe.model) is not MixtureScore:
-        return {name: learn_settled(datas[name], recipe, jobs[name]) for name in data}
-    models = _learn_shared(list(datas.values()), recipe, [jobs[name] for name in data])
+    with activity(f"training {' and '.join(data)}", any(job.progress for job in jobs.values())):
+        datas = {name: pairs_for(data[name], recipe, jobs[name]) for name in data}
+        recipe = settle(list(datas.values()), recipe)
+        if network_class(recipe.model) is not MixtureScore or any(one.is_still for one in datas.values()):
+            return {name: learn_settled(datas[name], recipe, jobs[name]) for name in data}
+        models = _learn_shared(list(datas.values()), recipe, [jobs[name] for name in data])
     return dict(zip(data, models, strict=True))
 
 
@@ -56,7 +85,8 @@ def _learn_shared(datas: Sequence[PairsDataModule], recipe: Recipe, jobs: Sequen
         starts = untrained_models(datas, recipe)
         module = SharedModule.of(recipe, starts[0])
         module.share(starts, datas)
-        run_trainer(trainer, module, datas[0], None)
+        with activity(f"training {title}"):
+            run_trainer(trainer, module, datas[0], None)
         review(module, datas[0])
         models = module.to_models()
     for model, job in zip(models, jobs, strict=True):

@@ -11,6 +11,7 @@ import torch
 from scusum.cusum.robust import winsorised
 from scusum.data.pairs import Pairs
 from scusum.data.trajectory import Array
+from scusum.progress import activity
 from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
 from scusum.scores.networks import network_class
@@ -113,7 +114,7 @@ class _Search:
 
     def run(self, lags: tuple[int, ...], reach: int) -> _Candidate:
         best = self._fitted(lags, 0)
-        if len(self.datas) > 1 and self._told_apart(best):
+        if not self.moving.any() or (len(self.datas) > 1 and self._told_apart(best)):
             return best
         best = self._with_mixture(best)
         if reach > 1:
@@ -165,9 +166,11 @@ class _Search:
 
     def _fitted(self, lags: tuple[int, ...], components: int) -> _Candidate:
         architecture = closed_form(self.recipe.model) | ({"components": components} if components else {})
-        models = finished(
-            self.datas, replace(self.inputs, lags=lags), architecture, self.recipe.seed, TRIAL_STEPS
-        )
+        network = f"{components} gated components" if components else "the closed form"
+        with activity(f"choosing the network: trying {network} with lags {', '.join(map(str, lags))}"):
+            models = finished(
+                self.datas, replace(self.inputs, lags=lags), architecture, self.recipe.seed, TRIAL_STEPS
+            )
         found = _Candidate(models, [_log_terms(*both) for both in zip(models, self.datas, strict=True)])
         means = [round(float(terms[:, self.moving].sum(axis=1).mean()), 3) for terms in found.terms]
         log.debug(f"lags {lags} with {components} components: log-likelihood {means}")
@@ -195,10 +198,15 @@ class _Search:
         return True
 
 
-def is_likelier(rival: Model, model: Model, data: PairsDataModule) -> bool:
-    """Whether the validation pairs are likelier under the rival, by however little."""
-    gains = (_log_terms(rival, data) - _log_terms(model, data)).sum(axis=1)
-    return bool(winsorised(gains, _OUTLYING_SHARE).mean() > 0)
+class LikelihoodGain:
+    """How much likelier the validation pairs of `data` are under a rival than under `start`, in nats a pair."""
+
+    def __init__(self, start: Model, data: PairsDataModule) -> None:
+        self._data, self._terms = data, _log_terms(start, data)
+
+    def __call__(self, rival: Model) -> float:
+        gains = (_log_terms(rival, self._data) - self._terms).sum(axis=1)
+        return float(winsorised(gains, _OUTLYING_SHARE).mean())
 
 
 def _log_terms(model: Model, data: PairsDataModule) -> Array:

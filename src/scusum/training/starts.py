@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from scusum.errors import InputError
 from scusum.scores.inputs import Inputs, Scaling
 from scusum.scores.model import Model
 from scusum.scores.networks import network_class
@@ -56,6 +55,8 @@ def started(
 ) -> list[Model]:
     """New networks, with the channels and the scaling of the training pairs.
 
+    Data in which nothing moves gets the linear model, whatever the architecture.
+
     Args:
         datas: One for each regime. Their pairs may reach further back than the inputs.
         inputs: What the networks take.
@@ -66,8 +67,9 @@ def started(
     kind = network_class(architecture)
     if len(datas) > 1 and kind is not MixtureScore:
         return [model for data in datas for model in started([data], inputs, architecture, seed)]
-    for data in datas:
-        require_variation(data)
+    if len(datas) == 1 and datas[0].is_still:  # there is no noise whose shape a larger network could fit
+        architecture = chosen("model", "linear")
+        kind = network_class(architecture)
     first, scaling = datas[0].trajectories[0], _scaling(datas, kind.scaling)
     gather = inputs.gather(scaling)
     training = [gather.sample(*data.training_sample, torch.float64) for data in datas]
@@ -117,16 +119,6 @@ def finishing_sample(model: Model, data: PairsDataModule) -> Sample:
     y, x = data.training_sample
     every = -(-len(y) // _FINISHING_PAIRS)
     return model.gather.sample(y[::every], x[::every], torch.float64)
-
-
-def require_variation(data: PairsDataModule) -> None:
-    """Refuse data in which no watched channel moves."""
-    if data.profile.constant[data.inputs.watched].all():
-        source, which = (
-            data.trajectories[0].source or "The data",
-            " but the context" * bool(data.inputs.context),
-        )
-        raise InputError(f"{source}: every channel{which} is constant, so there is nothing to learn.")
 
 
 def _joined(samples: Sequence[Sample]) -> Sample:

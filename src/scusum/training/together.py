@@ -49,7 +49,10 @@ class SharedModule(ScoreModule):
         return model
 
     def to_models(self) -> list[Model]:
-        """Every regime's model at the best epoch, each with its own validation figures."""
+        """Every regime's model at the best epoch, each with its own validation figures.
+
+        The history, and `shared_val_loss` among the figures, are of all regimes together.
+        """
         members = _members(copy.deepcopy(self.best).cpu())
         delattr(members[0], _OTHERS)
         if self.history.best["epoch"] > 0:  # the start was pooled already
@@ -66,7 +69,8 @@ class SharedModule(ScoreModule):
             )
             y, x = map(torch.from_numpy, data.validation_sample)
             scorer.update(model.network, model, y, x, data.kernel)
-            models.append(replace(model, metrics=model.metrics | scorer.compute("val_loss")))
+            shared = {"shared_val_loss": model.metrics["val_loss"]}
+            models.append(replace(model, metrics=model.metrics | shared | scorer.compute("val_loss")))
         return models
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -128,5 +128,5 @@ def draw_curves(context: Context, models: Mapping[str, Model]) -> list[Path]:
     """Plot training.png, if any of the models took a step."""
     from scusum.report.curves import plot_training
 
-    histories = {name: model.history for name, model in models.items() if len(model.history) > 1}
-    return [plot_training(context.out / "training.png", histories)] if histories else []
+    trained = {name: model for name, model in models.items() if len(model.history) > 1}
+    return [plot_training(context.out / "training.png", trained)] if trained else []

@@ -5,27 +5,24 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from scusum.report.canvas import canvas, colour, text
-from scusum.report.tables import Rows, column
+from scusum.report.tables import column
+from scusum.scores.model import Model
 
 
-def plot_training(path: Path, histories: Mapping[str, Rows]) -> Path:
+def plot_training(path: Path, models: Mapping[str, Model]) -> Path:
     """A panel for each regime, and one for the error against the true score where that is known."""
-    known = {name: rows for name, rows in histories.items() if "rel_error" in rows[0]}
-    count = len(histories) + bool(known)
+    known = {name: model.history for name, model in models.items() if "rel_error" in model.history[0]}
+    count = len(models) + bool(known)
     columns = 2 if count == 4 else min(count, 3)
     lines = math.ceil(count / columns)
     with canvas(path, 10 if count > 1 else 6, 2.7 * lines + 0.3) as figure:
         panels = [figure.add_subplot(lines, columns, place + 1) for place in range(count)]
-        for axes, (name, rows) in zip(panels, histories.items(), strict=False):
-            epochs, losses = column(rows, "epoch"), column(rows, "val_loss")
-            best = int(np.nanargmin(losses))
-            axes.plot(epochs, column(rows, "train_loss"), color=colour(5), label="training objective")
-            axes.plot(epochs, losses, color=colour(0), label="validation Hyvärinen loss")
-            axes.plot(epochs[best], losses[best], "o", color=colour(1), label="best checkpoint")
-            axes.set(title=text(name, 40), ylabel="loss")
+        for axes, (name, model) in zip(panels, models.items(), strict=False):
+            _draw_losses(axes, name, model)
         if known:
             curves = [
                 panels[-1].plot(column(rows, "epoch"), column(rows, "rel_error"), color=colour(place + 2))[0]
@@ -42,5 +39,28 @@ def plot_training(path: Path, histories: Mapping[str, Rows]) -> Path:
         for axes in panels:
             axes.set_xlabel("epoch")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        entries = {str(line.get_label()): line for axes in panels[: len(models)] for line in axes.get_lines()}
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=3 if len(entries) < 4 else 2
+        )
     return path
+
+
+def _draw_losses(axes: Axes, name: str, model: Model) -> None:
+    """The curves, with the epochs that the model's own figures name."""
+    rows, metrics = model.history, model.metrics
+    epochs, kept = column(rows, "epoch"), metrics["best_epoch"]
+    axes.plot(epochs, column(rows, "train_loss"), color=colour(5), label="training objective")
+    axes.plot(epochs, column(rows, "val_loss"), color=colour(0), label="validation Hyvärinen loss")
+    axes.plot(kept, metrics.get("shared_val_loss", metrics["val_loss"]), "o", color=colour(1), label="kept")
+    title = (
+        f"epoch {kept:.0f} is kept, with the lowest loss"
+        if kept
+        else "the start is kept, as no epoch beat it"
+    )
+    if "passed_over_epoch" in metrics:
+        point = metrics["passed_over_epoch"], metrics["passed_over_loss"]
+        axes.plot(*point, "o", color=colour(1), markerfacecolor="white", label="lowest loss, but no likelier")
+        title = f"the start is kept, as epoch {point[0]:.0f} is no likelier"
+    axes.set_title("\n".join(filter(None, [text(name, 40), title])))
+    axes.set_ylabel("loss over all regimes" if "shared_val_loss" in metrics else "loss")

@@ -31,3 +31,4 @@ adapt: null  # whether the monitor keeps learning what is normal
 settle: null  # how long a change lasts before it is the new normal
 order: null  # how many earlier frames are conditioned on
 skip_jumps: null  # whether a lone step far larger than any in the warm-up is left unscored
+tests: null  # the tests to run, by name

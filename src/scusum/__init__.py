@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from scusum.detection.alarm import Alarm
     from scusum.detection.detector import Detector
     from scusum.detection.monitor import Monitor
+    from scusum.detection.tests.base import Test
+    from scusum.detection.view import View
     from scusum.evaluation.evaluating import evaluate
     from scusum.evaluation.sweeps.sweeping import sweep
     from scusum.io.reading import read
@@ -31,7 +33,9 @@ __all__ = [
     "Monitor",
     "PairsDataModule",
     "ScoreModule",
+    "Test",
     "Trajectory",
+    "View",
     "evaluate",
     "fit",
     "load",
@@ -51,7 +55,9 @@ _HOMES = {
     "Monitor": "scusum.detection.monitor",
     "PairsDataModule": "scusum.training.datamodule",
     "ScoreModule": "scusum.training.module",
+    "Test": "scusum.detection.tests.base",
     "Trajectory": "scusum.data.trajectory",
+    "View": "scusum.detection.view",
     "evaluate": "scusum.evaluation.evaluating",
     "fit": "scusum.api",
     "load": "scusum.api",

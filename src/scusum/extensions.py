@@ -1,4 +1,4 @@
-"""The table of networks, objectives and kernels that users have registered, and the import of their code.
+"""The table of networks, objectives, kernels and tests that users have registered, and the import of their code.
 
 A name in a saved file is only ever looked up in this table. Modules are imported only for the `imports` and
 `_target_` of settings that the user gave.
@@ -18,11 +18,11 @@ class Extension(NamedTuple):
     """A registered object, and its form for scusum's own use."""
 
     source: Any  # what the user registered
-    adapted: Any  # a network's factory, an objective's factory, or a kernel's (pre, post)
+    adapted: Any  # a network's factory, an objective's factory, a kernel's (pre, post), or a test's class
     defaults: dict[str, Any]  # the default settings that a saved file can hold
 
 
-REGISTERED: dict[str, dict[str, Extension]] = {"model": {}, "objective": {}, "kernel": {}}
+REGISTERED: dict[str, dict[str, Extension]] = {"model": {}, "objective": {}, "kernel": {}, "test": {}}
 
 
 def unknown(group: str, name: Any, built_in: Iterable[str]) -> InputError:

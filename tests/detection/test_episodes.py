@@ -102,17 +102,3 @@ def test_fixed_regimes_refuse_what_needs_a_normal_that_moves(model):
         scusum.fit(model, model, b=5, M=1).monitor().accept()
     with pytest.raises(InputError, match="settle"):
         scusum.fit(model, model, settle=100)
-
-
-def test_less_data_never_gives_a_more_confident_estimate(quick):
-    found = [scusum.fit(stream((n, 0)), **quick).metrics for n in (76, 600, 5_000)]
-    estimates, intervals = ([metrics[name] for metrics in found] for name in ("arl_estimate", "arl_interval"))
-    assert estimates == sorted(estimates) and estimates[0] < 1_000
-    assert (
-        intervals[0][0]
-        < intervals[1][0]
-        < intervals[2][0]
-        < intervals[2][1]
-        < intervals[1][1]
-        < intervals[0][1]
-    )

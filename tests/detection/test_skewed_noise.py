@@ -3,7 +3,7 @@
 import numpy as np
 
 import scusum
-from scusum.detection.novelty.history import History
+from scusum.detection.adaptive.history import History
 
 
 def usage(rng, n):
@@ -22,15 +22,13 @@ def test_training_that_spoils_the_innovations_is_not_kept(caplog):
     assert sum(alarm.kind == "change" for alarm in detector.detect(calm)) <= 5
 
 
-def test_the_folds_calibrate_in_the_units_of_the_network_that_watches(quick):
-    model = scusum.train(usage(np.random.default_rng(0), 3_000), **quick)
-
-    def held_out_innovations():
-        detector = scusum.fit(model)
-        assert detector.scheme.start.innovations.trusted.all()
-        return History.held_out(detector.scheme.models[0], detector.gate).innovations
-
-    before = held_out_innovations()
+def test_each_pair_is_calibrated_on_by_the_network_that_did_not_train_on_it(quick):
+    data = usage(np.random.default_rng(0), 3_000)
+    model = scusum.train(data, **quick)
     for k, fold in enumerate(model.held_out[1:]):
-        fold.model.network.curve_bias.add_(0.1 * (k + 1))  # to the mean and to the log of the inverse scale
-    np.testing.assert_allclose(held_out_innovations(), before, atol=0.02)
+        fold.model.network.curve_bias[0] += k + 1  # marks each fold's innovations
+    detector = scusum.fit(model)
+    scheme = detector.scheme
+    view = History.of([scusum.read(data)]).view(scheme.network, scheme.models[0], detector.gate)
+    means = [np.nanmedian(part) for part in np.array_split(view.innovation[:, 0], len(model.held_out))]
+    np.testing.assert_allclose(np.sort(means) - max(means), np.arange(1 - len(means), 1), atol=0.3)

@@ -31,6 +31,14 @@ def assert_same_alarms(found, wanted):
     ]
 
 
+def check_migrated(detector, state, stream, wanted):
+    """A detector without fixed regimes finds the same change, though not at the very same frame."""
+    monitor = detector.monitor()
+    monitor.load_state_dict(json.loads(state.read_text()))
+    first = monitor.extend(stream)[0]
+    assert first.regime == wanted[0]["regime"] and first.index <= wanted[0]["index"] + 16
+
+
 def test_checkpoints(folder, expected):
     for name, saved in expected["checkpoints"].items():
         data = np.array(saved["frames"])
@@ -54,6 +62,11 @@ def test_detectors_and_monitor_states(folder, expected):
         stream = np.array(saved.get("stream", expected["stream"]))
         detector = scusum.load(folder / f"{name}.pt")
         assert [detector.b, detector.M] == saved["limits"]
+        if folder.name in ("v1", "v2") and name in ("novelty", "named_novelty", "prepared"):
+            check_migrated(
+                detector, folder / f"{name}.state.json", stream[expected["cut"] :], saved["alarms"]
+            )
+            continue
         np.testing.assert_allclose(detector.increments(stream), saved["increments"], rtol=1e-8, atol=1e-8)
         monitor = detector.monitor()
         monitor.load_state_dict(json.loads((folder / f"{name}.state.json").read_text()))

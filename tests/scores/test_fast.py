@@ -55,6 +55,7 @@ def test_a_compiled_pass_matches_torch(settings, trained, pairs):
     for found, expected in [
         (plain.innovations(y, x), network.innovation(r, sample.x)),
         (plain.log_density_terms(y, x), density),
+        (directed.parts(y, x), torch.cat(network.parts(r, sample.x), dim=1)),
         (directed.terms(y, x), torch.stack(network.terms(r, sample.x, directions))),
     ]:
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)

@@ -19,7 +19,7 @@ from scusum.streaming.warmup import first_frames
 
 log = logging.getLogger("scusum")
 
-FIT_SETTINGS = ("arl", "context", "categories", "adapt", "settle", "order", "skip_jumps")
+FIT_SETTINGS = ("arl", "context", "categories", "adapt", "settle", "order", "skip_jumps", "tests")
 FIT_GROUPS = {
     "model": "default",
     "objective": "surrogate",
@@ -45,7 +45,7 @@ def warmup_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         return {}
     if settings["detector"] is not None:
         raise InputError("warmup= makes a detector, so detector= cannot be given too. Leave one of them out.")
-    given |= {name: listed(given[name]) for name in ("context", "categories") if name in given}
+    given |= {name: listed(given[name]) for name in ("context", "categories", "tests") if name in given}
     return {
         "warmup": require_whole("warmup", settings["warmup"], MIN_WARMUP),
         "seed": settings["seed"],

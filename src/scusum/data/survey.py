@@ -16,7 +16,8 @@ _MAX_VALUES = 4_000_000  # of each recording that are looked at, so that a mappe
 _MIN_COUNTER_STEPS = 40  # a random walk keeps its direction for so long with a chance of 10⁻¹²
 _MAX_BACKWARD_SHARE = 0.002  # of a counter's steps: corrections and glitches
 _MAX_RESET_SHARE = 0.2  # of its steps; with more, the channel is a pattern and not a count
-_MIN_WRAPS = 3
+_MIN_WRAPS, _SAWTOOTH_RESETS = 3, 12
+_LONG_COUNT = 200  # steps between wraps; a fraction that wraps sooner may just reach a round number
 _SPARSE_SHARE = 0.1  # missing values, beyond which complete pairs become scarce
 _MIN_GAPS = 5  # fewer are outages, not a rate of logging
 _HELD_GAPS = 3  # usual gaps after which a held channel counts as missing
@@ -60,19 +61,26 @@ def _counter(readings: list[Array]) -> tuple[float, float]:
     before, after = (np.concatenate([one[part] for one in readings]) for part in (np.s_[:-1], np.s_[1:]))
     steps = after - before
     resets = (after < 0.5 * before) & (before > 0)
+    # A historian joins rare readings by straight lines, so its steps are few and merely repeated.
+    if (
+        0 < (np.abs(np.diff(steps)) > 0.01 * np.abs(steps[1:])).sum() < _MIN_COUNTER_STEPS / 2
+        and not resets.any()
+    ):
+        return 0.0, 0.0
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     if down >= _MIN_COUNTER_STEPS and up <= _MAX_BACKWARD_SHARE * down:
         return -1.0, 0.0
     wraps = int(resets.sum())
     if up < _MIN_COUNTER_STEPS or down - wraps > _MAX_BACKWARD_SHARE * up or wraps > _MAX_RESET_SHARE * up:
         return 0.0, 0.0
-    if wraps >= _MIN_WRAPS:
+    if wraps >= _MIN_WRAPS and (up > _LONG_COUNT * wraps or (after == np.rint(after)).all()):
         usual = steps[steps >= 0]
         for base in (2, 10):
             modulus = float(base ** math.ceil(math.log(before.max() * (1 + 1e-9), base)))
             if np.median(steps[resets] + modulus) <= np.quantile(usual, 0.99):
                 return 1.0, modulus
-    return 1.0, 0.0
+    # A channel that falls back so often has a range, and a change may show in that alone.
+    return float(wraps < _SAWTOOTH_RESETS), 0.0
 
 
 def without_frozen(recording: Trajectory) -> tuple[Trajectory, list[str]]:

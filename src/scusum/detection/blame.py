@@ -14,7 +14,7 @@ _MAX_VARIANCE_SHARE = 0.8  # of a channel's variance that is left in the mean of
 
 def ranked(shares: Array, watched: Array) -> Array:
     """Places of the watched channels, the most responsible first. Both arguments are (d,)."""
-    order = np.argsort(-shares.astype(np.float32), kind="stable")
+    order = np.argsort(-np.minimum(shares, 1e38).astype(np.float32), kind="stable")
     return order[watched[order]][:MAX_NAMED]
 
 

@@ -6,27 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Array, Trajectory
-from scusum.detection.feed import Feed
+from scusum.detection.adaptive.figures import findings, run_length_figures
+from scusum.detection.adaptive.fitting import AdaptiveFit
+from scusum.detection.adaptive.history import History
+from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.figures import Figures
 from scusum.detection.gate import Gate
-from scusum.detection.held_out import held_out_pairs
-from scusum.detection.named_novelty import LONGEST_TRIAL, NamedNovelty, delays_on
-from scusum.detection.novelty.figures import findings, run_length_figures
-from scusum.detection.novelty.fitting import fit_novelty
-from scusum.detection.novelty.frequencies import Frequencies
-from scusum.detection.novelty.history import History
-from scusum.detection.novelty.level_fit import fit_level
+from scusum.detection.normals.base import Training
+from scusum.detection.normals.context import Context
+from scusum.detection.normals.cycle import Cycle
 from scusum.detection.options import FitOptions
+from scusum.detection.parameters import Parameters
 from scusum.detection.regimes.fitting import MANY_RECORDINGS, fit_regimes
-from scusum.detection.scheme import RESTART, Scheme
+from scusum.detection.scheme import RESTART, TRACE_COLUMNS, TRACK, Crossing, Scheme
+from scusum.detection.series import drifts, switches
+from scusum.detection.view import View
 from scusum.scores.aligned import AlignedModel
 
 # Fixed regimes take a normal that moves for a change, and their calibration fails on a channel that mostly has one
 # value. So they must be this much quicker to be worth it there.
 _UNSUITED_FACTOR, _UNSUITED_FRAMES = 3.0, 20.0
 _NOISY = 2  # times the alarms that are due, plus one
+_TIED, _MOSTLY = 0.05, 0.45  # of a channel's frames, that have its commonest value
+_TRIALS, _LONGEST_TRIAL = 24, 600  # starts in each recording of post, and the frames from each
 
 
 def choose_scheme(
@@ -42,71 +45,87 @@ def choose_scheme(
 
     def history(k: int) -> History:
         own = recordings.get(names[k])
-        return History.of(own) if own else History.held_out(models[k], gate)
+        return History.of(own) if own else History.held_out(models[k])
 
-    pre, allowed = models[0], np.inf
-    rival: tuple[Scheme[Any], list[Figures], list[str]] | None = None
+    pre, normal, delay_to_beat = models[0], history(0), np.inf
+    fixed: tuple[Scheme[Any], list[Figures], list[str]] | None = None
     if len(names) > 1 and not options.adapt:
-        rival = (*fit_regimes(names, models, gate, options, seed), [])
+        fixed = (*fit_regimes(names, models, gate, options, seed), [])
         if options.adapt is False or (options.b, options.M, options.statistic) != (None, "auto", "auto"):
-            return rival
-    normal = history(0)
-    level = fit_level(normal, pre.context, options.adapt is not False)
-    if rival is not None:
-        allowed = float(
-            np.mean([min(t["expected_delay"], LONGEST_TRIAL) for t in rival[1] if t["from"] == "pre"])
-        )
-        varying = ~(pre.context | level.constant)
-        tables = Frequencies.of(normal.frames, varying, is_category)
-        unsuited = level.rate.any() or level.cycle.gain.any() or tables.atomic_channels()
-        steps = np.diff(normal.frames[:, ~level.constant], axis=0)
-        doubtful = (
-            len(tables.channels) or level.modes.channels().any() or ((steps == 0).mean(axis=0) > 0.5).any()
-        )
-        if 0 < tables.atomic_channels() == varying.sum():
-            allowed = LONGEST_TRIAL  # with no density in any channel, their expected delay means nothing
-        elif unsuited and len(pre.model.provenance["sources"]) < MANY_RECORDINGS:
-            # More recordings would show between them what the normal can do.
-            allowed = min(_UNSUITED_FACTOR * allowed + _UNSUITED_FRAMES, LONGEST_TRIAL / 2)
-        elif not doubtful or allowed <= 2 * options.guard_ratio(gate.order):
-            return rival
+            return fixed
+        delays = [min(test["expected_delay"], _LONGEST_TRIAL) for test in fixed[1] if test["from"] == "pre"]
+        delay_to_beat = _delay_to_beat(float(np.mean(delays)), normal, pre, options.guard_ratio(gate.order))
+        if not delay_to_beat:
+            return fixed
     if len(names) > 1 and options.settle == "auto":  # a fault that post describes is no new normal
         options = replace(options, settle=None)
-    novelty = fit_novelty(pre, gate, normal, level, is_category, options, seed)
-    pairs, (b, M) = sum(len(y) for _, y, _ in held_out_pairs(pre, gate)), novelty.limits
-    found = findings(novelty, pre.model.channels, is_category)
-    figures = {
-        "from": "pre",
-        "to": "unknown",
-        "b": b,
-        "M": M,
-        **run_length_figures(novelty, pairs, options.arl),
-    }
-    if len(names) == 1:
-        return novelty, [figures], found
-    delays = np.concatenate([delays_on(novelty, gate, history(k)) for k in range(1, len(names))])
-    if (
-        rival is not None
-        and delays.mean() >= allowed
-        and not _is_too_noisy(rival[0], gate, normal, options.arl)
-    ):
-        return rival
-    figures |= {
-        "to": ", ".join(names[1:]),
-        "expected_delay": float(delays.mean()),
-        "median_delay": float(np.median(delays)),
-    }
-    found.append(
-        "With post: any change raises the alarm and post names it, as fixed regimes suit these channels less."
+    fit = AdaptiveFit.of(pre, gate, normal, options)
+    scheme = fit.scheme()
+    found = findings(fit, scheme, pre.model.channels, is_category)
+    figures: Figures = {"from": "pre", "to": "unknown", "b": scheme.limits[0], "M": scheme.limits[1]}
+    if len(names) > 1:
+        trials = np.concatenate([_delays(scheme, history(k)) for k in range(1, len(names))])
+        if (
+            fixed
+            and trials.mean() >= delay_to_beat
+            and not _is_too_noisy(fixed[0], gate, normal, options.arl)
+        ):
+            return fixed
+        scheme = replace(scheme, names=names, models=models)
+        figures |= {
+            "to": ", ".join(names[1:]),
+            "expected_delay": float(trials.mean()),
+            "median_delay": float(np.median(trials)),
+        }
+        found.append(
+            "With post: any change raises the alarm and post names it, as fixed regimes suit these channels less."
+        )
+    return scheme, [figures | run_length_figures(fit, scheme)], found
+
+
+def _delay_to_beat(delay: float, normal: History, pre: AlignedModel, least_delay: float) -> float:
+    """The delay under which the tests for any change replace fixed regimes that have this one. 0 for never."""
+    view, p = View.of(*normal), Parameters()
+    training = Training(view, pre.context, p)
+    Context.fit(training)
+    varies = np.fmax.reduce(view.frames) > np.fmin.reduce(view.frames)
+    own = varies & ~pre.context
+    commonest = np.array(
+        [np.unique(column, return_counts=True, equal_nan=False)[1].max() for column in view.frames[:, own].T]
     )
-    return NamedNovelty(novelty, names, models), [figures], found
+    mostly, tied = commonest > _MOSTLY * len(view), commonest >= max(_TIED * len(view), 10)
+    if own.any() and mostly.all():
+        return _LONGEST_TRIAL  # with no density in any channel, their expected delay means nothing
+    # More recordings would show between them what the normal can do.
+    if len(pre.model.provenance["sources"]) < MANY_RECORDINGS and (
+        mostly.any() or drifts(view.value[:, own], p).any() or Cycle.fit(training)
+    ):
+        return min(_UNSUITED_FACTOR * delay + _UNSUITED_FRAMES, _LONGEST_TRIAL / 2)
+    held = (np.diff(view.frames[:, varies], axis=0) == 0).mean(axis=0) > 0.5
+    discrete = tied.any() or held.any() or switches(view.value[:, own], p).any()
+    return delay if discrete and delay > 2 * least_delay else 0.0
+
+
+def _crossings(scheme: Scheme[Any], gate: Gate, history: History, mode: int) -> list[Crossing]:
+    arrivals, trace = history.arrivals(gate), np.empty((len(history.frames), len(TRACE_COLUMNS)))
+    return list(
+        scheme.scan(scheme.evidence(arrivals), arrivals.pairs.status, 0, mode, scheme.new_state(), trace)
+    )
+
+
+def _delays(scheme: Adaptive, history: History) -> Array:
+    """The frames up to the first alarm, at most _LONGEST_TRIAL, from many starts in a post-change history."""
+    n, delays = len(history.frames), []
+    for start in np.unique(np.linspace(0, max(n - _LONGEST_TRIAL, n // 2), _TRIALS).astype(int)):
+        trial = History(*(part[start : start + _LONGEST_TRIAL] for part in history))
+        delays.append(
+            min(
+                (one.row + 1 for one in _crossings(scheme, scheme.gate, trial, TRACK)), default=_LONGEST_TRIAL
+            )
+        )
+    return np.array(delays)
 
 
 def _is_too_noisy(scheme: Scheme[Any], gate: Gate, normal: History, arl: float) -> bool:
     """Whether the finished tests raise far too many alarms on the very data that they were made from."""
-    arrivals = Feed(Preparation.none(normal.frames.shape[1]), gate).take(normal.frames, normal.fresh, None)
-    evidence, status, state = scheme.evidence(arrivals), arrivals.pairs.status, scheme.new_state()
-    trace, done, alarms = np.empty((len(status), 3)), 0, 0
-    while crossing := scheme.scan(evidence[done:], status[done:], done, RESTART, state, trace[done:]):
-        done, alarms = done + crossing.row + 1, alarms + 1
-    return alarms > _NOISY * (len(status) / arl + 1)
+    return len(_crossings(scheme, gate, normal, RESTART)) > _NOISY * (len(normal.frames) / arl + 1)

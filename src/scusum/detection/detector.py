@@ -11,25 +11,21 @@ import torch
 from scusum.data.preparation import Preparation
 from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
+from scusum.detection import migration
+from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.alarm import Alarm
 from scusum.detection.feed import Feed
 from scusum.detection.gate import Gate
 from scusum.detection.intake import Intake
 from scusum.detection.monitor import SLAB_VALUES, Monitor
-from scusum.detection.named_novelty import NamedNovelty
-from scusum.detection.novelty.format1.scheme import FixedNovelty
-from scusum.detection.novelty.scheme import Novelty
 from scusum.detection.options import check_limits
 from scusum.detection.regimes.scheme import Regimes
-from scusum.detection.scheme import Scheme
+from scusum.detection.scheme import TRACE_COLUMNS, Scheme
 from scusum.errors import InputError, require_choice
 from scusum.io.options import ReadOptions
 from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
 from scusum.storage import archive
-
-_SCHEMES: dict[str, Any] = {scheme.kind: scheme for scheme in (Regimes, Novelty, NamedNovelty, FixedNovelty)}
-_TRACE_COLUMNS = ("increment", "statistic", "threshold")
 
 
 @dataclass(eq=False, repr=False)
@@ -210,8 +206,9 @@ class Detector:
             after_alarm: as in `detect`.
 
         Returns:
-            `source`, `index`, `increment`, `statistic` and `threshold`, each of shape (n,). Under "stop", a
-                stream's rows end at its alarm.
+            `source`, `index`, `increment`, `statistic`, `threshold` and `distance`, each of shape (n,). The
+                distance is how far the stream is from normal, with 1 at the threshold, and stays high during a
+                change. Under "stop", a stream's rows end at its alarm.
         """
         found = [
             (one.source, self.monitor(after_alarm, one.source).advance(one)[1])
@@ -222,7 +219,7 @@ class Detector:
                 [np.full(len(trace.increment), source, object) for source, trace in found]
             ),
             "index": np.concatenate([np.arange(len(trace.increment)) for _, trace in found]),
-            **{name: np.concatenate([getattr(trace, name) for _, trace in found]) for name in _TRACE_COLUMNS},
+            **{name: np.concatenate([getattr(trace, name) for _, trace in found]) for name in TRACE_COLUMNS},
         }
 
     def plot(self, frames: Any, after_alarm: str = "track") -> Any:
@@ -285,9 +282,16 @@ class Detector:
             AlignedModel(model, places.tolist())
             for model, places in zip(models, content["columns"], strict=True)
         ]
-        scheme = _SCHEMES[content["kind"]].from_dict(content["watch"], list(content["names"]), aligned)
         gate = Gate(
             **{name: value if name == "order" else value.numpy() for name, value in content["screen"].items()}
         )
+        names = list(content["names"])
+        scheme: Scheme[Any]
+        if content["kind"] == Regimes.kind:
+            scheme = Regimes.from_dict(content["watch"], names, aligned)
+        elif content["version"] < migration.FIRST_ADAPTIVE_VERSION:
+            scheme = migration.scheme_of(content, aligned, gate)
+        else:
+            scheme = Adaptive.from_dict(content["watch"], names, aligned, gate)
         preparation = Preparation.from_dict(content.get("preparation"), len(gate.centre))
         return cls(scheme, preparation, gate, content["identity"], content["metrics"], content["motion"])

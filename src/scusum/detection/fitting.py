@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scusum.data.channels import align, check_period
+from scusum.data.durations import seconds_of
 from scusum.data.pairs import complete_runs
 from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Trajectory
@@ -64,6 +65,9 @@ def fit_detector(
     """
     options.check_for(bool(post))
     check_regime_names(list(post))
+    in_time = seconds_of("arl", options.arl) or (
+        options.settle not in (None, "auto") and seconds_of("settle", options.settle)
+    )
     options, names, data = options.in_frames(pre.period), ["pre", *post], dict(recordings or {})
     if calibration:
         aligned = [align(one, pre.channels, pre.named, "regime 'pre'") for one in calibration]
@@ -74,6 +78,7 @@ def fit_detector(
     gate, preparation = Gate.of(models, options.skip_jumps), preparation_of(pre)
     scheme, tests, found = choose_scheme(names, models, gate, data, preparation.is_category, options, seed)
     metrics = detector_metrics(tests, options, [*findings, *found])
+    metrics["period"] = pre.period if in_time else None
     for warning in metrics["warnings"]:
         log.warning(warning)
     return Detector(scheme, preparation, gate, _identity(scheme), metrics)

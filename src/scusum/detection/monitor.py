@@ -9,13 +9,15 @@ import numpy as np
 
 from scusum.data.times import epoch_second, epoch_seconds, stamp
 from scusum.data.trajectory import Array, Trajectory
+from scusum.detection import migration
+from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.alarm import Alarm
 from scusum.detection.blame import level_moves, ranked
 from scusum.detection.feed import Arrivals, Feed
 from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL, WHOLE
 from scusum.detection.intake import Intake
 from scusum.detection.options import AFTER_ALARM
-from scusum.detection.scheme import STOP, Crossing, Scheme
+from scusum.detection.scheme import STOP, TRACE_COLUMNS, Crossing, Scheme
 from scusum.detection.state import as_lists, named_arrays
 from scusum.errors import InputError, require_choice, require_whole
 from scusum.storage import archive
@@ -27,12 +29,13 @@ SLAB_VALUES = 1 << 18  # scored in one go: enough to dilute the cost of a call, 
 
 @dataclass(frozen=True)
 class Trace:
-    """For each frame from `start` on, the increment, statistic and threshold of the test nearest its threshold."""
+    """For each frame from `start` on, the test nearest its threshold, and how far the stream is from normal."""
 
     start: int
     increment: Array
     statistic: Array
     threshold: Array
+    distance: Array
 
 
 class Monitor:
@@ -68,7 +71,7 @@ class Monitor:
         self.index, self.stopped = 0, False
         self._scheme, self._feed, self._intake, self._identity = scheme, feed, intake, identity
         self._mode, self._state = AFTER_ALARM.index(after_alarm), scheme.new_state()
-        self._one_row = np.empty((1, 3))
+        self._one_row = np.empty((1, len(TRACE_COLUMNS)))
 
     @property
     def regime(self) -> str:
@@ -92,13 +95,15 @@ class Monitor:
         seconds = np.array([epoch_second(time)]) if self._scheme.uses_clock else None
         arrivals = self._feed.take_one(values, seconds)
         evidence = self._scheme.evidence(arrivals)
-        crossing = self._scheme.scan(
-            evidence, arrivals.pairs.status, self.index, self._mode, self._state, self._one_row
-        )
+        first, alarm = self.index, None
         self.index += 1
+        for crossing in self._scheme.scan(
+            evidence, arrivals.pairs.status, first, self._mode, self._state, self._one_row
+        ):
+            alarm = self._alarm(crossing, 0, time)
         if self._feed.long_absence:
             self._report_absence(arrivals)
-        return self._alarm(crossing, 0, time) if crossing else None
+        return alarm
 
     def extend(self, frames: Any) -> list[Alarm]:
         """Take the next frames of the stream.
@@ -134,7 +139,7 @@ class Monitor:
         """`advance` for different monitors of one detector, whose frames go through its networks together."""
         starts, traces = (
             [monitor.index for monitor in monitors],
-            [np.empty((len(chunk), 3)) for chunk in chunks],
+            [np.empty((len(chunk), len(TRACE_COLUMNS))) for chunk in chunks],
         )
         alarms: list[list[Alarm]] = [[] for _ in monitors]
         breaks = [chunk.break_flags() for chunk in chunks]
@@ -174,18 +179,14 @@ class Monitor:
             for monitor, found, start, trace in zip(monitors, alarms, starts, traces, strict=True)
         ]
 
-    def _scan(self, evidence: Array, status: Array, time: Array | None, trace: Array) -> list[Alarm]:
-        alarms, done = [], 0
-        while done < len(status) and not self.stopped:
-            crossing = self._scheme.scan(
-                evidence[done:], status[done:], self.index, self._mode, self._state, trace[done:]
-            )
-            taken = crossing.row + 1 if crossing else len(status) - done
-            self.index, done = self.index + taken, done + taken
-            if crossing:
-                alarms.append(
-                    self._alarm(crossing, len(status) - done, None if time is None else time[done - 1])
-                )
+    def _scan(self, evidence: Any, status: Array, time: Array | None, trace: Array) -> list[Alarm]:
+        alarms, first = [], self.index
+        for crossing in self._scheme.scan(evidence, status, first, self._mode, self._state, trace):
+            row, self.index = crossing.row, first + crossing.row + 1
+            alarms.append(self._alarm(crossing, len(status) - row - 1, None if time is None else time[row]))
+            if self.stopped:
+                return alarms
+        self.index = first + len(status)
         return alarms
 
     def _alarm(self, crossing: Crossing, later: int, time: Any) -> Alarm:
@@ -289,10 +290,11 @@ class Monitor:
                 raise InputError(
                     f"was saved with after_alarm={state['after_alarm']}. Carry on with the same."
                 )
-            own = self._arrays()
+            own, arrays = self._arrays(), state["arrays"]
+            if isinstance(self._scheme, Adaptive) and state["version"] < migration.FIRST_ADAPTIVE_VERSION:
+                arrays = dict(arrays) | named_arrays(migration.state_of(arrays, self._scheme))
             saved = {
-                name: np.asarray(state["arrays"][name], old.dtype).reshape(old.shape)
-                for name, old in own.items()
+                name: np.asarray(arrays[name], old.dtype).reshape(old.shape) for name, old in own.items()
             }
             if not 0 <= saved["regime"][0] < len(self._scheme.names):
                 raise ValueError("no such regime")

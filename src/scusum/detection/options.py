@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from scusum.data.durations import in_frames, seconds_of
+from scusum.detection.tests import tests_named
 from scusum.errors import InputError, require_choice, require_positive
+from scusum.io.options import listed
 
 METRICS = ("unit_free", "plain")
 STATISTICS = ("auto", "hyvarinen", "likelihood")
@@ -28,6 +30,7 @@ class FitOptions:
     )
     settle: Any = "auto"  # frames, or a duration, after which a change is the new normal; null for never
     categories: Any = None  # text or coded columns to watch as categories
+    tests: Any = None  # the tests to run without post, by name; null takes all that suit the data
 
     def check(self) -> None:
         if seconds_of("arl", self.arl) is None and not 2 <= self.arl <= MAX_ARL:
@@ -40,6 +43,11 @@ class FitOptions:
                 raise InputError(f"{name}={value!r} must be true or false.")
         if self.settle not in (None, "auto"):
             seconds_of("settle", self.settle)
+        if self.tests is not None and not (listed(self.tests) and self.level):
+            cause = "level=false chooses among the tests too" if listed(self.tests) else "it names no test"
+            raise InputError(
+                f"tests={self.tests!r} cannot be used, as {cause}. Name those to run, or leave it out."
+            )
         if not self.guard and self.M != "auto":
             raise InputError(
                 f"guard=false has no effect with M={self.M or 'null'}, which sets the truncation itself. Leave one out."
@@ -55,6 +63,11 @@ class FitOptions:
             )
         if has_post and not self.adapt and self.settle not in (None, "auto"):
             raise InputError("settle needs a normal that can move. With post, set adapt=true as well.")
+        if has_post and not self.adapt and self.tests is not None:
+            raise InputError(
+                "tests chooses among the tests for any change. With post, set adapt=true as well."
+            )
+        tests_named(listed(self.tests))
 
     def in_frames(self, period: float | None) -> "FitOptions":
         """With `arl` and `settle` as numbers of frames, given the seconds between frames."""

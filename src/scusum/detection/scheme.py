@@ -1,6 +1,7 @@
 """The contract between a monitor and the tests that it runs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from scusum.scores.aligned import AlignedModel
 from scusum.scores.profile import Profile
 
 TRACK, RESTART, STOP = range(3)  # in the order of options.AFTER_ALARM
+
+TRACE_COLUMNS = ("increment", "statistic", "threshold", "distance")
 
 
 class Crossing(NamedTuple):
@@ -55,24 +58,23 @@ class Scheme(ABC, Generic[State]):
         """That of a new stream. Its field `regime`, of shape (1,), is a place in `names`."""
 
     @abstractmethod
-    def evidence(self, arrivals: Arrivals) -> Array:
-        """A row for each frame, which depends on no other row. So the frames may be of several streams."""
+    def evidence(self, arrivals: Arrivals) -> Any:
+        """Rows that can be sliced, one for each frame. None depends on another, so they may be of several streams."""
 
     @abstractmethod
     def scan(
-        self, evidence: Array, status: Array, index: int, mode: int, state: State, trace: Array
-    ) -> Crossing | None:
-        """Run up to the first crossing, if there is one. `index` is the first row's frame.
+        self, evidence: Any, status: Array, index: int, mode: int, state: State, trace: Array
+    ) -> Iterator[Crossing]:
+        """Run through the rows, and give each crossing while the state is at it. `index` is the first row's frame.
 
-        Each row of `trace` gets the leading test's increment, statistic and threshold. The increment is
-        positive away from "pre", whichever regime the stream is in.
+        Each row of `trace` gets the TRACE_COLUMNS. The increment is positive away from "pre", whichever regime
+        the stream is in.
         """
 
-    def increments(self, evidence: Array, status: Array, regime: int, state: State) -> Array:
+    def increments(self, evidence: Any, status: Array, regime: int, state: State) -> Array:
         """(n,): those of the test from "pre" to a regime. Here, of whichever test leads under `restart`."""
-        trace, done = np.empty((len(status), 3)), 0
-        while crossing := self.scan(evidence[done:], status[done:], 0, RESTART, state, trace[done:]):
-            done += crossing.row + 1
+        trace = np.empty((len(status), len(TRACE_COLUMNS)))
+        list(self.scan(evidence, status, 0, RESTART, state, trace))
         return trace[:, 0]
 
     @abstractmethod
@@ -91,7 +93,7 @@ class Scheme(ABC, Generic[State]):
         """Take what the stream does now as normal."""
         raise InputError(
             "This detector has fixed regimes, so it cannot accept a new normal. "
-            "Fit one without post, or with adapt=true; one saved in format 1 has to be fitted again."
+            "Fit one without post, or with adapt=true."
         )
 
     @abstractmethod

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from scusum.data.channels import align, unify
+from scusum.data.incidents import without_incidents
 from scusum.data.names import Names
 from scusum.data.preparation import Preparation
 from scusum.data.survey import findings, survey, without_frozen
@@ -130,4 +131,7 @@ def _prepared(
             one, stuck = without_frozen(one) if len(sources) == 1 else (one, [])
             prepared[name].append(preparation.of_recording(one))
             frozen |= dict.fromkeys(stuck)
-    return prepared, findings(preparation, channels, list(frozen))
+    incidents: list[str] = []
+    if len(sources) == 1 and prepared:
+        prepared["pre"], incidents = without_incidents(prepared["pre"])
+    return prepared, findings(preparation, channels, list(frozen)) + incidents

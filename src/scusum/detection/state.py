@@ -1,4 +1,4 @@
-"""A stream's state is a named tuple of arrays of fixed size, or of further such tuples."""
+"""A stream's state is a named tuple of arrays of fixed size, or of further such tuples and dicts."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -11,29 +11,35 @@ State = TypeVar("State", bound=tuple[Any, ...])
 
 
 def named_arrays(state: Any, prefix: str = "") -> dict[str, Array]:
-    """The state's own arrays, not copies, under dotted names."""
-    found: dict[str, Array] = {}
-    for name, part in zip(state._fields, state, strict=True):
-        found |= named_arrays(part, f"{prefix}{name}.") if isinstance(part, tuple) else {prefix + name: part}
-    return found
+    """The state's own arrays, not copies, under dotted names. Each field of a record counts as an array."""
+    if isinstance(state, np.ndarray):
+        if not state.dtype.names:
+            return {prefix.removesuffix("."): state}
+        state = {name: state[name] for name in state.dtype.names}
+    parts = state if isinstance(state, dict) else state._asdict()
+    return {
+        key: array
+        for name, part in parts.items()
+        for key, array in named_arrays(part, f"{prefix}{name}.").items()
+    }
 
 
 def copied(state: State) -> State:
+    """Of a named tuple of arrays."""
     kind: Any = type(state)
-    return kind(*(copied(part) if isinstance(part, tuple) else part.copy() for part in state))
+    return kind(*(part.copy() for part in state))
 
 
-def rebuilt(kind: type[State], arrays: Mapping[str, Any], prefix: str = "") -> State:
-    """The inverse of `named_arrays`, from arrays or tensors."""
-    make: Any = kind
-    return make(
-        *(
-            rebuilt(part, arrays, f"{prefix}{name}.")
-            if hasattr(part, "_fields")
-            else np.asarray(arrays[prefix + name])
-            for name, part in kind.__annotations__.items()
-        )
-    )
+def as_arrays(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Saved content, with each tensor as an array."""
+    return {
+        name: as_arrays(part)
+        if isinstance(part, Mapping)
+        else part.numpy()
+        if hasattr(part, "numpy")
+        else part
+        for name, part in content.items()
+    }
 
 
 def as_lists(array: Array) -> Any:

@@ -9,8 +9,11 @@ from scusum.scores.model import Model
 _STATISTICS = {
     "hyvarinen": "hyvarinen, the difference of the Hyvärinen scores",
     "likelihood": "likelihood, the log-ratio of the networks' densities",
-    "alternatives": "alternatives, score differences against models built from the stream's own past",
+    "alternatives": "alternatives, tests of the channels' levels and steps and of the learned score",
 }
+_UNITS = (("days", 86_400), ("hours", 3_600), ("minutes", 60), ("seconds", 1))
+_COUNTS = ("measured_frames", "false_alarms")
+_ENOUGH_ALARMS = 3  # fewer leave an interval that spans a factor of over 50
 
 
 def frames_text(frames: float) -> str:
@@ -19,24 +22,51 @@ def frames_text(frames: float) -> str:
     return f"{frames:,.0f}" if frames < 1e9 else f"{frames:.1e}"
 
 
+def span_text(frames: float, period: float | None) -> str:
+    """A number of frames, or with the seconds between them a duration."""
+    if not period or not frames <= MAX_ARL:
+        return frames_text(frames)
+    seconds = frames * period
+    name, size = next((unit for unit in _UNITS if seconds >= 2 * unit[1]), _UNITS[-1])
+    return f"{seconds / size:,.{0 if seconds >= 10 * size else 1}f} {name}"
+
+
 def calibration_text(metrics: Mapping[str, Any]) -> str:
-    low, high = map(frames_text, metrics["arl_interval"])
-    interval = low if low == high else f"{low} to {high}"
     truncation = "untruncated" if metrics["M"] is None else f"truncation M = {metrics['M']:.4g}"
-    asked = f"; {frames_text(metrics['arl'])} were asked for" if metrics["arl"] else ""
-    estimate, delay = frames_text(metrics["arl_estimate"]), metrics["expected_delay"]
+    delay, period = metrics["expected_delay"], metrics.get("period")
     expected = "depends on the change, as there is no post" if delay is None else f"{delay:.1f} frames"
-    return (
-        f"Statistic: {_STATISTICS[metrics['statistic']]}.\n"
-        f"Threshold b = {metrics['b']:.4g}, {truncation}, "
-        f"from {metrics['calibration_pairs']:,} held-out pairs.\n"
-        f"Frames between false alarms: {estimate} (interval {interval}{asked}).\n"
-        f"Expected delay: {expected}."
-    ) + (
-        f"\nA change that lasts {metrics['settle']:,} frames becomes the new normal."
-        if metrics.get("settle")
-        else ""
+    lines = [
+        f"Statistic: {_STATISTICS[metrics['statistic']]}.",
+        f"Threshold b = {metrics['b']:.4g}, {truncation}, from {metrics['calibration_pairs']:,} held-out pairs.",
+        f"{'Time' if period else 'Frames'} between false alarms: {_run_length_text(metrics, period)}.",
+        f"Expected delay: {expected}{f' ({span_text(delay, period)})' if period and delay else ''}.",
+    ]
+    if settle := metrics.get("settle"):
+        kind = "" if metrics.get("settles_any_change", True) else "steady and modest "
+        lines.append(
+            f"A {kind}change that lasts {span_text(settle, period)}{'' if period else ' frames'} "
+            "becomes the new normal."
+        )
+    return "\n".join(lines)
+
+
+def _run_length_text(metrics: Mapping[str, Any], period: float | None) -> str:
+    low, high = (span_text(end, period) for end in metrics["arl_interval"])
+    asked = f"; {span_text(metrics['arl'], period)} were asked for" if metrics["arl"] else ""
+    estimate, frames, alarms = span_text(metrics["arl_estimate"], period), *map(metrics.get, _COUNTS)
+    if frames is None:
+        return f"{estimate} (interval {low if low == high else f'{low} to {high}'}{asked})"
+    if not frames:
+        return f"the data is too short to tell{asked}"
+    count = f"{alarms or 'none'} in {span_text(frames, period)}{'' if period else ' frames'} held out"
+    if (alarms or 0) >= _ENOUGH_ALARMS:
+        return f"{estimate} (interval {low} to {high}, from {count}{asked})"
+    verdict = (
+        "more than the data can measure"
+        if frames >= _ENOUGH_ALARMS * metrics["arl"]
+        else "too little data to tell"
     )
+    return f"{verdict}, but at least {low} ({count}{asked})"
 
 
 def _kept_text(model: Model) -> str:

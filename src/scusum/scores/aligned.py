@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from scusum.data.channels import channel_order
@@ -35,6 +36,7 @@ class AlignedModel:
         self.gather = model.inputs.gather(model.scaling, self.columns)
         self.context = ~np.isin(self.places, model.inputs.watched)
         self.profile = Profile(**{name: value[self.places] for name, value in asdict(model.profile).items()})
+        self.lags = np.array(model.lags)
         self._same_order = bool((self.columns == np.arange(len(columns))).all())
 
     @classmethod
@@ -75,6 +77,18 @@ class AlignedModel:
         if self._fast.pays(len(y)):
             return self._in_frame_order(in_parallel(self._fast.innovations, y, x))
         return self._in_frame_order(self.evaluate(self.model.network.innovation, y, x))
+
+    @cached_property
+    def _fast_parts(self) -> FastScorer:
+        return FastScorer(self.model.network, self.gather, torch.ones_like(self.model.network.step))
+
+    def parts(self, y: Array, x: Array) -> Array:
+        """(n, 4, d): the network's score, innovation, prediction and log-scale, and 0 for context."""
+        if self._fast_parts.pays(len(y)):
+            found = in_parallel(self._fast_parts.parts, y, x)
+        else:
+            found = self.evaluate(lambda r, x: torch.cat(self.model.network.parts(r, x), dim=1), y, x)
+        return self._in_frame_order(found).reshape(len(y), 4, -1)
 
     def log_density_terms(self, y: Array, x: Array, live: bool = True) -> Array:
         """(n, d): each channel's share of log p(y|x), and 0 for context. For `live`, see `FastScorer.pays`."""

@@ -11,7 +11,7 @@ from torch import Tensor
 from scusum.data.trajectory import Array
 from scusum.scores.inputs import Gather
 from scusum.scores.networks.base import Program, ScoreNetwork, as_matrix
-from scusum.scores.networks.compiled_pass import HYVARINEN, INNOVATION, LOG_DENSITY
+from scusum.scores.networks.compiled_pass import HYVARINEN, INNOVATION, LOG_DENSITY, PARTS
 
 LIVE_PAIRS = 32  # calls with no more pairs come from a live stream, and many more will follow
 PAYING_VALUES = (
@@ -64,6 +64,10 @@ class FastScorer:
         """The network's `log_density_terms`, of a density in the data's units."""
         return self._run(y, x, LOG_DENSITY)[0]
 
+    def parts(self, y: Array, x: Array) -> Array:
+        """The network's `parts`, side by side: (n, 4·d). It needs `directions`, whichever they are."""
+        return self._run(y, x, PARTS)[0]
+
     def terms(self, y: Array, x: Array) -> Array:
         """The network's `terms`, stacked: the Hyvärinen terms and then the precisions."""
         return self._run(y, x, HYVARINEN)
@@ -73,7 +77,9 @@ class FastScorer:
         (function, weights, sizes), places = self._program, self._gather.places
         # Any other type or layout of array would be compiled for anew.
         y, x = np.ascontiguousarray(y, np.float64), np.ascontiguousarray(x, np.float64)
-        out = np.empty((2 if wanted == HYVARINEN else 1, len(y), self._gather.dim))
+        out = np.empty(
+            (2 if wanted == HYVARINEN else 1, len(y), self._gather.dim * (4 if wanted == PARTS else 1))
+        )
         function.native(weights, sizes, places, y, x, wanted, self._block, out)
         return out
 

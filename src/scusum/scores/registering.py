@@ -1,4 +1,4 @@
-"""`scusum.register`: gives a name to a network, an objective or a kernel of one's own."""
+"""`scusum.register`: gives a name to a network, an objective, a kernel or a test of one's own."""
 
 import inspect
 import logging
@@ -22,13 +22,14 @@ Registered = TypeVar("Registered")
 
 
 def register(name: str) -> Callable[[Registered], Registered]:
-    """Name a network, an objective or a kernel, so that settings and saved files can refer to it.
+    """Name a network, an objective, a kernel or a test, so that settings and saved files can refer to it.
 
     | Kind | What to register |
     |---|---|
     | network | an `nn.Module` class with `__init__(dim, order, …)` and `forward(y, x)`, which gives the score (n, dim) from scaled y (n, dim) and x (n, order·dim) |
     | objective | a function `loss(network, y, x, …)` that gives the mean loss of a batch, or a class whose instances are one |
     | kernel | a pair `(pre, post)` of `Kernel`s, a function that gives one, anything with the attributes `PRE` and `POST`, or a `Kernel` class with `__init__(regime)` |
+    | test | a subclass of `Test`, for `fit(..., tests=[…])` |
 
     Further arguments of a network or objective are its settings, as in `model={"name": "gated", "width": 8}`.
 
@@ -93,6 +94,12 @@ def _parameters(group: str, source: Any) -> dict[str, inspect.Parameter]:
 
 
 def _group_of(source: Any) -> str:
+    if getattr(source, "group", None) == "test":
+        if not inspect.isclass(source) or inspect.isabstract(source):
+            raise InputError(
+                f"{source!r}: a test is a subclass of scusum.Test that defines features(self, view)."
+            )
+        return "test"
     if inspect.isclass(source) and issubclass(source, nn.Module):
         # An objective's forward takes the network too.
         needed = [p for p in inspect.signature(source.forward).parameters.values() if p.default is p.empty]
@@ -104,7 +111,7 @@ def _group_of(source: Any) -> str:
     if inspect.isclass(source):
         return "kernel" if issubclass(source, Kernel) else "objective"
     if not callable(source):
-        raise InputError(f"{source!r} is no network, objective or kernel. See help(scusum.register).")
+        raise InputError(f"{source!r} is no network, objective, kernel or test. See help(scusum.register).")
     return "objective" if inspect.signature(source).parameters else "kernel"
 
 
@@ -127,9 +134,18 @@ def _kernel_pair(source: Any) -> tuple[Kernel, Kernel]:
 
 def _add(group: str, name: str, source: Any) -> None:
     table = REGISTERED[group]
-    if name not in table and name in (kernel_names() if group == "kernel" else group_options(group)):
+    built_in = (
+        source.built_in()
+        if group == "test"
+        else kernel_names()
+        if group == "kernel"
+        else group_options(group)
+    )
+    if name not in table and name in built_in:
         raise InputError(f"{group}={name} is built in. Register yours under another name.")
-    if group == "kernel":
+    if group == "test":
+        entry = Extension(source, source, {})
+    elif group == "kernel":
         entry = Extension(source, _kernel_pair(source), {})
     else:
         factory: Any = network_factory if group == "model" else objective_factory

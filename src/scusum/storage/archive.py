@@ -20,7 +20,7 @@ from scusum.errors import InputError
 from scusum.storage.atomic import write_bytes
 
 CHECKPOINT, DETECTOR, STATE = "scusum checkpoint", "scusum detector", "scusum monitor state"
-VERSIONS = {CHECKPOINT: 2, DETECTOR: 2, STATE: 2}
+VERSIONS = {CHECKPOINT: 2, DETECTOR: 3, STATE: 3}
 MAX_UNPACKED_BYTES = 8 << 30
 
 

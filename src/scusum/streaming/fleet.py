@@ -8,6 +8,7 @@ import numpy as np
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
 from scusum.detection.monitor import Monitor
+from scusum.detection.scheme import TRACE_COLUMNS
 
 STOPPED = -1  # as a frame's index: its stream had ended at an alarm
 
@@ -19,7 +20,7 @@ class Outcome:
     Attributes:
         alarms: each with its row, in the order of the rows.
         index: (n,) each row's index in its own stream, or `STOPPED`.
-        trace: (n, 3) its increment, statistic and threshold.
+        trace: (n, 4) its increment, statistic, threshold and distance.
     """
 
     alarms: list[tuple[int, Alarm]]
@@ -49,13 +50,13 @@ def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array) -
         for _, own in parts
     ]
     results = Monitor.advance_together([monitors[owner] for owner, _ in parts], chunks)
-    alarms, index, trace = [], np.full(len(chunk), STOPPED), np.empty((len(chunk), 3))
+    alarms, index, trace = [], np.full(len(chunk), STOPPED), np.empty((len(chunk), len(TRACE_COLUMNS)))
     for (_, own), (found, part) in zip(parts, results, strict=True):
         alarms += [(int(rows[own.start + alarm.index - part.start]), alarm) for alarm in found]
     counts = np.array([len(part.increment) for _, part in results])
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     watched = rows[within + np.repeat([own.start for _, own in parts], counts)]
     index[watched] = within + np.repeat([part.start for _, part in results], counts)
-    for column, name in enumerate(("increment", "statistic", "threshold")):
+    for column, name in enumerate(TRACE_COLUMNS):
         trace[watched, column] = np.concatenate([getattr(part, name) for _, part in results])
     return Outcome(sorted(alarms, key=lambda pair: pair[0]), index, trace)

@@ -38,14 +38,14 @@ class TraceFile:
         self._sources: list[str] = []
         self._held: list[tuple[Array, Array, Array]] = []
         self._rows = 0
-        file.write(b"source,index,increment,statistic,threshold\n")
+        file.write(b"source,index,increment,statistic,threshold,distance\n")
 
     def add_source(self, title: str) -> None:
         """Name the next stream. They are numbered from 0."""
         self._sources.append(as_cell(title).encode("utf-8", "backslashreplace").decode())
 
     def add(self, streams: Array, index: Array, trace: Array) -> None:
-        """Take (n,) streams' numbers, (n,) frames' indices, and (n, 3) increments, statistics and thresholds."""
+        """Take (n,) streams' numbers, (n,) frames' indices, and the (n, 4) other columns."""
         self._held.append((streams, index, trace))
         self._rows += len(index)
         if self._rows >= _BUFFERED_ROWS or len(self._held) >= _BUFFERED_CHUNKS:
@@ -59,7 +59,7 @@ class TraceFile:
 
             streams, index, trace = map(np.concatenate, zip(*held, strict=True))
             columns = [pl.Series(self._sources).gather(streams), index, *trace.T]
-            for part in pl.DataFrame(dict(zip("abcde", columns, strict=True))).iter_slices(_BUFFERED_ROWS):
+            for part in pl.DataFrame(dict(zip("abcdef", columns, strict=True))).iter_slices(_BUFFERED_ROWS):
                 self._file.write(part.write_csv(include_header=False).encode())
             self._file.flush()
 

@@ -1,7 +1,7 @@
 """Watches for changes among known regimes, with one CUSUM for each ordered pair of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scusum.compiled import compiled
-from scusum.cusum.recursion import bound, step
+from scusum.cusum.bank import advance
+from scusum.cusum.recursion import bound
 from scusum.data.trajectory import Array
 from scusum.detection.feed import Arrivals
 from scusum.detection.gate import PARTIAL, GatedPairs
@@ -127,10 +128,17 @@ class Regimes(Scheme[RegimesState]):
 
     def scan(
         self, evidence: Array, status: Array, index: int, mode: int, state: RegimesState, trace: Array
-    ) -> Crossing | None:
-        scan = _scan.for_work(5 * len(status) * len(self.names) ** 2)
-        found = scan(evidence, status, index, mode == TRACK, self._column, self._table, trace, *state)
-        return Crossing(*found) if found[0] >= 0 else None
+    ) -> Iterator[Crossing]:
+        scan, done = _scan.for_work(5 * len(status) * len(self.names) ** 2), 0
+        while done < len(status):
+            row, *found = scan(
+                evidence[done:], status[done:], index + done, mode == TRACK, self._column, self._table,
+                trace[done:], *state,
+            )  # fmt: skip
+            if row < 0:
+                return
+            yield Crossing(done + row, *found)
+            done += row + 1
 
     def blame(self, pairs: GatedPairs, crossing: Crossing, state: RegimesState) -> Array:
         (y, x, _, usable), left, entered = pairs, crossing.left, crossing.entered
@@ -166,37 +174,35 @@ def _scan(
     regime: Array, W: Array, starts: Array, waited: Array, settled: Array,
 ) -> tuple[int, int, float, int, int]:  # fmt: skip
     count, now = len(W), regime[0]
+    s, begun = np.empty(count), np.empty(count, np.int64)
     for n in range(len(status)):
         lead, best, best_margin, towards_pre = -1.0, -1, -1.0, 0.0
         for j in range(count):
             if j == now:
                 continue
             if W[now, j] <= 0:
-                starts[j] = index + n
                 for k in range(count):
                     W[k, j] = 0.0
-            own, margin = 0.0, np.inf
             for k in range(count):
-                if k == j:
-                    continue
-                s = 0.0
-                if status[n] <= PARTIAL:
+                s[k] = 0.0
+                if k != j and status[n] <= PARTIAL:
                     sign = 1.0 if k < j else -1.0
                     nearness = sign * evidence[n, column[k, j], 1]
                     # Just after a change the level may still be the old regime's, which is no sign of a return.
                     if k == now and not settled[j]:
                         settled[j] = nearness <= 0
                         nearness = min(nearness, 0.0)
-                    s = sign * evidence[n, column[k, j], 0] + table[k, j, _WEIGHT] * max(
+                    s[k] = sign * evidence[n, column[k, j], 0] + table[k, j, _WEIGHT] * max(
                         nearness, table[k, j, _FLOOR]
                     )
-                    s -= table[k, j, _OFFSET]
+                    s[k] -= table[k, j, _OFFSET]
                     if status[n] == PARTIAL:
-                        s += min(table[k, j, _OFFSET], 0.0) - _PARTIAL_LEAK * table[k, j, _B]
-                W[k, j] = step(W[k, j], s, table[k, j, _M])
-                if k == now:
-                    own = s
-                else:
+                        s[k] += min(table[k, j, _OFFSET], 0.0) - _PARTIAL_LEAK * table[k, j, _B]
+            begun[now] = starts[j]
+            advance(W[:, j], begun, s, table[:, j, _M], index + n)
+            starts[j], own, margin = begun[now], s[now], np.inf
+            for k in range(count):
+                if k != j and k != now:
                     margin = min(margin, W[k, j] / table[k, j, _B])
             share = W[now, j] / table[now, j, _B]
             towards_pre = own if j == 0 else towards_pre
@@ -206,6 +212,7 @@ def _scan(
                 trace[n, 1], trace[n, 2] = W[now, j], table[now, j, _B]
             if W[now, j] >= table[now, j, _B] and margin > best_margin:
                 best, best_margin = j, margin
+        trace[n, 3] = lead if now == 0 else 2 - min(W[now, 0] / table[now, 0, _B], 1.0)
         if best < 0:
             waited[0] = 0
         elif status[n] <= PARTIAL:

@@ -65,7 +65,8 @@ def _whole_trace(detector: Detector, stream: Trajectory) -> Trace:
     """As the paper draws it: the statistic goes on past the alarm that ended the stream."""
     s = detector.increments(stream)
     s = np.concatenate([np.zeros(len(stream) - len(s)), s])
-    return Trace(0, s, recursion.path(s, detector.M), np.full(len(s), detector.b))
+    statistic = recursion.path(s, detector.M)
+    return Trace(0, s, statistic, np.full(len(s), detector.b), statistic / detector.b)
 
 
 def summed(outcomes: Sequence[Outcome]) -> dict[str, Any]:

@@ -30,12 +30,27 @@ class Terms(NamedTuple):
     precision: Tensor | None = None  # cᵀF(x)c, if the network knows its precision at x
 
 
+class Parts(NamedTuple):
+    """What a network makes of n pairs. Each is (n, d), in units of the noise that it expects given x."""
+
+    score: Tensor  # ψ = ∇ᵤ log p
+    innovation: Tensor  # u, the part of y that x does not explain
+    prediction: Tensor  # the part that it does, beyond any linear start; a function of x
+    log_scale: Tensor  # the logarithm of the inverse size of that noise; a function of x
+
+    @classmethod
+    def of(cls, psi: Tensor, r: Tensor, m: Tensor, log_s: Tensor) -> "Parts":
+        """From the score in r, and the mean m and inverse scale s of r given x."""
+        s = log_s.exp()
+        return cls(psi / s, (r - m) * s, m * s, log_s)
+
+
 class Program(NamedTuple):
     """A compiled pass with its weights, as `scusum.scores.fast.FastScorer` runs it.
 
     `function(weights, sizes, places, y, x, wanted, block, out)` takes n pairs in the data's units, `block` at a
     time. Into out[0], of shape (n, d), it writes the innovations, the log-density terms or the Hyvärinen terms,
-    as `wanted` says. With the last, out[1] gets the precisions.
+    as `wanted` says. With the last, out[1] gets the precisions. For the `Parts`, out[0] is (n, 4·d).
     """
 
     function: compiled
@@ -136,6 +151,11 @@ class ScoreNetwork(nn.Module, ABC):
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         """The part of y that x does not explain: zero mean under the model, one value for each channel."""
         return -self.field(r, x) * self.step
+
+    def parts(self, r: Tensor, x: Tensor) -> Parts:
+        """What the tests of a detector without `post` are built from."""
+        prediction = -self.innovation(torch.zeros_like(r), x)
+        return Parts(self.field(r, x) * self.step, self.innovation(r, x), prediction, torch.zeros_like(r))
 
     def precision(self, sample: Sample) -> Tensor:
         """The mean precision F = E[ψψᵀ] in y: (d, d), or (d,) for a diagonal."""

@@ -11,7 +11,7 @@ from scusum.compiled import jitable
 from scusum.data.trajectory import Array
 from scusum.scores.networks.additive import SLOPES
 
-INNOVATION, LOG_DENSITY, HYVARINEN = range(3)  # what a pass is asked for
+INNOVATION, LOG_DENSITY, HYVARINEN, PARTS = range(4)  # what a pass is asked for
 
 _SHAPES = len(SLOPES)
 _SATURATED = 40.0  # e⁻⁴⁰ is lost beside 1
@@ -173,3 +173,13 @@ def put(out: Array, values: Array) -> None:
     for n in range(values.shape[1]):
         for i in range(len(values)):
             out[n, i] = values[i, n]
+
+
+@jitable
+def put_parts(out: Array, psi: Array, e: Array, m: Array, s: Array, log_s: Array) -> None:
+    """Write the four `Parts` side by side into (pairs, 4·d). The others are (d, pairs), in the units of r."""
+    d = len(psi)
+    for n in range(psi.shape[1]):
+        for i in range(d):
+            out[n, i], out[n, d + i] = psi[i, n] / s[i, n], e[i, n] * s[i, n]
+            out[n, 2 * d + i], out[n, 3 * d + i] = m[i, n] * s[i, n], log_s[i, n]

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from scusum.data.trajectory import Array
 from scusum.scores.networks import additive, default_compiled, elliptical
 from scusum.scores.networks.additive import bounded, sigmoid_and_slope
-from scusum.scores.networks.base import Program, Sample, Terms, along
+from scusum.scores.networks.base import Parts, Program, Sample, Terms, along
 from scusum.scores.networks.shaped import ShapedNetwork
 from scusum.scores.networks.two_layer import context_network, zeroed
 
@@ -175,6 +175,10 @@ class AdditiveScore(ShapedNetwork):
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         e, s, _ = self._conditions(r, x)
         return s * e
+
+    def parts(self, r: Tensor, x: Tensor) -> Parts:
+        e, s, _ = self._conditions(r, x)
+        return Parts.of(self.field(r, x), r, r - e, s.log())
 
     def precision(self, sample: Sample) -> Tensor:
         s = self._conditions(self.whiten(*sample), sample.x)[1]

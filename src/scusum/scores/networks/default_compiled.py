@@ -9,6 +9,7 @@ from scusum.scores.networks.additive import MAX_LOG_SCALE
 from scusum.scores.networks.compiled_pass import (
     INNOVATION,
     LOG_DENSITY,
+    PARTS,
     add,
     affine,
     exponentials,
@@ -17,6 +18,7 @@ from scusum.scores.networks.compiled_pass import (
     noise_score,
     product,
     put,
+    put_parts,
     residuals,
     silu,
     take,
@@ -101,7 +103,8 @@ def _block(
         for n in range(pairs):
             free = log_s[i, n] + bias[d + i]
             log_s[i, n] = live[i] * free / np.sqrt(1 + (free / MAX_LOG_SCALE) ** 2)
-            e[i, n] -= (outputs[i, n] + bias[i]) * live[i]
+            outputs[i, n] = (outputs[i, n] + bias[i]) * live[i]
+            e[i, n] -= outputs[i, n]
     exponentials(s, log_s)
     for i in range(d):
         for n in range(pairs):
@@ -128,6 +131,9 @@ def _block(
                     hidden[k, n], slope[k, n] = z * root, root * root * root
             add(psi, product(take(weights, cursor, d * units), d, hidden))
             add(terms, product(take(weights, cursor, d * units), d, slope))
+        if wanted == PARTS:
+            put_parts(out, psi, e, outputs[:d], s, log_s)
+            return
         projected = product(directions, d, psi)
         for i in range(d):
             for n in range(pairs):

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from scusum.data.trajectory import Array
 from scusum.scores.networks import gated_mixture_compiled
-from scusum.scores.networks.base import Program, Sample, Terms, along
+from scusum.scores.networks.base import Parts, Program, Sample, Terms, along
 from scusum.scores.networks.gated_mixture_compiled import MAX_GATED_INPUT, MAX_LOG_SCALE
 from scusum.scores.networks.shaped import ShapedNetwork
 from scusum.scores.networks.two_layer import zeroed
@@ -107,6 +107,12 @@ class MixtureScore(ShapedNetwork):
     def innovation(self, r: Tensor, x: Tensor) -> Tensor:
         u, _, gamma = self._pass(r, x)
         return (gamma * u).sum(dim=1)
+
+    def parts(self, r: Tensor, x: Tensor) -> Parts:
+        u, log_s, _ = self._pass(r, x)
+        prior = self.log_weights(x).exp()[:, :, None]
+        m = r[:, None] - u / log_s.exp()
+        return Parts.of(self.field(r, x), r, (prior * m).sum(dim=1), (prior * log_s).sum(dim=1))
 
     def centre_scales(self, sample: Sample) -> None:
         """Move the mean of log s into the whitener, so that the objectives weigh all channels alike."""

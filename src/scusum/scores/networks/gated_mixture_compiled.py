@@ -8,6 +8,7 @@ from scusum.scores.networks.compiled_pass import (
     HYVARINEN,
     INNOVATION,
     LOG_DENSITY,
+    PARTS,
     affine,
     exponentials,
     noise_energy,
@@ -15,6 +16,7 @@ from scusum.scores.networks.compiled_pass import (
     noise_score,
     product,
     put,
+    put_parts,
     residuals,
     silu,
     take,
@@ -107,6 +109,15 @@ def _block(
     gamma, log_total = _softmax(joint)
 
     result = np.zeros((d, pairs))
+    if wanted == PARTS:
+        centre, log_size, size = np.zeros((d, pairs)), np.zeros((d, pairs)), np.empty((d, pairs))
+        for k in range(count):
+            _add_weighted(result, gamma[k], noise_score(shapes, u[k], s[k])[0])
+            _add_weighted(centre, prior[k], outputs[2 * k * d : (2 * k + 1) * d])
+            _add_weighted(log_size, prior[k], outputs[(2 * k + 1) * d : (2 * k + 2) * d])
+        exponentials(size, log_size)
+        put_parts(out, result, r - centre, centre, size, log_size)
+        return
     for k in range(count if wanted != HYVARINEN else 0):
         _add_weighted(result, gamma[k], u[k] if wanted == INNOVATION else terms[k])
     if wanted == LOG_DENSITY:

@@ -1,0 +1,1 @@
+"""Detection of any change from a normal that may move: the engine behind a detector without `post`."""

@@ -1,0 +1,160 @@
+"""An alarm starts a regime: a mean and a scatter for each feature, learned from the stream since the onset.
+
+A further change is the same tests against that regime, and the return is the two-regime CUSUM back to the normal.
+`now` is a monitor's record of SCALARS.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from scusum.compiled import jitable
+from scusum.data.trajectory import Array
+from scusum.detection.adaptive.scales import update_means
+from scusum.detection.adaptive.tables import (
+    COUNT,
+    DEPTH,
+    FRAMES_IN_MEAN,
+    SQUARES,
+    SUM,
+    Features,
+    Incident,
+    Statistics,
+)
+from scusum.detection.parameters import Parameters
+
+
+@jitable
+def begin(incident: Incident, now: Any, values: Array, weight: float, further: bool) -> None:
+    """Start the present regime anew, or a `further` one, from (F,) values that are worth so many frames."""
+    mean, scatter, recent = incident.mean, incident.scatter, incident.recent
+    now["depth"] = min(now["depth"] + further, DEPTH)
+    now["age"], now["weight"] = 0, weight
+    for f, value in enumerate(values):
+        mean[now["depth"] - 1, f] = value
+        for h in range(len(recent)):
+            recent[h, f], scatter[now["depth"] - 1, h, f] = value, 0.0
+
+
+@jitable
+def go_back(incident: Incident, now: Any, p: Parameters) -> None:
+    """Drop the last regime, and take up the one before."""
+    now["depth"] -= 1
+    now["age"], now["weight"] = 0, p.regime_frames
+    for h in range(len(incident.recent)):
+        for f in range(incident.recent.shape[1]):
+            incident.recent[h, f] = incident.mean[now["depth"] - 1, f]
+
+
+@jitable
+def follow(
+    incident: Incident, now: Any, values: Array, guarded: Array, variance: Array, p: Parameters
+) -> None:
+    """Learn from one frame's (F,) values. Later frames weigh more, so that the onset's transient is forgotten."""
+    mean, scatter, recent, _, _, since, window, _, _ = incident
+    k = now["depth"] - 1
+    now["age"], now["weight"] = now["age"] + 1, min(now["weight"] + 1, p.regime_frames)
+    fast, calm_rate = min(p.forgetting / now["weight"], 1.0), min(p.forgetting / now["calm"], 1.0)
+    update_means(recent, values, guarded, fast)
+    for f, value in enumerate(guarded):
+        if np.isnan(value):
+            continue
+        # A feature that has been as usual so far has no transient to forget, and must not take up a further change.
+        usual = (
+            now["age"] > p.refractory
+            and mean[k, f] ** 2 < variance[0, 0, f]
+            and scatter[k, 0, f] < 2 * variance[0, 0, f]
+        )
+        rate = fast / p.forgetting if usual else fast
+        for h in range(len(recent)):
+            square = ((recent[h, f] if h else value) - mean[k, f]) ** 2
+            if now["age"] > p.refractory:  # a further change must stand out before it is learned
+                square = min(
+                    square, p.lesson**2 * max(scatter[k, h, f], variance[h, 0, f], variance[h, 1, f])
+                )
+            scatter[k, h, f] += rate * (square - scatter[k, h, f])
+        mean[k, f] += rate * (value - mean[k, f])
+        since[f] += calm_rate * (value - since[f])
+        whole = value if abs(value) == p.clip and abs(mean[k, f]) < 1 else values[f]  # but for a lone outlier
+        window[0, SUM, f] += whole
+        window[0, COUNT, f] += 1
+        window[0, SQUARES, f] += whole * whole
+
+
+@jitable
+def against_regime(
+    incident: Incident, now: Any, direct: Array, variance: Array, values: Array, worse: float, z: Array
+) -> None:
+    """Fill (H, F) z against the regime, for the `direct` features that are `worse` times as far out as before."""
+    mean, scatter, recent, extent, k = (
+        incident.mean,
+        incident.scatter,
+        incident.recent,
+        incident.extent,
+        now["depth"] - 1,
+    )
+    z[:] = 0.0
+    for f in range(len(values)):
+        noisier = max(scatter[k, 0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
+        for h in range(len(recent) if direct[f] and not np.isnan(values[f]) else 0):
+            value = recent[h, f]
+            if (value - worse * mean[k, f]) * value > 0 and abs(value) > worse * extent[f]:
+                usual = variance[h, int(value > 0), f]
+                own = max(usual * noisier, scatter[k, h, f]) * (1 + 4 * FRAMES_IN_MEAN[h] / now["weight"])
+                z[h, f] = np.sign(value) * np.sqrt(min((value - mean[k, f]) ** 2 / own, value**2 / usual))
+
+
+@jitable
+def show(means: Array, frames: float, counts: Array, variance: Array, z: Array) -> None:
+    """Fill (H, F) z with the (F,) means that count, at the longest scale that the frames fill."""
+    h = 0
+    while h + 1 < len(z) and 2 * FRAMES_IN_MEAN[h + 1] <= frames:
+        h += 1
+    for f, mean in enumerate(means):
+        z[:, f] = counts[f] * mean / np.sqrt(variance[h, int(mean > 0), f])
+
+
+@jitable
+def choose_leader(
+    incident: Incident, now: Any, features: Features, statistics: Statistics, shown: Array, p: Parameters
+) -> None:
+    """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
+    mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
+    soonest, tried, now["size"], now["needed"], squares = np.inf, -1, 0.0, 0.0, np.empty(len(mean))
+    for s in range(len(shown)):
+        first, last = statistics.first[s], statistics.last[s]
+        for h in range(len(scatter) if shown[s] and first != tried else 0):
+            for f in range(first, last):
+                squares[f] = mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
+            least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
+            for f in range(first, last):
+                if squares[f] > least:
+                    energy, dwell = energy + squares[f], dwell + squares[f] * features.dwell[h, f]
+                    noise += squares[f] * max(scatter[h, f] * squares[f] / mean[f] ** 2, 1.0)
+            noise, dwell = noise / energy, dwell / energy
+            # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
+            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + 2 * FRAMES_IN_MEAN[h])), 1.0)
+            divergence = ((energy + 1) / noise + np.log(noise) - 1) / 2
+            frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
+            if frames < soonest:
+                soonest, now["leader"], now["size"] = frames, h, np.sqrt(energy)
+                now["needed"], now["direct"] = min(frames, p.patience), features.direct[first]
+                now["scatter"], now["dwell"], incident.weights[:] = noise, dwell, 0.0
+                for f in range(first, last):
+                    incident.weights[f] = squares[f] / mean[f] / now["size"] if squares[f] > least else 0.0
+
+
+@jitable
+def return_increment(incident: Incident, now: Any, values: Array) -> float:
+    """The log-ratio of the normal to the regime along the leader, for each frame. NaN if its values are missing."""
+    if not now["size"]:
+        return np.inf
+    along = 0.0
+    for f, weight in enumerate(incident.weights):
+        if weight and np.isnan(values[f]):
+            return np.nan
+        along += weight * incident.recent[now["leader"], f]
+    along = max(along, -2.0)  # an overshoot is no sign that the regime goes on
+    return (
+        ((along - now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2) / 2 / now["dwell"]
+    )

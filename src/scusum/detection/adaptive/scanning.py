@@ -1,0 +1,178 @@
+"""The compiled loop: from each frame's features to the bank of CUSUMs."""
+
+from typing import Any
+
+import numpy as np
+
+from scusum.compiled import compiled, jitable
+from scusum.cusum.bank import advance
+from scusum.data.trajectory import Array
+from scusum.detection.adaptive import leash, regime
+from scusum.detection.adaptive.scales import distances_of, guard, normal_score, standardise, update_means
+from scusum.detection.adaptive.tables import Features, Settings, Statistics, Watch
+from scusum.detection.parameters import Parameters
+
+NOTHING, RETURN, DUE = -1, -2, -3  # outcomes of a scan, besides the place of a statistic that called a change
+
+
+@compiled.reordering
+def scan(
+    rows: Array, seconds: Array, breaks: Array, index: int, repeat: bool, settings: Settings, p: Parameters,
+    features: Features, statistics: Statistics, watch: Watch, trace: Array, z: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Take (n, F) features up to the first change or return, or until an incident is due to be looked at.
+
+    Args:
+        index: the frame of the first row.
+        repeat: whether to go on testing against the normal during an incident, and not against its regime.
+        trace: (n, 4), for the TRACE_COLUMNS.
+        z: (H, F), left with the standardised means that the last row was judged by.
+
+    Returns:
+        How many rows were taken, and the outcome.
+    """
+    now, (_, runs, means, W, starts, baselines, incident) = watch.scalars[0], watch
+    (ranking, knots), (centre, _, _, _, unit, _, variance, _) = (features.ranking, features.knots), baselines
+    F, S = len(runs), len(statistics.scale)
+    values, guarded, distances, s, M = np.empty(F), np.empty(F), np.empty(S), np.empty(S + 1), np.empty(S + 1)
+    for k in range(S):
+        M[k] = statistics.truncation[k] * settings.M
+    M[S] = p.b / 4
+    for n in range(len(rows)):
+        if breaks[n] or not now["frames"]:
+            gap = abs(seconds[n] - now["seconds"]) / settings.period
+            leash.wait(baselines, features, settings.unknown_gap if np.isnan(gap) else gap, np.isnan(gap))
+        now["frames"], now["seconds"] = (
+            now["frames"] + 1,
+            now["seconds"] if np.isnan(seconds[n]) else seconds[n],
+        )
+        for f in range(F):
+            value = rows[n, f] if ranking[f] < 0 else normal_score(knots, ranking[f], rows[n, f])
+            values[f] = (value - centre[f]) / unit[f]
+        if not now["depth"] and now["frames"] - now["ended"] <= settings.order:
+            for f in range(F):
+                values[f] = values[f] if features.direct[f] else np.nan
+        guard(values, runs, features.spoiled, features.bound, p.clip, guarded)
+        _drop_lone_outlier(now, values, guarded, p)
+        leash.note(baselines, guarded)
+        update_means(means, values, guarded, 0.0)
+        standardise(means, variance, values, z)
+        distances_of(z, statistics, distances)
+        # Evidence grows with the square of the distance, so another b moves the threshold by its root.
+        threshold, alarmed = now["threshold"] * np.sqrt(settings.b / p.b), now["depth"] > 0
+        trace[n, 3], s[S], limit = distances.max() / threshold, np.nan, threshold
+        if alarmed:
+            now["peak"] = max(now["peak"], trace[n, 3])
+            ratio = _follow(watch, features, statistics, values, guarded, z, threshold, p)
+            s[S] = np.minimum(ratio, M[S])
+            if not repeat:
+                regime.against_regime(incident, now, features.direct, variance, values, p.worse, z)
+                distances_of(z, statistics, distances)
+                # The end of a fault is a sudden move too.
+                limit = (
+                    np.inf
+                    if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf
+                    else threshold
+                )
+        for k in range(S):
+            s[k] = settings.gain * ((distances[k] / limit) ** 2 - 1)
+        before = _highest(W, distances)
+        advance(W, starts, s, M, index + n)
+        lead, W[S] = _highest(W, distances), min(W[S], p.b)
+        trace[n, 0], trace[n, 1], trace[n, 2] = s[before], W[lead], settings.b
+        if alarmed and not repeat and W[lead] < settings.b:
+            trace[n, 0], trace[n, 1], trace[n, 2] = 0.0 if np.isnan(s[S]) else -s[S], W[S], p.b
+        if now["frames"] % p.block == 0:
+            leash.learn(baselines, features, incident.involved, settings.adapt, p)
+            # At the rate asked for, a share 1/e of the time lies more than arl after the last alarm.
+            if settings.adapt and not alarmed and now["frames"] - max(now["ended"], 0) > settings.arl:
+                fall = p.control * np.e * p.block / settings.arl
+                now["threshold"] = max(now["threshold"] * np.exp(-fall), settings.lowest)
+        if W[lead] >= settings.b:
+            return n + 1, lead
+        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"])
+        if calm and _has_returned(watch, features, statistics, threshold, p):
+            return n + 1, RETURN
+        lasted = now["frames"] - now["onset"]
+        if alarmed and (lasted % p.refractory == 0 or lasted == settings.settle):
+            return n + 1, DUE
+    return len(rows), NOTHING
+
+
+@jitable
+def _drop_lone_outlier(now: Any, values: Array, guarded: Array, p: Parameters) -> None:
+    """A wild frame that strikes many channels would add up even when clipped. So the first in a while counts as 0."""
+    for f, value in enumerate(values):
+        if abs(value) > p.outlier and abs(guarded[f]) == p.clip:
+            if now["frames"] - now["wild"] > p.refractory:
+                now["wild"] = now["frames"]
+            if now["frames"] - now["wild"] < p.return_frames:
+                guarded[f] = 0.0
+
+
+@jitable
+def _highest(W: Array, distances: Array) -> int:
+    """The statistic that is nearest to calling a change."""
+    best = 0
+    for k in range(len(distances)):
+        if W[k] > W[best] or (W[k] == W[best] and distances[k] > distances[best]):
+            best = k
+    return best
+
+
+@jitable
+def _follow(
+    watch: Watch, features: Features, statistics: Statistics, values: Array, guarded: Array, z: Array,
+    threshold: float, p: Parameters,
+) -> float:  # fmt: skip
+    """Take one frame of an incident, and give the increment of its return."""
+    now, incident, returning = watch.scalars[0], watch.incident, watch.W[-1] > 0
+    for s, h in enumerate(statistics.scale):
+        for f in range(statistics.first[s], statistics.last[s]):
+            if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
+                incident.involved[features.channel[f]] = True
+                if now["age"] < p.refractory and h <= 1 and not np.isnan(values[f]):
+                    incident.extent[f] = max(incident.extent[f], abs(watch.means[1, f]))
+    now["calm"] = now["calm"] + 1 if returning else 1
+    regime.follow(incident, now, values, guarded, watch.baselines.variance, p)
+    if now["age"] <= p.block or now["frames"] % p.block == 0:
+        mean = incident.mean[now["depth"] - 1]
+        shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
+        # Once the return has evidence, it goes on against the regime as that was before.
+        if not returning or now["age"] == 1 or not (shown.any() and now["size"]):
+            regime.choose_leader(incident, now, features, statistics, shown, p)
+    return regime.return_increment(incident, now, values)
+
+
+@jitable
+def _distances(
+    means: Array, frames: float, direct: bool, watch: Watch, features: Features, statistics: Statistics
+) -> Array:
+    """(S,): how far from normal the blamed channels' (F,) means over so many frames are, or their `direct` ones."""
+    z, distances = np.empty(watch.means.shape), np.empty(len(statistics.scale))
+    counts = np.empty(len(means), np.bool_)
+    for f, channel in enumerate(features.channel):
+        counts[f] = watch.incident.blamed[channel] and (features.direct[f] or not direct)
+    regime.show(means, frames, counts, watch.baselines.variance, z)
+    distances_of(z, statistics, distances)
+    return distances
+
+
+@jitable
+def _has_returned(
+    watch: Watch, features: Features, statistics: Statistics, threshold: float, p: Parameters
+) -> bool:
+    """The last regime has ended. The incident goes on if one before it lasts, or if a part of the change is left."""
+    now, incident = watch.scalars[0], watch.incident
+    # A model goes on erring for a while after the channels themselves are back.
+    left = (
+        _distances(incident.since, now["calm"], now["direct"], watch, features, statistics).max() / threshold
+    )
+    if now["depth"] > 1:
+        regime.go_back(incident, now, p)
+    elif left > p.release:
+        regime.begin(incident, now, incident.since, now["calm"], False)
+    else:
+        return True
+    watch.W[:], now["patience"] = 0.0, now["patience"] if left > 1 else p.return_frames
+    return False

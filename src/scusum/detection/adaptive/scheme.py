@@ -1,0 +1,246 @@
+"""Watches for any change from a normal that may move."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scusum.cusum.recursion import bound
+from scusum.data.trajectory import Array
+from scusum.detection.adaptive import scanning, timetable
+from scusum.detection.adaptive.history import History
+from scusum.detection.adaptive.incidents import Incidents
+from scusum.detection.adaptive.layout import Layout
+from scusum.detection.adaptive.naming import nearest_regime
+from scusum.detection.adaptive.rounding import Rounding
+from scusum.detection.adaptive.scales import normal_scores
+from scusum.detection.adaptive.tables import Baselines, Features, Settings, Statistics, Watch
+from scusum.detection.feed import Arrivals
+from scusum.detection.gate import Gate, GatedPairs
+from scusum.detection.normals import NORMALS
+from scusum.detection.normals.base import Arrays, Normal
+from scusum.detection.normals.network import Network
+from scusum.detection.parameters import Parameters
+from scusum.detection.scheme import TRACK, Crossing, Scheme
+from scusum.detection.state import as_arrays, copied
+from scusum.detection.view import View
+from scusum.scores.aligned import AlignedModel
+from scusum.scores.profile import Profile
+
+
+class AdaptiveState(NamedTuple):
+    """All that a monitor without `post` knows of its stream."""
+
+    regime: Array  # (1,): the one that was last announced
+    shares: Array  # (d,): of the channels in the last onset
+    departure: Array  # (d,): their levels' distance from what was expected then, in their own units
+    offset: Array  # (F,): how far settling has moved the baselines
+    unannounced: Array  # the frames and the distance within which the present incident is expected
+    accepted: Array  # (1,): whether it was accepted, and is still being learned
+    timetable: Array
+    watch: Watch
+    normals: dict[str, Arrays]
+    rounding: Arrays
+
+
+@dataclass(eq=False)
+class Adaptive(Scheme[AdaptiveState]):
+    """After a change the regime is "unknown", until the stream returns or the change settles.
+
+    With `post`, the change takes the name of the regime that suits it best.
+
+    Attributes:
+        baselines: as training left them. Each stream starts from these.
+        threshold: the distance at which a stream's increments first turn positive.
+        seconds: the time at which training ended, or NaN.
+    """
+
+    kind, needs_pairs = "adaptive", False
+
+    names: list[str]
+    models: list[AlignedModel]
+    gate: Gate
+    network: Network
+    normals: list[Normal]
+    layout: Layout
+    rounding: Rounding
+    features: Features
+    statistics: Statistics
+    baselines: Baselines
+    threshold: float
+    seconds: float
+    settings: Settings
+    parameters: Parameters
+
+    def __post_init__(self) -> None:
+        self.uses_clock = bool(np.isfinite(self.settings.period))
+
+    @cached_property
+    def incidents(self) -> Incidents:
+        return Incidents(self.features, self.statistics, self.settings, self.parameters)
+
+    @cached_property
+    def levels(self) -> Array:
+        """(F,): whether a feature is its channel's level."""
+        return self.layout.each([name == "level" for name in self.layout.tests])
+
+    @property
+    def limits(self) -> tuple[float, float | None]:
+        return self.settings.b, None if np.isinf(self.settings.M) else self.settings.M
+
+    def with_limits(self, b: float, M: float | None) -> "Adaptive":
+        return replace(self, settings=self.settings._replace(b=b, M=bound(M)))
+
+    def new_state(self) -> AdaptiveState:
+        d, F = len(self.features.patience), len(self.features.channel)
+        watch = Watch.new(copied(self.baselines), len(self.statistics.scale), d, self.threshold)
+        watch.scalars["seconds"] = self.seconds
+        return AdaptiveState(
+            np.zeros(1, np.int64), np.zeros(d), np.zeros(d), np.zeros(F), np.zeros(2), np.zeros(1, bool),
+            timetable.empty(), watch, self._new_normals(), self.rounding.new_state(F),
+        )  # fmt: skip
+
+    def _new_normals(self) -> dict[str, Arrays]:
+        return {normal.name: normal.new_state() for normal in self.normals}
+
+    def evidence(self, arrivals: Arrivals) -> View:
+        return self.network.view(self.models[0], arrivals)
+
+    def _rows(self, view: View, states: Mapping[str, Arrays]) -> Array:
+        for normal in self.normals:
+            normal.fill(view, states[normal.name])
+        return self.layout.rows(view)
+
+    def _trial(self, history: History) -> Array:
+        """The (n, F) features of some frames, each in its own unit."""
+        rows = self._rows(self.evidence(history.arrivals(self.gate)), self._new_normals())
+        return normal_scores(rows, self.features.ranking, self.features.knots)
+
+    def scan(
+        self, evidence: View, status: Array, index: int, mode: int, state: AdaptiveState, trace: Array
+    ) -> Iterator[Crossing]:
+        rows, watch, done = self._rows(evidence, state.normals), state.watch, 0
+        seconds, breaks, z = evidence.seconds, evidence.breaks, np.empty(watch.means.shape)
+        while done < len(rows):
+            count = self.rounding.observe(evidence.frames[done:], state.rounding, watch, self._trial)
+            taken, outcome = scanning.scan(
+                rows[done : done + count], seconds[done:], breaks[done:], index + done, mode != TRACK, self.settings,
+                self.parameters, self.features, self.statistics, watch, trace[done:], z,
+            )  # fmt: skip
+            done += taken
+            if outcome >= 0:
+                yield from self._change(outcome, z, done - 1, mode, state)
+            elif outcome != scanning.NOTHING:
+                yield from self._end_if_due(outcome, done - 1, index + done - 1, mode, state)
+
+    def _change(
+        self, crossed: int, z: Array, row: int, mode: int, state: AdaptiveState
+    ) -> Iterator[Crossing]:
+        watch, now = state.watch, state.watch.scalars[0]
+        crossing = Crossing(row, int(watch.starts[crossed]), float(watch.W[crossed]), int(state.regime[0]), 1)
+        state.shares[:] = self.incidents.shares(z, crossed)
+        state.departure[self.features.channel[self.levels]] = (watch.means[1] * watch.baselines.unit)[
+            self.levels
+        ]
+        if not now["depth"]:
+            top = int(state.shares.argmax())
+            state.unannounced[:] = timetable.expected(state.timetable, now["seconds"], top, self.settings)
+        elif mode == TRACK:
+            state.unannounced[:], state.accepted[0] = 0, False
+        self.incidents.onset(watch, crossed, state.shares, mode != TRACK)
+        if not (state.unannounced.any() or state.accepted[0]):
+            state.regime[0] = mode == TRACK
+            yield crossing
+
+    def _end_if_due(
+        self, outcome: int, row: int, index: int, mode: int, state: AdaptiveState
+    ) -> Iterator[Crossing]:
+        watch, now, left = state.watch, state.watch.scalars[0], int(state.regime[0])
+        lasted, statistic = int(now["frames"] - now["began"]), float(watch.W[-1])
+        if outcome == scanning.RETURN:
+            timetable.note_end(state.timetable, lasted, now["peak"])
+            crossing = Crossing(row, int(watch.starts[-1]), statistic, left, 0)
+        elif state.accepted[0]:
+            self.accept(state)
+            return
+        elif state.unannounced.any():
+            if lasted > state.unannounced[0] or now["peak"] > state.unannounced[1]:
+                state.unannounced[:], state.regime[0] = 0, mode == TRACK
+                yield Crossing(row, index - lasted, self.settings.b, 0, 1)
+            return
+        elif self.incidents.settles(watch, state.offset):
+            crossing = Crossing(row, index - lasted, statistic, left, 0, settled=True)
+        else:
+            return
+        self._end(state)
+        if left:
+            yield crossing
+
+    def _end(self, state: AdaptiveState) -> None:
+        self.incidents.end(state.watch)
+        state.regime[0], state.unannounced[:], state.accepted[0] = 0, 0, False
+
+    def accept(self, state: AdaptiveState) -> None:
+        now = state.watch.scalars[0]
+        state.regime[0], state.accepted[0] = 0, now["depth"] > 0
+        if now["depth"] and now["frames"] - now["onset"] >= self.parameters.accepted_frames:
+            self.incidents.make_normal(state.watch, state.offset)
+            self._end(state)
+
+    def blame(self, pairs: GatedPairs, crossing: Crossing, state: AdaptiveState) -> Array:
+        return state.shares
+
+    def named(self, pairs: GatedPairs, crossing: Crossing, state: AdaptiveState) -> Crossing:
+        if not crossing.entered or len(self.models) <= 2:
+            return crossing
+        entered = 1 + nearest_regime(self.models[1:], pairs)
+        state.regime[0] = entered if state.regime[0] else 0
+        return crossing._replace(entered=entered)
+
+    def usual(self, pairs: GatedPairs, crossing: Crossing, state: AdaptiveState) -> Profile | None:
+        if not crossing.entered or not len(pairs.y):
+            return None
+        profile, baselines = self.models[0].profile, state.watch.baselines
+        places, centre, unit = self.features.channel[self.levels], baselines.centre, baselines.unit
+        mean, deviation = profile.mean.copy(), profile.deviation.copy()
+        # Where a cycle, the context or a drift explains much of a channel, its level is not the baseline itself.
+        explained = unit[self.levels] < 0.9 * deviation[places]
+        expected = (np.median(pairs.y[-5:], axis=0) - state.departure)[places]
+        mean[places] = np.where(explained, expected, centre[self.levels])
+        deviation[places] = np.minimum(unit[self.levels], deviation[places])
+        return replace(profile, mean=mean, deviation=deviation, step=np.minimum(profile.step, 2 * deviation))
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = ("features", "statistics", "baselines", "settings", "parameters")
+        return {name: getattr(self, name)._asdict() for name in tables} | {
+            "network": asdict(self.network),
+            "normals": {normal.name: asdict(normal) for normal in self.normals},
+            "tests": self.layout.kept,
+            "rounding": self.rounding.to_dict(),
+            "threshold": self.threshold,
+            "seconds": self.seconds,
+        }
+
+    @classmethod
+    def from_dict(
+        cls, content: Mapping[str, Any], names: list[str], models: list[AlignedModel], gate: Gate
+    ) -> "Adaptive":
+        saved = as_arrays(content)
+        return cls(
+            names,
+            models,
+            gate,
+            Network(**saved["network"]),
+            [NORMALS[name](**fields) for name, fields in saved["normals"].items()],
+            Layout.from_dict(saved["tests"]),
+            Rounding.from_dict(saved["rounding"]),
+            Features(**saved["features"]),
+            Statistics(**saved["statistics"]),
+            Baselines(**saved["baselines"]),
+            saved["threshold"],
+            saved["seconds"],
+            Settings(**saved["settings"]),
+            Parameters(**saved["parameters"]),
+        )

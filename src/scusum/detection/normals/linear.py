@@ -1,0 +1,99 @@
+"""How the channels depend on one another and on the last frames: a linear-Gaussian model.
+
+With P the precision of z = (y, x), the conditional score is ψ = −(Pz)ᵧ, and ψᵢ/√Pᵢᵢ is what all the rest of z does not
+explain of channel i.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from scusum.compiled import compiled, jitable
+from scusum.data.trajectory import Array
+from scusum.detection.normals.base import Arrays, Normal, Training
+from scusum.detection.view import View
+
+_MOST_FRAMES, _MOST_INPUTS = 3, 200  # in z; with more inputs a frame would take over 20 µs
+_FOLDS = 5
+
+
+@dataclass
+class Linear(Normal):
+    """linear = (z − mean)·weights, with z the present frame and up to two before it.
+
+    Attributes:
+        places: (m,) of the channels that vary.
+        mean: (k·m,) of z.
+        weights: (k·m, m).
+    """
+
+    name, optional = "linear", True
+
+    places: Array
+    mean: Array
+    weights: Array
+
+    @classmethod
+    def fit(cls, training: Training) -> Self | None:
+        view, p = training.view, training.parameters
+        places = np.flatnonzero(np.fmax.reduce(view.frames) > np.fmin.reduce(view.frames))
+        m = len(places)
+        if m < 2 or not (count := min(_MOST_INPUTS // m, _MOST_FRAMES)):
+            return None
+        z = _training_rows(view.frames, view.breaks, places, np.full(m * count, np.nan))
+        whole = np.isfinite(z).all(axis=1)
+        if whole.sum() < len(z) / 2:
+            return None
+        unit = np.tile(np.nanstd(z[:, :m], axis=0), count)
+
+        def fitted(rows: Array) -> Self:
+            mean = z[rows].mean(axis=0)
+            scaled = (z[rows] - mean) / unit
+            floor = p.linear_floor + p.linear_shrinkage * len(unit) / len(scaled)
+            precision = np.linalg.inv(scaled.T @ scaled / len(scaled) + floor * np.eye(len(unit)))[:, :m]
+            return cls(
+                places, mean, np.ascontiguousarray(precision / np.sqrt(np.diag(precision)) / unit[:, None])
+            )
+
+        fold, view.linear = np.cumsum(whole) * _FOLDS // (whole.sum() + 1), np.full(view.frames.shape, np.nan)
+        for k in range(_FOLDS):
+            other = fitted(whole & (fold != k))
+            view.linear[np.ix_(fold == k, places)] = (z[fold == k] - other.mean) @ other.weights
+        return fitted(whole)
+
+    def new_state(self) -> Arrays:
+        return {"last": np.full(len(self.mean), np.nan)}
+
+    def fill(self, view: View, state: Arrays) -> None:
+        view.linear = _residuals(
+            view.frames, view.breaks, self.places, self.mean, self.weights, state["last"]
+        )
+
+
+@jitable
+def _stacked(frames: Array, breaks: Array, places: Array, last: Array) -> Array:
+    """z, of shape (n, k·m). `last` is that of the frame before."""
+    z, m = np.empty((len(frames), len(last))), len(places)
+    for t in range(len(frames)):
+        for j in range(len(last) - 1, -1, -1):
+            z[t, j] = last[j] = frames[t, places[j]] if j < m else np.nan if breaks[t] else last[j - m]
+    return z
+
+
+_training_rows = compiled(_stacked)
+
+
+@compiled.reordering
+def _residuals(
+    frames: Array, breaks: Array, places: Array, mean: Array, weights: Array, last: Array
+) -> Array:
+    residuals, totals = np.full(frames.shape, np.nan), np.empty(len(places))
+    for t, z in enumerate(_stacked(frames, breaks, places, last)):
+        totals[:] = 0.0
+        for j in range(len(z)):
+            for i in range(len(places)):
+                totals[i] += (z[j] - mean[j]) * weights[j, i]
+        for i, place in enumerate(places):
+            residuals[t, place] = totals[i]
+    return residuals

@@ -1,0 +1,81 @@
+"""The network as a model of the normal: its score, and what it predicts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scusum.compiled import compiled
+from scusum.data.trajectory import Array
+from scusum.detection.feed import Arrivals
+from scusum.detection.view import View
+from scusum.scores.aligned import AlignedModel
+
+_FURTHEST = 1e100  # values are clipped here, so that no square of them overflows
+
+
+@dataclass
+class Network:
+    """Starts each `View`. It keeps nothing of a stream, so the frames of many can go through it together.
+
+    A network is wrong by any amount far from its training data, where a wandering channel goes in the normal
+    course of things. So a pair of such a channel is first moved back into the range of training.
+
+    Attributes:
+        low: (d,), the least value in training of a channel that wanders, and else −∞.
+        high: (d,), likewise.
+        clip: deviations at which the earlier frames are clipped for the tests.
+    """
+
+    low: Array
+    high: Array
+    clip: float
+
+    @classmethod
+    def of(cls, frames: Array, wandering: Array, clip: float) -> "Network":
+        """For (n, d) training frames, of which the (d,) `wandering` channels may leave their range."""
+        low, high = np.fmin.reduce(frames), np.fmax.reduce(frames)
+        return cls(np.where(wandering, low, -np.inf), np.where(wandering, high, np.inf), clip)
+
+    def view(self, model: AlignedModel, arrivals: Arrivals) -> View:
+        """The view of some frames, in which only the network has been filled in."""
+        (y, x, _, usable), frames, breaks, seconds = arrivals
+        profile, n = model.profile, len(y)
+        y, x, past, frames, unknown = _inputs(
+            np.ascontiguousarray(y), np.ascontiguousarray(x), np.ascontiguousarray(frames), self.low, self.high,
+            profile.mean, profile.deviation, model.lags, self.clip,
+        )  # fmt: skip
+        parts = model.parts(y, x)
+        if usable is not None:
+            parts = np.where(usable[:, None], parts, np.nan)
+        if seconds is None:
+            seconds = np.full(n, np.nan)
+        return View(
+            frames, seconds, breaks, past, parts[:, 0], parts[:, 1], parts[:, 2], parts[:, 3],
+            frames, frames, unknown, unknown, unknown, unknown, unknown,
+        )  # fmt: skip
+
+
+@compiled
+def _inputs(
+    y: Array, x: Array, frames: Array, low: Array, high: Array, mean: Array, deviation: Array, lags: Array,
+    clip: float,
+) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
+    """The pairs as the network gets them, `View.past`, `View.frames`, and NaN in the shape of those."""
+    (n, d), order = y.shape, x.shape[1] // y.shape[1]
+    y, x, past, seen = y.copy(), x.copy(), np.empty((n, len(lags), d)), np.full((n, d), np.nan)
+    for t in range(n):
+        for i in range(d):
+            last = x[t, (order - 1) * d + i]
+            excess = last - min(max(last, low[i]), high[i])
+            if excess:
+                y[t, i] -= excess
+                for k in range(order):
+                    x[t, k * d + i] -= excess
+            most = clip if low[i] == -np.inf else 0.0
+            for k in range(len(lags)):
+                past[t, k, i] = min(
+                    max((x[t, (order - lags[k]) * d + i] - mean[i]) / deviation[i], -most), most
+                )
+            if np.isfinite(frames[t, i]):
+                seen[t, i] = min(max(frames[t, i], -_FURTHEST), _FURTHEST)
+    return y, x, past, seen, np.full((n, d), np.nan)

@@ -1,0 +1,65 @@
+"""The simplest model of the normal: a channel stays near its last values, and keeps coming back to its mean."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from scusum.compiled import compiled
+from scusum.data.trajectory import Array
+from scusum.detection.normals.base import Arrays, Normal, Training
+from scusum.detection.series import mean_of, switches
+from scusum.detection.view import View
+
+_JUMP = 5  # frames; more than the guard lets one outlier spoil
+
+
+@dataclass
+class Recent(Normal):
+    """Fills `step`, `jump` and `spell`.
+
+    Attributes:
+        mean: (d,) in training. It is NaN for a channel that crossed it too seldom to have spells.
+    """
+
+    name = "recent"
+
+    mean: Array
+
+    @classmethod
+    def fit(cls, training: Training) -> Self:
+        view, model = training.view, cls(mean_of(training.view.level))
+        model.fill(view, model.new_state())
+        seldom = ~(np.fmax.reduce(view.spell) < training.parameters.spell_share * len(view)) | ~switches(
+            view.level, training.parameters
+        )
+        model.mean[seldom] = view.spell[:, seldom] = np.nan
+        return model
+
+    def new_state(self) -> Arrays:
+        return {"last": np.full((_JUMP, len(self.mean)), np.nan), "spells": np.zeros(len(self.mean))}
+
+    def fill(self, view: View, state: Arrays) -> None:
+        view.step, view.jump, view.spell = _fill(
+            view.value, view.level, view.breaks, self.mean, state["last"], state["spells"]
+        )
+
+
+@compiled
+def _fill(
+    values: Array, levels: Array, breaks: Array, mean: Array, last: Array, spells: Array
+) -> tuple[Array, Array, Array]:
+    """`last` has the earlier values, the latest first, and `spells` their lengths, negative below the mean."""
+    steps, jumps, lengths = np.empty(values.shape), np.empty(values.shape), np.full(values.shape, np.nan)
+    for t in range(len(values)):
+        if breaks[t]:
+            last[:] = np.nan
+        for i, value in enumerate(values[t]):
+            steps[t, i], jumps[t, i] = value - last[0, i], value - last[-1, i]
+            for k in range(len(last) - 1, 0, -1):
+                last[k, i] = last[k - 1, i]
+            last[0, i] = value
+            if not np.isnan(levels[t, i] - mean[i]):
+                spells[i] = max(spells[i], 0) + 1 if levels[t, i] > mean[i] else min(spells[i], 0) - 1
+                lengths[t, i] = abs(spells[i])
+    return steps, jumps, lengths

@@ -1,1 +1,0 @@
-"""Detection without post-change data."""

@@ -1,1 +1,0 @@
-"""Detectors without `post` that were saved in format 1. They keep a fixed baseline, and their own alarms."""

@@ -1,0 +1,21 @@
+"""A sudden move that stays, in a channel that otherwise moves slowly."""
+
+from scusum.data.trajectory import Array
+from scusum.detection.tests.base import Test
+from scusum.detection.view import View
+
+
+class Jump(Test):
+    """f = the normal score of the value less that of five frames before.
+
+    Such a move is one large innovation, which the guard takes for an outlier. Here it shows for five frames.
+    """
+
+    scales = (1,)
+    share = 0.5
+    ranked = True
+    least_unit = 1.0
+    steady = True
+
+    def features(self, view: View) -> Array:
+        return view.jump

@@ -1,0 +1,16 @@
+"""A channel that parts from the others."""
+
+from scusum.data.trajectory import Array
+from scusum.detection.tests.base import Test
+from scusum.detection.view import View
+
+
+class Relation(Test):
+    """f = y, under the linear model. The bracket is what the other channels and the last frames leave."""
+
+    scales = (1, 4, 16, 64)
+    least_unit = 1.0
+    uses = "linear"
+
+    def features(self, view: View) -> Array:
+        return view.linear

@@ -1,0 +1,15 @@
+"""A channel that switches between modes stays in one for too long: a pump that never starts again."""
+
+from scusum.data.trajectory import Array
+from scusum.detection.tests.base import Test
+from scusum.detection.view import View
+
+
+class Spell(Test):
+    """f = the frames since it last crossed its mean."""
+
+    scales = (1,)
+    share = 0.3
+
+    def features(self, view: View) -> Array:
+        return view.spell

@@ -28,6 +28,7 @@ class compiled:
 
     def __init__(self, function: Callable[..., Any], fastmath: bool = False) -> None:
         self.python, self._fastmath, self._plain_steps = function, fastmath, 0
+        self._entry: Callable[..., Any] | None = None
 
     @classmethod
     def reordering(cls, function: Callable[..., Any]) -> "compiled":
@@ -64,6 +65,17 @@ class compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.native(*arguments)
+
+    def pinned(self, *arguments: Any) -> Any:
+        """A call that skips the check of the types, which is most of the time of a short one with many arguments.
+
+        Every call must give the types of the first, and its arrays must be C-contiguous.
+        """
+        if self._entry is None:
+            import numba
+
+            self._entry = self.native.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return self._entry(*arguments)
 
     def for_work(self, steps: int) -> Callable[..., Any]:
         """The plain function for a little work, unless the compiled one is loaded anyway."""

@@ -3,27 +3,24 @@
 Each was set on the grid of normals and faults, the simulated kernels and the labelled streams of docs/results.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 
+# fmt: off
 class Parameters(NamedTuple):
     """Sizes are in a feature's deviations, and distances in thresholds, unless stated."""
 
     # What a series does
     slow: float = 3.0  # variance of sixteenths over that expected: a steady series passes it once in 10,000
-    smooth: float = (
-        0.7  # von Neumann's ratio of the sixteenths: 1 if they are independent, 0.2 for a random walk
-    )
-    very_slow: float = (
-        30.0  # the same variance, beyond which the ratio is not asked; a random walk has about 500
-    )
+    smooth: float = 0.7  # von Neumann's ratio of the sixteenths: 1 if they are independent, 0.2 for a random walk
+    very_slow: float = 30.0  # the same variance, beyond which the ratio is not asked; a random walk has about 500
     gap: float = 0.3  # of the range, nearly empty, between modes; counts of a few units have less
     least_switches: int = 10  # with fewer, a channel may just have stepped away
 
     # The models of the normal
-    past_clip: float = (
-        2.5  # on earlier frames in a product, so that a shift in one channel does not swamp the rest
-    )
+    past_clip: float = 2.5  # on earlier frames in a product, so that a shift in one channel does not swamp the rest
     cycle_error: float = 0.75  # of that without the cycle, for a channel to have it
     switch: float = 12.0  # squared errors that a change of phase must save; chance seldom gives as much
     spell_share: float = 0.05  # of the data: longer spells were seen too seldom to know their law
@@ -38,52 +35,42 @@ class Parameters(NamedTuple):
     clip: float = 3.0  # a lone outlier counts as an ordinary large value
     outlier: float = 6.0  # values are clipped here when a level or a deviation is estimated
     bound: float = 6.0  # on a model's error in a mean, since far from its data a model is wrong by any amount
-    least_tail: float = (
-        0.35  # the least slope of a ranking beyond the range, whose end may be sharp by chance
-    )
+    least_tail: float = 0.35  # the least slope of a ranking beyond the range, whose end may be sharp by chance
     least_spread: float = 0.3  # a mean over h frames has at least h^−this of white noise's variance
     segments: int = 12  # of the data, between which sizes are compared
     agreement: float = 2.5  # standard errors within which a scale is taken to be as the shorter ones predict
-    extreme: float = 20.0  # a tail counts as heavy if only one Gaussian series in this many would go as far
+    extreme: float = 100.0  # a tail counts as heavy if only one Gaussian series in this many would go as far
     widening: float = 2.0  # standard errors added to a spread
-    uneven_widening: float = 2.0  # the same for what the segments differ by beyond chance
     most_widening: float = 3.0  # so that a plain fault shows even after two or three independent values
 
     # A plant that is not stationary will do what training has not shown
-    uneven: float = (
-        0.1  # relative difference between segments, beyond chance, that marks a feature as irregular
-    )
+    uneven: float = 0.1  # relative difference between segments, beyond chance, that marks a feature as irregular
     regular_share: float = 0.03  # of the features, that are irregular by chance
     odd_share: float = 0.35  # of a channel's own, that its rare values or its modes can make so
-    irregular_gain: float = 4.0  # the plant's irregularity is 1 when about a quarter of its features are
+    irregular_gain: float = 8.0  # the plant's irregularity is 1 when a sixth of its features are
     short: float = 200.0  # frames; in shorter data, irregular features go unnoticed more often than not
     context_irregularity: float = 0.5  # the least with a context, which may take a plant anywhere
-    unseen: float = 0.7  # the offset that a wholly irregular plant may show at any time
+    unseen: float = 1.0  # the offset that a wholly irregular plant may show at any time
+    regular_unseen: float = 0.1  # of that, for a test that was as even as white noise
     unseen_by_network: float = 1.2  # the same for the network, whose errors move with the operating point
 
     # Calibration
     b: float = 10.0  # the threshold of every CUSUM, and the log-odds that a return needs
-    gain: float = 1.0  # times b, for each unit of distance² beyond 1: three frames at 1.15 raise an alarm
-    unguarded_gain: float = (
-        10.0  # the same with guard=false, one frame just beyond its limit must raise the alarm
-    )
+    gain: float = 3.0  # times b, for each unit of distance² beyond 1: three frames at 1.06 raise an alarm
+    unguarded_gain: float = 10.0  # the same with guard=false, one frame just beyond its limit must raise the alarm
     chance: float = 0.2  # of a Gaussian limit being passed, over the rate of alarms times a mean's frames
-    threshold: float = 1.0  # the least, from short data
-    overruling: float = 0.2  # by which long data can lower it
+    threshold: float = 1.08  # the least, from short data
+    overruling: float = 0.3  # by which long data can lower it
     enough: float = 3.0  # times arl, in frames, that lower it by half of that
-    control: float = (
-        0.02  # the threshold's fall in each calm arl, and its rise at a false alarm: a third in the rate
-    )
-    marginal: float = (
-        1.25  # an incident that goes further may be a fault, and so must not raise the threshold
-    )
-    lowest: float = 0.85  # the range of the threshold in a stream: a factor of about 100 in the rate each way
+    control: float = 0.02  # the threshold's fall in each calm arl, and its rise at a false alarm: a third in the rate
+    marginal: float = 1.25  # an incident that goes further may be a fault, and so must not raise the threshold
+    lowest: float = 0.8  # the range of the threshold in a stream: a factor of about 100 in the rate each way
     highest: float = 1.15
 
     # Learning
     block: int = 16  # frames in a step of learning, which comes one block late
     leash: float = 1.2  # times the furthest that a wandering baseline was from its mean in training
-    speed: float = 1.5  # times its speed over half of the training data, at which that leash lengthens
+    speed: float = 2.0  # times its speed over half of the training data, at which that leash lengthens
     drift: float = 0.5  # of a Kalman filter's growth of doubt, since few real channels are free random walks
     unknown_gap: float = 0.25  # of the training data: the time taken to have passed when there are no stamps
 
@@ -92,32 +79,26 @@ class Parameters(NamedTuple):
     blamed: float = 0.4  # of the largest share, for a channel to be one whose return is awaited
     refractory: int = 32  # frames after an onset in which its regime is learned, and no further alarm comes
     worse: float = 2.0  # times as far out as before, for a feature to raise a further alarm
-    lesson: float = (
-        2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
-    )
+    lesson: float = 2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this
-    regime_frames: int = (
-        1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
-    )
+    regime_frames: int = 1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
     hold: float = 0.45  # a regime whose mean is nearer than this is no different from normal
     release: float = 0.8  # the frames since a return began must be nearer than this
     return_frames: int = 12  # the least that a return takes
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
 
     # Settling
-    settle_share: float = (
-        0.2  # of arl, on a stationary plant: at most so much time goes to false alarms that last
-    )
+    settle_share: float = 0.2  # of arl, on a stationary plant: at most so much time goes to false alarms that last
     least_settle: int = 400  # frames, on such a plant; fewer would not show that a change is growing
-    irregular_settle: int = 200  # frames, on a wholly irregular one, where modest changes are common
-    growth: float = (
-        2.0  # standard errors by which the later half must be further out, for a change to be growing
-    )
+    irregular_settle: int = 160  # frames, on a wholly irregular one, where modest changes are common
+    growth: float = 2.5  # standard errors by which the later half must be further out, for a change to be growing
     far: float = 10.0  # deviations of the whole training data, beyond which a change never settles by itself
     stillness: float = 4.0  # times a regime's own variance: if that is less, it is the measure of `far`
     back: float = 4.0  # a regime this near the normal of training settles at once
-    settled_scatter: float = (
-        0.65  # the power of the excess variance that widens a unit; 0.5 would leave no margin
-    )
+    settled_scatter: float = 0.65  # the power of the excess variance that widens a unit; 0.5 would leave no margin
     calming_frames: int = 256  # in which a unit that settling widened shrinks again, if the stream allows
     accepted_frames: int = 128  # of a regime, from which `accept` learns it
+
+    def record(self) -> Any:
+        """The same as an array of one record, which a compiled function takes in a fraction of the time."""
+        return np.array([tuple(self)], list(Parameters.__annotations__.items()))

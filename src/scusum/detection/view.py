@@ -27,7 +27,7 @@ class View:
         value: (n, d), the frames less the effect of the context.
         level: (n, d), the value less its cycle.
         step: (n, d), the value less the one before.
-        jump: (n, d), the value less that of five frames before.
+        jump: (n, d), the value less that of five frames before, in deviations of the value in training.
         spell: (n, d), for a channel that switches between modes: the frames since it last crossed its mean.
         memory: (n, d), the value less the nearest frame of training. It is filled if a test `uses` it.
         linear: (n, d), what the other channels and the last frames do not explain. Likewise.
@@ -53,7 +53,23 @@ class View:
     def of(cls, frames: Array, seconds: Array, breaks: Array) -> "View":
         """A view that no model has filled in."""
         none = np.full(frames.shape, np.nan)
-        return cls(frames, seconds, breaks, none[:, None], *[none] * 4, frames, frames, *[none] * 5)
+        return cls(
+            frames,
+            seconds,
+            breaks,
+            none[:, None],
+            none,
+            none,
+            none,
+            none,
+            frames,
+            frames,
+            none,
+            none,
+            none,
+            none,
+            none,
+        )
 
     def __len__(self) -> int:
         return len(self.frames)

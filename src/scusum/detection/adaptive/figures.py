@@ -17,7 +17,7 @@ from scusum.errors import InputError
 from scusum.progress import activity
 
 _LEAST_FRAMES = 100  # in a half; a detector fitted to fewer says nothing of one fitted to all
-_CONFIDENCE = 0.98  # of a count. A detector fitted to all the data differs too, which leaves about 90%.
+_CONFIDENCE = 0.99  # of a count. A detector fitted to all the data differs too, which leaves about 90%.
 
 
 def run_length_figures(fit: AdaptiveFit, scheme: Adaptive) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def run_length_figures(fit: AdaptiveFit, scheme: Adaptive) -> dict[str, Any]:
     The interval is the exact one of a Poisson count. With no false alarm, the estimate is the frames watched, which
     is a lower bound, and the interval has no upper end.
     """
-    scored = np.isfinite(fit.view.score).any(axis=1)
+    scored: Array = np.isfinite(fit.view.score).sum(axis=1) > 0
     first, last = int(scored.argmax()), len(scored) - int(scored[::-1].argmax())
     halves = slice(first, (first + last) // 2), slice((first + last) // 2, last)
     frames = alarms = 0

@@ -77,7 +77,7 @@ class AdaptiveFit:
                 layout.rows(view),
                 view.breaks,
                 self._kinds(layout),
-                _patience(view, context.any(), p),
+                _patience(view, bool(context.any()), p),
                 self.irregularity,
                 p,
             )
@@ -125,6 +125,8 @@ class AdaptiveFit:
         of_network = layout.each([test.uses == "network" for test in tests])
         return Kinds(
             channel=channel,
+            test=layout.each(list(range(len(tests)))),
+            averaged=layout.each([max(test.scales) > 1 for test in tests]),
             ranked=layout.each([bool(test.ranked) for test in tests]),
             least_unit=layout.each([float(test.least_unit) for test in tests]),
             direct=layout.each([test.uses is None for test in tests]),

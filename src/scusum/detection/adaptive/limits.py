@@ -21,10 +21,12 @@ class Kinds(NamedTuple):
     """What the tests say of their features. Arrays of shape (F,)."""
 
     channel: Array
+    test: Array  # its place among the tests
     ranked: Array
     least_unit: Array
     direct: Array
     level: Array
+    averaged: Array  # whether its test takes running means, in which a slight offset adds up
     spoiled: Array
     of_network: Array
     unreliable: Array  # whether it is the network's, on a channel that may leave the range of training
@@ -68,7 +70,11 @@ def fit_limits(
     irregularity = np.maximum(irregularity, least_irregularity)
     unseen = np.where(kinds.of_network, p.unseen_by_network, p.unseen)
     unseen *= np.maximum(irregularity[kinds.channel], kinds.unreliable)
-    spread += unseen**2
+    # A test that was as even as white noise on every channel keeps its sensitivity, whatever the others did.
+    odd = uneven | moves | (dwell[0] > p.clip) & ~kinds.direct | (dwell[0] > p.block)
+    share = np.bincount(kinds.test, odd) / np.bincount(kinds.test)
+    unseen *= np.where(odd, 1, np.clip(p.irregular_gain * share, p.regular_unseen, 1)[kinds.test])
+    spread += (unseen * np.where(kinds.averaged, 1, 0.5)) ** 2
 
     # A steady feature's baseline is its mean, and may move only within the error of that.
     long_run *= unit**2

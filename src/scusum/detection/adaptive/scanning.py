@@ -17,7 +17,7 @@ NOTHING, RETURN, DUE = -1, -2, -3  # outcomes of a scan, besides the place of a 
 
 @compiled.reordering
 def scan(
-    rows: Array, seconds: Array, breaks: Array, index: int, repeat: bool, settings: Settings, p: Parameters,
+    rows: Array, seconds: Array, breaks: Array, index: int, repeat: bool, settings: Settings, record: Array,
     features: Features, statistics: Statistics, watch: Watch, trace: Array, z: Array,
 ) -> tuple[int, int]:  # fmt: skip
     """Take (n, F) features up to the first change or return, or until an incident is due to be looked at.
@@ -25,6 +25,7 @@ def scan(
     Args:
         index: the frame of the first row.
         repeat: whether to go on testing against the normal during an incident, and not against its regime.
+        record: the `Parameters.record`.
         trace: (n, 4), for the TRACE_COLUMNS.
         z: (H, F), left with the standardised means that the last row was judged by.
 
@@ -33,7 +34,7 @@ def scan(
     """
     now, (_, runs, means, W, starts, baselines, incident) = watch.scalars[0], watch
     (ranking, knots), (centre, _, _, _, unit, _, variance, _) = (features.ranking, features.knots), baselines
-    F, S = len(runs), len(statistics.scale)
+    F, S, p = len(runs), len(statistics.scale), record[0]
     values, guarded, distances, s, M = np.empty(F), np.empty(F), np.empty(S), np.empty(S + 1), np.empty(S + 1)
     for k in range(S):
         M[k] = statistics.truncation[k] * settings.M
@@ -94,7 +95,9 @@ def scan(
         if calm and _has_returned(watch, features, statistics, threshold, p):
             return n + 1, RETURN
         lasted = now["frames"] - now["onset"]
-        if alarmed and (lasted % p.refractory == 0 or lasted == settings.settle):
+        if alarmed and (
+            lasted % p.refractory == 0 or lasted == settings.settle or 0 < now["expected"] < now["peak"]
+        ):
             return n + 1, DUE
     return len(rows), NOTHING
 

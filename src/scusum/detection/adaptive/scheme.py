@@ -37,7 +37,6 @@ class AdaptiveState(NamedTuple):
     shares: Array  # (d,): of the channels in the last onset
     departure: Array  # (d,): their levels' distance from what was expected then, in their own units
     offset: Array  # (F,): how far settling has moved the baselines
-    unannounced: Array  # the frames and the distance within which the present incident is expected
     accepted: Array  # (1,): whether it was accepted, and is still being learned
     timetable: Array
     watch: Watch
@@ -75,6 +74,7 @@ class Adaptive(Scheme[AdaptiveState]):
     parameters: Parameters
 
     def __post_init__(self) -> None:
+        self._record = self.parameters.record()
         self.uses_clock = bool(np.isfinite(self.settings.period))
 
     @cached_property
@@ -91,14 +91,14 @@ class Adaptive(Scheme[AdaptiveState]):
         return self.settings.b, None if np.isinf(self.settings.M) else self.settings.M
 
     def with_limits(self, b: float, M: float | None) -> "Adaptive":
-        return replace(self, settings=self.settings._replace(b=b, M=bound(M)))
+        return replace(self, settings=self.settings._replace(b=float(b), M=bound(M)))
 
     def new_state(self) -> AdaptiveState:
         d, F = len(self.features.patience), len(self.features.channel)
         watch = Watch.new(copied(self.baselines), len(self.statistics.scale), d, self.threshold)
         watch.scalars["seconds"] = self.seconds
         return AdaptiveState(
-            np.zeros(1, np.int64), np.zeros(d), np.zeros(d), np.zeros(F), np.zeros(2), np.zeros(1, bool),
+            np.zeros(1, np.int64), np.zeros(d), np.zeros(d), np.zeros(F), np.zeros(1, bool),
             timetable.empty(), watch, self._new_normals(), self.rounding.new_state(F),
         )  # fmt: skip
 
@@ -122,12 +122,13 @@ class Adaptive(Scheme[AdaptiveState]):
         self, evidence: View, status: Array, index: int, mode: int, state: AdaptiveState, trace: Array
     ) -> Iterator[Crossing]:
         rows, watch, done = self._rows(evidence, state.normals), state.watch, 0
-        seconds, breaks, z = evidence.seconds, evidence.breaks, np.empty(watch.means.shape)
+        seconds, breaks = np.array(evidence.seconds, float), np.array(evidence.breaks, bool)
+        z = np.empty(watch.means.shape)
         while done < len(rows):
             count = self.rounding.observe(evidence.frames[done:], state.rounding, watch, self._trial)
-            taken, outcome = scanning.scan(
+            taken, outcome = scanning.scan.pinned(
                 rows[done : done + count], seconds[done:], breaks[done:], index + done, mode != TRACK, self.settings,
-                self.parameters, self.features, self.statistics, watch, trace[done:], z,
+                self._record, self.features, self.statistics, watch, trace[done:], z,
             )  # fmt: skip
             done += taken
             if outcome >= 0:
@@ -146,11 +147,13 @@ class Adaptive(Scheme[AdaptiveState]):
         ]
         if not now["depth"]:
             top = int(state.shares.argmax())
-            state.unannounced[:] = timetable.expected(state.timetable, now["seconds"], top, self.settings)
+            now["allowed"], now["expected"] = timetable.expected(
+                state.timetable, now["seconds"], top, self.settings
+            )
         elif mode == TRACK:
-            state.unannounced[:], state.accepted[0] = 0, False
+            now["expected"], state.accepted[0] = 0, False
         self.incidents.onset(watch, crossed, state.shares, mode != TRACK)
-        if not (state.unannounced.any() or state.accepted[0]):
+        if not (now["expected"] or state.accepted[0]):
             state.regime[0] = mode == TRACK
             yield crossing
 
@@ -165,9 +168,9 @@ class Adaptive(Scheme[AdaptiveState]):
         elif state.accepted[0]:
             self.accept(state)
             return
-        elif state.unannounced.any():
-            if lasted > state.unannounced[0] or now["peak"] > state.unannounced[1]:
-                state.unannounced[:], state.regime[0] = 0, mode == TRACK
+        elif now["expected"]:
+            if lasted > now["allowed"] or now["peak"] > now["expected"]:
+                now["expected"], state.regime[0] = 0, mode == TRACK
                 yield Crossing(row, index - lasted, self.settings.b, 0, 1)
             return
         elif self.incidents.settles(watch, state.offset):
@@ -180,7 +183,7 @@ class Adaptive(Scheme[AdaptiveState]):
 
     def _end(self, state: AdaptiveState) -> None:
         self.incidents.end(state.watch)
-        state.regime[0], state.unannounced[:], state.accepted[0] = 0, 0, False
+        state.regime[0], state.watch.scalars["expected"], state.accepted[0] = 0, 0, False
 
     def accept(self, state: AdaptiveState) -> None:
         now = state.watch.scalars[0]

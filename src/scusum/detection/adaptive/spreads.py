@@ -43,7 +43,7 @@ def fit_spreads(
     error = np.maximum(error, np.sqrt(0.5 / looks) * (dwell > 4 * frames))
     scatter = squares.var(axis=0) / np.maximum(squares.mean(axis=0), variance) ** 2 / p.segments
     excess = np.sqrt(np.maximum(scatter - p.clip * dwell / count, 0)) / 2
-    widening = np.minimum(1 + p.widening * error + p.uneven_widening * excess, p.most_widening)
+    widening = np.minimum(1 + p.widening * error, p.most_widening)
     # A tail that went further than a Gaussian's would have sets the spread on its side.
     tail = extremes / ndtri(1 / (p.extreme * looks))[:, None]
     spread = np.maximum(variance[:, None], tail**2) * widening[:, None] ** 2

@@ -104,6 +104,8 @@ SCALARS = np.dtype(
         ("onset", np.int64),  # and at its last
         ("ended", np.int64),  # and at the end of the incident before
         ("peak", np.float64),  # its highest distance
+        ("expected", np.float64),  # the distance up to which the timetable expects it, or 0
+        ("allowed", np.float64),  # and the frames
         ("age", np.int64),  # frames of the present regime
         ("weight", np.float64),  # the same, with what its first values were worth
         ("leader", np.int64),  # the scale at which the return is tested

@@ -97,7 +97,8 @@ class Cycle(Normal):
     def fill(self, view: View, state: Arrays) -> None:
         view.level = _residuals(
             view.value, view.seconds, view.breaks, self.table, self.weight, self.leash, self.renewal, self.frames,
-            self.seconds, self.switch, state["table"], state["offsets"], state["excess"], state["costs"], state["phase"],
+            self.seconds, self.switch, state["table"], state["offsets"], state["excess"], state["costs"],
+            state["phase"],
         )  # fmt: skip
 
     def findings(self) -> list[tuple[str, Array, str]]:

@@ -12,10 +12,12 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.data.trajectory import Array
 from scusum.detection.normals.base import Arrays, Normal, Training
+from scusum.detection.series import drifts
 from scusum.detection.view import View
 
 _MOST_FRAMES, _MOST_INPUTS = 3, 200  # in z; with more inputs a frame would take over 20 µs
 _FOLDS = 5
+_ENDS = (np.fmin, -np.inf), (np.fmax, np.inf)
 
 
 @dataclass
@@ -26,6 +28,9 @@ class Linear(Normal):
         places: (m,) of the channels that vary.
         mean: (k·m,) of z.
         weights: (k·m, m).
+        low: (m,), the least value in training of a channel that wanders, and else −∞. As for the network, z is
+            moved back into that range.
+        high: (m,), likewise.
     """
 
     name, optional = "linear", True
@@ -33,6 +38,8 @@ class Linear(Normal):
     places: Array
     mean: Array
     weights: Array
+    low: Array
+    high: Array
 
     @classmethod
     def fit(cls, training: Training) -> Self | None:
@@ -47,27 +54,28 @@ class Linear(Normal):
             return None
         unit = np.tile(np.nanstd(z[:, :m], axis=0), count)
 
-        def fitted(rows: Array) -> Self:
+        wandering = drifts(view.frames[:, places], p)
+        low, high = (np.where(wandering, end.reduce(z[:, :m]), bound) for end, bound in _ENDS)
+
+        def fitted(rows: Array) -> tuple[Array, Array]:
             mean = z[rows].mean(axis=0)
             scaled = (z[rows] - mean) / unit
             floor = p.linear_floor + p.linear_shrinkage * len(unit) / len(scaled)
             precision = np.linalg.inv(scaled.T @ scaled / len(scaled) + floor * np.eye(len(unit)))[:, :m]
-            return cls(
-                places, mean, np.ascontiguousarray(precision / np.sqrt(np.diag(precision)) / unit[:, None])
-            )
+            return mean, np.ascontiguousarray(precision / np.sqrt(np.diag(precision)) / unit[:, None])
 
         fold, view.linear = np.cumsum(whole) * _FOLDS // (whole.sum() + 1), np.full(view.frames.shape, np.nan)
         for k in range(_FOLDS):
-            other = fitted(whole & (fold != k))
-            view.linear[np.ix_(fold == k, places)] = (z[fold == k] - other.mean) @ other.weights
-        return fitted(whole)
+            mean, weights = fitted(whole & (fold != k))
+            view.linear[np.ix_(fold == k, places)] = (z[fold == k] - mean) @ weights
+        return cls(places, *fitted(whole), low, high)
 
     def new_state(self) -> Arrays:
         return {"last": np.full(len(self.mean), np.nan)}
 
     def fill(self, view: View, state: Arrays) -> None:
         view.linear = _residuals(
-            view.frames, view.breaks, self.places, self.mean, self.weights, state["last"]
+            view.frames, view.breaks, self.places, self.mean, self.weights, self.low, self.high, state["last"]
         )
 
 
@@ -86,14 +94,25 @@ _training_rows = compiled(_stacked)
 
 @compiled.reordering
 def _residuals(
-    frames: Array, breaks: Array, places: Array, mean: Array, weights: Array, last: Array
+    frames: Array,
+    breaks: Array,
+    places: Array,
+    mean: Array,
+    weights: Array,
+    low: Array,
+    high: Array,
+    last: Array,
 ) -> Array:
-    residuals, totals = np.full(frames.shape, np.nan), np.empty(len(places))
+    residuals, m = np.full(frames.shape, np.nan), len(places)
+    totals = np.empty(m)
     for t, z in enumerate(_stacked(frames, breaks, places, last)):
         totals[:] = 0.0
-        for j in range(len(z)):
-            for i in range(len(places)):
-                totals[i] += (z[j] - mean[j]) * weights[j, i]
+        for k in range(m):
+            oldest = z[len(z) - m + k]
+            for j in range(k, len(z), m):
+                centred = z[j] - mean[j] - (oldest - min(max(oldest, low[k]), high[k]))
+                for i in range(m):
+                    totals[i] += centred * weights[j, i]
         for i, place in enumerate(places):
             residuals[t, place] = totals[i]
     return residuals

@@ -20,15 +20,20 @@ class Recent(Normal):
 
     Attributes:
         mean: (d,) in training. It is NaN for a channel that crossed it too seldom to have spells.
+        deviation: (d,) of the values in training; NaN for a constant channel.
     """
 
     name = "recent"
 
     mean: Array
+    deviation: Array
 
     @classmethod
     def fit(cls, training: Training) -> Self:
-        view, model = training.view, cls(mean_of(training.view.level))
+        view = training.view
+        deviation = np.sqrt(mean_of((view.value - mean_of(view.value)) ** 2))
+        varies = np.fmax.reduce(view.value) > np.fmin.reduce(view.value)
+        model = cls(mean_of(view.level), np.where(varies, deviation, np.nan))
         model.fill(view, model.new_state())
         seldom = ~(np.fmax.reduce(view.spell) < training.parameters.spell_share * len(view)) | ~switches(
             view.level, training.parameters
@@ -41,13 +46,13 @@ class Recent(Normal):
 
     def fill(self, view: View, state: Arrays) -> None:
         view.step, view.jump, view.spell = _fill(
-            view.value, view.level, view.breaks, self.mean, state["last"], state["spells"]
+            view.value, view.level, view.breaks, self.mean, self.deviation, state["last"], state["spells"]
         )
 
 
 @compiled
 def _fill(
-    values: Array, levels: Array, breaks: Array, mean: Array, last: Array, spells: Array
+    values: Array, levels: Array, breaks: Array, mean: Array, deviation: Array, last: Array, spells: Array
 ) -> tuple[Array, Array, Array]:
     """`last` has the earlier values, the latest first, and `spells` their lengths, negative below the mean."""
     steps, jumps, lengths = np.empty(values.shape), np.empty(values.shape), np.full(values.shape, np.nan)
@@ -55,7 +60,7 @@ def _fill(
         if breaks[t]:
             last[:] = np.nan
         for i, value in enumerate(values[t]):
-            steps[t, i], jumps[t, i] = value - last[0, i], value - last[-1, i]
+            steps[t, i], jumps[t, i] = value - last[0, i], (value - last[-1, i]) / deviation[i]
             for k in range(len(last) - 1, 0, -1):
                 last[k, i] = last[k - 1, i]
             last[0, i] = value

@@ -6,16 +6,14 @@ from scusum.detection.view import View
 
 
 class Jump(Test):
-    """f = the normal score of the value less that of five frames before.
+    """f = the value less that of five frames before, in deviations of the channel.
 
     Such a move is one large innovation, which the guard takes for an outlier. Here it shows for five frames.
     """
 
     scales = (1,)
     share = 0.5
-    ranked = True
-    least_unit = 1.0
-    steady = True
+    least_unit = 0.4  # a move of under about two deviations is left to the other tests
 
     def features(self, view: View) -> Array:
         return view.jump

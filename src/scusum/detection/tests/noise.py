@@ -1,6 +1,5 @@
 """More noise than the network expects, or less."""
 
-import numpy as np
 
 from scusum.data.trajectory import Array
 from scusum.detection.tests.base import Test
@@ -20,5 +19,5 @@ class Noise(Test):
 
 def size_bracket(view: View) -> Array:
     """(n, d): the bracket of f = √(1 + u²), which is negative on average when the noise has grown."""
-    inverse = 1 / np.hypot(1, view.innovation)
+    inverse = (1 + view.innovation**2) ** -0.5
     return (view.score * view.innovation + inverse * inverse) * inverse

@@ -28,7 +28,6 @@ class compiled:
 
     def __init__(self, function: Callable[..., Any], fastmath: bool = False) -> None:
         self.python, self._fastmath, self._plain_steps = function, fastmath, 0
-        self._entry: Callable[..., Any] | None = None
 
     @classmethod
     def reordering(cls, function: Callable[..., Any]) -> "compiled":
@@ -66,16 +65,14 @@ class compiled:
     def __call__(self, *arguments: Any) -> Any:
         return self.native(*arguments)
 
-    def pinned(self, *arguments: Any) -> Any:
-        """A call that skips the check of the types, which is most of the time of a short one with many arguments.
+    def pinned(self, *arguments: Any) -> Callable[..., Any]:
+        """The function for the types of these arguments, without the check that is most of a short call's time.
 
-        Every call must give the types of the first, and its arrays must be C-contiguous.
+        Every call of it must give the same types, and arrays of the same layout.
         """
-        if self._entry is None:
-            import numba
+        import numba
 
-            self._entry = self.native.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
-        return self._entry(*arguments)
+        return self.native.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined,no-any-return]
 
     def for_work(self, steps: int) -> Callable[..., Any]:
         """The plain function for a little work, unless the compiled one is loaded anyway."""

@@ -43,7 +43,7 @@ def test_a_sketch_is_bounded_and_keeps_extremes_and_the_change(size):
     for start in range(0, len(s), size):
         part = s[start : start + size]
         alarms = [alarm] if start <= alarm.index < start + size else []
-        sketch.add(Trace(start, part, part, np.ones(len(part))), alarms, frames[start : start + size])
+        sketch.add(Trace(start, part, part, np.ones(len(part)), part), alarms, frames[start : start + size])
     envelope = sketch.envelope()
     assert len(envelope) <= MAX_BINS
     starts = envelope[:, INDEX].astype(int)

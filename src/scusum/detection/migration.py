@@ -28,6 +28,7 @@ FIRST_ADAPTIVE_VERSION = 3
 _TESTS = ["level", "shift", "noise", "dynamics"]
 _FRAMES, _PERIODS, _MOST_VALUES = 4_000, 14, 2_000_000  # simulated: at least, for a cycle, and in all
 _LEVEL_ROW = 3  # of format 2's departures.scale: that of single frames, at about two deviations
+_THRESHOLD = 1.25  # the least, since limits from a simulated stream are less sure than any from data
 _DOUBT = 0.15  # units by which a real stream's features may differ from the simulated ones, until it has shown them
 
 
@@ -54,7 +55,7 @@ def scheme_of(content: Mapping[str, Any], models: list[AlignedModel], gate: Gate
         settle="auto" if settings.get("early") else settings["settle"],
         tests=_TESTS + ["coupling"] * bool(np.all(white)),
     )
-    scheme = AdaptiveFit(model, gate, network, view, options, p, 0.0).scheme()
+    scheme = AdaptiveFit(model, gate, network, view, options, p._replace(threshold=_THRESHOLD)).scheme()
 
     baselines, of_network = scheme.baselines, ~scheme.levels
     baselines.centre[of_network] = baselines.home[of_network] = 0.0  # as for any bracket

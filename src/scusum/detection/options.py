@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from scusum.data.durations import in_frames, seconds_of
-from scusum.detection.tests import tests_named
 from scusum.errors import InputError, require_choice, require_positive
 from scusum.io.options import listed
 
@@ -67,6 +66,10 @@ class FitOptions:
             raise InputError(
                 "tests chooses among the tests for any change. With post, set adapt=true as well."
             )
+        from scusum.detection.tests import (
+            tests_named,
+        )  # --help reads this module, and must not wait for NumPy
+
         tests_named(listed(self.tests))
 
     def in_frames(self, period: float | None) -> "FitOptions":

@@ -60,12 +60,12 @@ class Parameters(NamedTuple):
     unguarded_gain: float = 10.0  # the same with guard=false, one frame just beyond its limit must raise the alarm
     chance: float = 0.2  # of a Gaussian limit being passed, over the rate of alarms times a mean's frames
     threshold: float = 1.08  # the least, from short data
-    overruling: float = 0.3  # by which long data can lower it
+    overruling: float = 0.22  # by which long data can lower it
     enough: float = 3.0  # times arl, in frames, that lower it by half of that
-    control: float = 0.02  # the threshold's fall in each calm arl, and its rise at a false alarm: a third in the rate
-    marginal: float = 1.25  # an incident that goes further may be a fault, and so must not raise the threshold
+    control: float = 0.03  # the threshold's fall in each calm arl, and its rise at a false alarm: half in the rate
+    marginal: float = 1.35  # an incident that goes further may be a fault, and so must not raise the threshold
     lowest: float = 0.8  # the range of the threshold in a stream: a factor of about 100 in the rate each way
-    highest: float = 1.15
+    highest: float = 1.25
 
     # Learning
     block: int = 16  # frames in a step of learning, which comes one block late
@@ -76,14 +76,15 @@ class Parameters(NamedTuple):
 
     # Incidents
     involved: float = 0.7  # a channel this far out stops learning
-    blamed: float = 0.4  # of the largest share, for a channel to be one whose return is awaited
+    blamed: float = 0.1  # of the largest share, for a channel to be one whose return is awaited
     refractory: int = 32  # frames after an onset in which its regime is learned, and no further alarm comes
+    further: float = 1.1  # thresholds that a further change must reach, as the regime is only roughly known
     worse: float = 2.0  # times as far out as before, for a feature to raise a further alarm
     lesson: float = 2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this
     regime_frames: int = 1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
     hold: float = 0.45  # a regime whose mean is nearer than this is no different from normal
-    release: float = 0.8  # the frames since a return began must be nearer than this
+    release: float = 0.7  # the frames since a return began must be nearer than this
     return_frames: int = 12  # the least that a return takes
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
 

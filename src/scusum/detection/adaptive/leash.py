@@ -11,10 +11,12 @@ _LEASH_DEVIATIONS = 3.0  # of the doubt, which the leash has room for
 
 
 @jitable
-def note(baselines: Baselines, guarded: Array) -> None:
+def note(baselines: Baselines, values: Array, guarded: Array) -> None:
     """Add one frame's (F,) values, in units, to the present block."""
-    centre, _, _, _, unit, _, _, sums = baselines
-    for f, value in enumerate(guarded):
+    centre, doubt, _, _, unit, _, _, sums = baselines
+    for f in range(len(values)):
+        # A value that the doubt explains is no outlier.
+        value = values[f] if (values[f] * unit[f]) ** 2 < _LEASH_DEVIATIONS**2 * doubt[f] else guarded[f]
         if not np.isnan(value):
             sums[0, SUM, f] += centre[f] + value * unit[f]
             sums[0, COUNT, f] += 1
@@ -35,6 +37,8 @@ def learn(baselines: Baselines, features: Features, frozen: Array, adapt: bool, 
         features.drift,
         features.noise,
     )
+    if adapt:  # first, since the running means still hold the error that this step is about to correct
+        wait(baselines, features, p.block, False)
     for f in range(len(centre)):
         count, learns = sums[1, COUNT, f], adapt and not frozen[channel[f]]
         if learns and count:
@@ -50,8 +54,6 @@ def learn(baselines: Baselines, features: Features, frozen: Array, adapt: bool, 
                 unit[f] = max(min(np.sqrt(shrunk), unit[f]), least_unit[f])
         for k in range(sums.shape[1]):
             sums[1, k, f], sums[0, k, f] = sums[0, k, f] * learns, 0.0
-    if adapt:
-        wait(baselines, features, p.block, False)
 
 
 @jitable

@@ -138,7 +138,7 @@ def choose_leader(
             frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
             if frames < soonest:
                 soonest, now["leader"], now["size"] = frames, h, np.sqrt(energy)
-                now["needed"], now["direct"] = min(frames, p.patience), features.direct[first]
+                now["needed"], now["direct"] = min(1.5 * frames, p.patience), features.direct[first]
                 now["scatter"], now["dwell"], incident.weights[:] = noise, dwell, 0.0
                 for f in range(first, last):
                     incident.weights[f] = squares[f] / mean[f] / now["size"] if squares[f] > least else 0.0

@@ -55,7 +55,7 @@ def scan(
                 values[f] = values[f] if features.direct[f] else np.nan
         guard(values, runs, features.spoiled, features.bound, p.clip, guarded)
         _drop_lone_outlier(now, values, guarded, p)
-        leash.note(baselines, guarded)
+        leash.note(baselines, values, guarded)
         update_means(means, values, guarded, 0.0)
         standardise(means, variance, values, z)
         distances_of(z, statistics, distances)
@@ -73,7 +73,7 @@ def scan(
                 limit = (
                     np.inf
                     if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf
-                    else threshold
+                    else p.further * threshold
                 )
         for k in range(S):
             s[k] = settings.gain * ((distances[k] / limit) ** 2 - 1)

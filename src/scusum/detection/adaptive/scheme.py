@@ -1,6 +1,6 @@
 """Watches for any change from a normal that may move."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -74,6 +74,7 @@ class Adaptive(Scheme[AdaptiveState]):
     parameters: Parameters
 
     def __post_init__(self) -> None:
+        self._scan: Callable[..., tuple[int, int]] | None = None
         self._record = self.parameters.record()
         self.uses_clock = bool(np.isfinite(self.settings.period))
 
@@ -126,10 +127,12 @@ class Adaptive(Scheme[AdaptiveState]):
         z = np.empty(watch.means.shape)
         while done < len(rows):
             count = self.rounding.observe(evidence.frames[done:], state.rounding, watch, self._trial)
-            taken, outcome = scanning.scan.pinned(
+            arguments = (
                 rows[done : done + count], seconds[done:], breaks[done:], index + done, mode != TRACK, self.settings,
                 self._record, self.features, self.statistics, watch, trace[done:], z,
             )  # fmt: skip
+            self._scan = self._scan or scanning.scan.pinned(*arguments)
+            taken, outcome = self._scan(*arguments)
             done += taken
             if outcome >= 0:
                 yield from self._change(outcome, z, done - 1, mode, state)

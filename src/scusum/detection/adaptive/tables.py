@@ -112,7 +112,7 @@ SCALARS = np.dtype(
         ("size", np.float64),  # the regime's mean along `weights`; 0 if it is no different from normal
         ("scatter", np.float64),  # and its variance
         ("dwell", np.float64),  # frames between independent values
-        ("needed", np.float64),  # frames in which the leader can be expected to show the end
+        ("needed", np.float64),  # frames in which the leader will have shown the end, with a margin
         ("direct", np.bool_),  # whether it reads the channels themselves
         ("calm", np.int64),  # frames since the test of the return left zero
         ("patience", np.float64),  # the least of those that a return takes

@@ -18,10 +18,10 @@ class Network:
     """Starts each `View`. It keeps nothing of a stream, so the frames of many can go through it together.
 
     A network is wrong by any amount far from its training data, where a wandering channel goes in the normal
-    course of things. So a pair of such a channel is first moved back into the range of training.
+    course of things. So a pair of such a channel is first moved back to within one range of training.
 
     Attributes:
-        low: (d,), the least value in training of a channel that wanders, and else −∞.
+        low: (d,), the least value that it is given of a channel that wanders, and else −∞.
         high: (d,), likewise.
         clip: deviations at which the earlier frames are clipped for the tests.
     """
@@ -34,7 +34,8 @@ class Network:
     def of(cls, frames: Array, wandering: Array, clip: float) -> "Network":
         """For (n, d) training frames, of which the (d,) `wandering` channels may leave their range."""
         low, high = np.fmin.reduce(frames), np.fmax.reduce(frames)
-        return cls(np.where(wandering, low, -np.inf), np.where(wandering, high, np.inf), clip)
+        width = high - low  # nearer than this, the network's own error still tells of a fault
+        return cls(np.where(wandering, low - width, -np.inf), np.where(wandering, high + width, np.inf), clip)
 
     def view(self, model: AlignedModel, arrivals: Arrivals) -> View:
         """The view of some frames, in which only the network has been filled in."""

@@ -1,6 +1,5 @@
 """More noise than the network expects, or less."""
 
-
 from scusum.data.trajectory import Array
 from scusum.detection.tests.base import Test
 from scusum.detection.view import View

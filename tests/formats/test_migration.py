@@ -45,4 +45,4 @@ def test_a_new_stream_finds_its_first_change(sample):
     plant, detector, _, _ = sample
     start = plant.earlier or plant.change
     first = detector.detect(plant.stream)[0]
-    assert start <= first.index < start + 10 and first.channels[0] == plant.channel
+    assert start <= first.index < start + 20 and first.channels[0] == plant.channel

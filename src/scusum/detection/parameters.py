@@ -59,8 +59,8 @@ class Parameters(NamedTuple):
     gain: float = 3.0  # times b, for each unit of distance² beyond 1: three frames at 1.06 raise an alarm
     unguarded_gain: float = 10.0  # the same with guard=false, one frame just beyond its limit must raise the alarm
     chance: float = 0.2  # of a Gaussian limit being passed, over the rate of alarms times a mean's frames
-    threshold: float = 1.08  # the least, from short data
-    overruling: float = 0.22  # by which long data can lower it
+    threshold: float = 1.14  # the least, from short data
+    overruling: float = 0.3  # by which long data can lower it
     enough: float = 3.0  # times arl, in frames, that lower it by half of that
     control: float = 0.03  # the threshold's fall in each calm arl, and its rise at a false alarm: half in the rate
     marginal: float = 1.35  # an incident that goes further may be a fault, and so must not raise the threshold
@@ -84,8 +84,8 @@ class Parameters(NamedTuple):
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this
     regime_frames: int = 1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
     hold: float = 0.45  # a regime whose mean is nearer than this is no different from normal
-    release: float = 0.7  # the frames since a return began must be nearer than this
-    return_frames: int = 12  # the least that a return takes
+    release: float = 0.65  # the frames since a return began must be nearer than this
+    return_frames: int = 14  # the least that a return takes
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
 
     # Settling

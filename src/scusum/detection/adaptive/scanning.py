@@ -63,7 +63,8 @@ def scan(
         threshold, alarmed = now["threshold"] * np.sqrt(settings.b / p.b), now["depth"] > 0
         trace[n, 3], s[S], limit = distances.max() / threshold, np.nan, threshold
         if alarmed:
-            now["peak"] = max(now["peak"], trace[n, 3])
+            for k in range(S):  # but for single frames, which may be outliers
+                now["peak"] = max(now["peak"], distances[k] / threshold * (statistics.scale[k] > 0))
             ratio = _follow(watch, features, statistics, values, guarded, z, threshold, p)
             s[S] = np.minimum(ratio, M[S])
             if not repeat:

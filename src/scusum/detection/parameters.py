@@ -59,8 +59,8 @@ class Parameters(NamedTuple):
     gain: float = 3.0  # times b, for each unit of distance² beyond 1: three frames at 1.06 raise an alarm
     unguarded_gain: float = 10.0  # the same with guard=false, one frame just beyond its limit must raise the alarm
     chance: float = 0.2  # of a Gaussian limit being passed, over the rate of alarms times a mean's frames
-    threshold: float = 1.14  # the least, from short data
-    overruling: float = 0.3  # by which long data can lower it
+    threshold: float = 1.08  # the least, from short data
+    overruling: float = 0.22  # by which long data can lower it
     enough: float = 3.0  # times arl, in frames, that lower it by half of that
     control: float = 0.03  # the threshold's fall in each calm arl, and its rise at a false alarm: half in the rate
     marginal: float = 1.35  # an incident that goes further may be a fault, and so must not raise the threshold
@@ -78,7 +78,7 @@ class Parameters(NamedTuple):
     involved: float = 0.7  # a channel this far out stops learning
     blamed: float = 0.1  # of the largest share, for a channel to be one whose return is awaited
     refractory: int = 32  # frames after an onset in which its regime is learned, and no further alarm comes
-    further: float = 1.1  # thresholds that a further change must reach, as the regime is only roughly known
+    further: float = 1.2  # thresholds that a further change must reach, as the regime is only roughly known
     worse: float = 2.0  # times as far out as before, for a feature to raise a further alarm
     lesson: float = 2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this

@@ -106,7 +106,7 @@ class Incidents(NamedTuple):
         scatter = np.maximum(scatter, mean**2 / 4 * ~features.direct) * (baselines.unit / trained) ** 2
         baselines.unit[own] = (trained * np.maximum(scatter, 1) ** self.parameters.settled_scatter)[own]
         baselines.doubt[:] += own * baselines.unit**2 * np.minimum(features.spread[-1].max(axis=0), 1 / 16)
-        baselines.leash[:] = np.maximum(baselines.leash, 3 * np.sqrt(baselines.doubt))
+        baselines.leash[:] = np.maximum(baselines.leash, 3 * np.sqrt(np.maximum(baselines.doubt, 0)))
         baselines.sums[:] = 0
         leash.let_pass(baselines, features, 0.0, False)
 

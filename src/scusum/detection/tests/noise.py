@@ -9,6 +9,7 @@ class Noise(Test):
     """f = √(1 + u²), which grows as |u| does. The bracket is ψu/f + 1/f³."""
 
     scales = (4, 16, 64)
+    share = 4.0
     least_unit = 1.0
     uses = "network"
 

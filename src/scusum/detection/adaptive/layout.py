@@ -9,9 +9,9 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection.normals import NORMALS
 from scusum.detection.tests import Test, tests_named
-from scusum.detection.tests.base import SCALES
+from scusum.detection.tests.base import CAUSES, SCALES
 from scusum.detection.view import View
-from scusum.errors import InputError
+from scusum.errors import InputError, require_choice
 
 _LEAST_VALUES = 20  # in training, for a feature to be kept
 
@@ -88,6 +88,7 @@ def _checked(name: str, test: Test, view: View) -> Array:
     """The (n, k·d) features of a test, which may be a user's."""
     if not test.scales or not set(test.scales) <= set(SCALES) or not test.share > 0:
         raise InputError(f"Test {name!r} needs scales out of {SCALES}, and a share above 0.")
+    require_choice(f"the cause of test {name!r}", test.cause, CAUSES)
     if test.uses not in (None, "network", *NORMALS):
         raise InputError(f"Test {name!r} uses {test.uses!r}, which is no model of the normal.")
     rows, (n, d) = test.features(view), view.frames.shape

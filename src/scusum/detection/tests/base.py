@@ -7,6 +7,7 @@ from scusum.data.trajectory import Array
 from scusum.detection.view import View
 
 SCALES = (1, 4, 16, 64, 256)  # frames in a running mean
+CAUSES = ("level", "noise", "dynamics", "relation", "frequency", "stuck")
 
 
 class Test(ABC):
@@ -21,6 +22,7 @@ class Test(ABC):
     them as far as they wandered, and calibrates all tests together.
 
     Attributes:
+        cause: what its alarms say has changed: "level", "noise", "dynamics", "relation", "frequency" or "stuck".
         scales: the frames in the running means that can raise an alarm, out of 1, 4, 16, 64 and 256.
         share: its weight when the false alarms are shared among the tests.
         ranked: whether to replace each feature by its normal score in training, which suits any shape of law.
@@ -44,6 +46,7 @@ class Test(ABC):
     __test__ = False  # for pytest, which would take a class of this name for its own
     group: ClassVar[str] = "test"  # for `scusum.register`
 
+    cause: str = "level"
     scales: tuple[int, ...] = SCALES
     share: float = 1.0
     ranked: bool = False

@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Coupling(Test):
     """f = uᵢxⱼ for the last frame x, with the bracket ψᵢxⱼ."""
 
+    cause = "relation"
     scales = (64,)
     share = 5.0
     least_unit = 1.0

@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Dynamics(Test):
     """f = uᵢxᵢ for each earlier frame x that the network uses, with the bracket ψᵢxᵢ."""
 
+    cause = "dynamics"
     scales = (64,)
     share = 2.0
     least_unit = 1.0

@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Memory(Test):
     """f = y, under a kernel density of the training frames. The bracket is the residual from the nearest."""
 
+    cause = "relation"
     scales = (1, 4, 16, 64)
     least_unit = 1.0
     uses = "memory"

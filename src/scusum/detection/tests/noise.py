@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Noise(Test):
     """f = √(1 + u²), which grows as |u| does. The bracket is ψu/f + 1/f³."""
 
+    cause = "noise"
     scales = (4, 16, 64)
     share = 4.0
     least_unit = 1.0

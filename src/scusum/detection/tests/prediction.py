@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Prediction(Test):
     """f = uᵢmᵢ(x), with m the network's prediction. The bracket is ψᵢmᵢ."""
 
+    cause = "dynamics"
     scales = (64,)
     share = 2.0
     least_unit = 0.25

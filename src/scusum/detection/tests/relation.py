@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Relation(Test):
     """f = y, under the linear model. The bracket is what the other channels and the last frames leave."""
 
+    cause = "relation"
     scales = (1, 4, 16, 64)
     least_unit = 1.0
     uses = "linear"

@@ -10,6 +10,7 @@ from scusum.detection.view import View
 class Shape(Test):
     """f = cos ωu, with the bracket −ω(ψ sin ωu + ω cos ωu)."""
 
+    cause = "noise"
     scales = (16, 64)
     least_unit = 1.0
     uses = "network"

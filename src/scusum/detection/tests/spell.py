@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Spell(Test):
     """f = the frames since it last crossed its mean."""
 
+    cause = "stuck"
     scales = (1,)
     share = 0.3
 

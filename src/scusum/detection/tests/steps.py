@@ -10,6 +10,7 @@ from scusum.detection.view import View
 class Steps(Test):
     """f = the normal score of |y − x|. Steps are as usual at any level, so this suits channels that wander."""
 
+    cause = "noise"
     scales = (4, 16, 64, 256)
     ranked = True
     least_unit = 1.0

@@ -9,6 +9,7 @@ from scusum.detection.view import View
 class Volatility(Test):
     """f = √(1 + uᵢ²)·log sᵢ(x), with 1/s the size of noise that the network expects."""
 
+    cause = "noise"
     scales = (64,)
     least_unit = 0.25
     uses = "network"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from scusum.kernels import kernel_names, kernel_pair, simulate
+from scusum.kernels import kernel_names, kernel_pair, rings, simulate
 
 
 def drawn(kernel, count):
@@ -52,6 +52,17 @@ def test_shared_scale_is_multivariate_student():
     np.testing.assert_allclose(kernel.log_likelihood(y, x), law.logpdf(y - 0.7 * x))
     first = stats.t(4, 0.7 * x[:, 0], 0.5).logpdf(y[:, 0])
     np.testing.assert_allclose(kernel.log_density_terms(y, x)[:, 0], first)
+
+
+def test_rings_is_normalised_and_its_noise_is_uncorrelated():
+    kernel = kernel_pair("rings")[1]
+    y, x = drawn(kernel, 40_000)
+    noise = y - 0.7 * x
+    np.testing.assert_allclose(np.corrcoef(noise.T), np.eye(10), atol=0.025)
+    area = integrate.quad(lambda rho: 2 * np.pi * rho * np.exp(-0.55 * (rho**2 - 2) ** 2 / 2), 0, 9)[0]
+    squares = ((noise[:50] @ rings.Q) ** 2).reshape(50, 5, 2).sum(axis=2)
+    expected = (-0.55 * (squares - 2) ** 2 / 2 - np.log(area)).sum(axis=1)
+    np.testing.assert_allclose(kernel.log_likelihood(y[:50], x[:50]), expected)
 
 
 def test_lorenz_follows_its_differential_equation():

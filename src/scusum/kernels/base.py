@@ -49,7 +49,7 @@ class Kernel(ABC):
         """The size σ(x) of the noise: a number, or an array of shape (..., d)."""
 
     def log_density_terms(self, y: Array, x: Array) -> Array:
-        """Each coordinate's term log p(yᵢ | y₁ … yᵢ₋₁, x) of the log-likelihood, of shape (..., d)."""
+        """Each coordinate's share of the log-likelihood, such as log p(yᵢ | y₁ … yᵢ₋₁, x): (..., d)."""
         sigma = self.scale(x)
         return self.noise.log_density((y - self.mean(x)) / sigma) - np.log(sigma)
 

@@ -1,3 +1,5 @@
+# Usage: scusum evaluate detector=FILE input=PATHS label=NAME
+# Gives alarms scored against labels, or a checkpoint's loss.
 defaults:
   - output
   - reading

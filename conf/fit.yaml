@@ -1,3 +1,5 @@
+# Usage: scusum fit pre=SOURCE [post=SOURCE] [arl=N]
+# Gives a calibrated detector.
 defaults:
   - output
   - fitting

@@ -1,3 +1,5 @@
+# Usage: scusum gather input=FOLDER
+# Gives a multirun's results, averaged over seeds and ranked.
 defaults:
   - _self_
   - output

@@ -1,3 +1,5 @@
+# Usage: scusum run [experiment=NAME]
+# Gives a whole experiment, with a report.
 defaults:
   - bounds
   - output

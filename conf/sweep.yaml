@@ -1,3 +1,5 @@
+# Usage: scusum sweep pre=CKPT post=CKPT | detector=FILE
+# Gives the time to false alarm and the delay for each (b, M).
 defaults:
   - _self_
   - bounds

@@ -1,3 +1,5 @@
+# Usage: scusum train input=PATHS
+# Gives one regime's score network.
 defaults:
   - _self_
   - output

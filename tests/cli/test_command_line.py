@@ -16,6 +16,7 @@ from scusum.cli.usage import COMMANDS
 from scusum.detection.options import FitOptions
 from scusum.io.options import ReadOptions
 from scusum.kernels import simulate
+from scusum.settings import config_folder
 
 ODD = [
     "with space",
@@ -43,6 +44,12 @@ def test_help_names_every_setting_and_writes_nothing(cli, command):
 
 
 def test_defaults_are_those_of_the_python_calls(cli):
+    def declared(name):
+        settings = yaml.safe_load((config_folder() / f"{name}.yaml").read_text("utf-8"))
+        return {key: value for key, value in settings.items() if key != "defaults"}
+
+    assert declared("reading") == asdict(ReadOptions())
+    assert declared("fitting") | declared("scoring") == asdict(FitOptions())
     settings = yaml.safe_load(cli("fit", "--cfg", "job").out)
     assert (asdict(FitOptions()) | asdict(ReadOptions())).items() <= settings.items()
 
@@ -226,3 +233,45 @@ def test_config_dir_adds_options(cli):
     Path("my conf/model/wide.yaml").write_text("name: mlp\nwidth: 999\ndepth: 2\n")
     shown = cli("train", "model=wide", "--config-dir", "my conf", "--cfg", "job").out
     assert yaml.safe_load(shown)["model"]["width"] == 999
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+def test_out_is_interpolated_beside_hydras_settings(cli, flags):
+    seeds = "seed=3,4" if flags else "seed=3"
+    cli("simulate", "frames=5", "out=r_${seed}", "hydra.output_subdir=.hydra", seeds, *flags)
+    assert sorted(path.name for path in Path().glob("r_*")) == ["r_3", "r_4"][: 1 + len(flags)]
+    assert {".hydra", "trajectory.csv"} <= set(os.listdir("r_3"))
+
+
+def test_jobs_never_share_a_folder(cli):
+    words = ["simulate", "-m", "frames=5,6", "seed=1,2", "out=r_${seed}", "overwrite=true"]
+    assert "is the folder of job 0 too" in cli(*words, status=2).err
+
+
+@pytest.mark.parametrize("setting", ["out", "hydra.sweep.dir"])
+def test_a_multiruns_folder_is_interpolated_once(cli, setting):
+    cli("simulate", "-m", "frames=5", "seed=0,1", setting + "=${kernel}/${now:%H-%M-%S.%f}")
+    (folder,) = Path("paper").iterdir()
+    assert sorted(os.listdir(folder)) == ["0", "1", "multirun.yaml"] and os.listdir() == ["paper"]
+
+
+def test_every_failed_job_is_reported(cli):
+    message = cli("simulate", "-m", "frames=0,5,1.5", "out=o", status=2).err.partition(
+        "error: 2 jobs failed"
+    )[2]
+    assert "job 0 (frames=0): frames=0" in message and "job 2 (frames=1.5): frames=1.5" in message
+    assert sorted(os.listdir("o")) == ["1", "multirun.yaml"]
+
+
+def test_an_experiments_file_serves_train(cli):
+    Path("conf/experiment").mkdir(parents=True)
+    text = (
+        "# @package _global_\ndefaults: [override /model: linear]\ntitle: Mine\nkernel: paper\nframes: 600\n"
+    )
+    Path("conf/experiment/mine.yaml").write_text(text)
+    words = ["train", "experiment=mine", "--config-dir", "conf", "trainer.max_epochs=0", "order=1"]
+    assert "settings of the experiment: title." in cli(*words, "out=o").err
+    settings = yaml.safe_load(Path("o/config.yaml").read_text())
+    assert (settings["model"], settings["frames"]) == ({"name": "linear"}, 600)
+    Path("conf/experiment/mine.yaml").write_text(text + "ordr: 2\n")
+    assert "Did you mean 'order'" in cli(*words, status=2).err

@@ -65,11 +65,10 @@ class CommandLine:
     def normalise(self, command: str) -> None:
         """Rewrite the habits of Hydra's users, and lists of options, in the form that scusum's configs need."""
         for typed in list(self.settings):
-            if typed.name in ("debug", "callbacks", "scheduler") or (command, typed.name) == (
-                "run",
-                "experiment",
-            ):
-                typed.prefix = ""  # many Hydra projects are driven with +experiment=
+            if typed.name in ("debug", "callbacks", "scheduler"):
+                typed.prefix = ""  # many Hydra projects are driven with +debug=
+            if typed.name == "experiment" and (command == "run" or not self.config_name):
+                typed.prefix = "" if command == "run" else "+"  # only run has one by default
             if typed.name == "hydra.run.dir":
                 typed.name = "out"
             if typed.name in ("logger", "callbacks") and re.fullmatch(
@@ -103,11 +102,9 @@ class CommandLine:
         return self.flag("--config-dir", "-cd")
 
     @property
-    def may_configure_hydra(self) -> bool:
-        """Whether Hydra's own settings may have been changed."""
-        return bool(self.config_dir) or any(
-            typed.name.startswith(("hydra.", "hydra/")) for typed in self.settings
-        )
+    def config_name(self) -> str | None:
+        """The YAML file to take in place of the command's own."""
+        return self.flag("--config-name", "-cn")
 
     @property
     def multirun(self) -> bool:
@@ -133,7 +130,8 @@ class CommandLine:
         spelled = {}
         for place, typed in enumerate(self.settings):
             # Hydra would keep the last of several silently, and so leave data out.
-            spelled[typed.name if typed.name in quoting.PATH_LISTS else place] = self._override(typed)
+            joined = typed.name in quoting.PATH_LISTS | quoting.BY_CHANNEL
+            spelled[typed.name if joined else place] = self._override(typed)
         return list(spelled.values())
 
     def _override(self, typed: Typed) -> str:
@@ -146,6 +144,8 @@ class CommandLine:
                     f"{name} is given {len(same)} times. Give it once, as {name}=[{','.join(same)}]."
                 )
             value = quoting.named_sources(same)
+        elif name in quoting.BY_CHANNEL and not (self.multirun and "}," in value):
+            value = quoting.by_channel(same)
         elif len(typed.values) > 1:
             value = quoting.listed(name, typed.values)
         elif name in quoting.TEXT_SETTINGS:
@@ -155,5 +155,6 @@ class CommandLine:
                 )
             if not value and name in quoting.PATH_LISTS | quoting.PATHS:
                 raise InputError(f"{name}= has no value. Give a path.")
-            value = quoting.spelled(name, value, self.multirun)
+            may_sweep = self.multirun and name != "out" and not name.startswith("hydra.")
+            value = quoting.spelled(name, value, may_sweep)
         return f"{typed.prefix}{name}={value}"

@@ -1,16 +1,20 @@
 """A composed config as the plain settings of a job."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from scusum.cli.quoting import BY_CHANNEL
 from scusum.cli.usage import known_settings
 from scusum.errors import InputError, suggestion
 from scusum.extensions import REGISTERED, import_own, locate
 from scusum.io.options import listed
 from scusum.settings import group_options
+
+log = logging.getLogger("scusum")
 
 
 def unknown_setting(command: str, name: str, known: Iterable[str]) -> str:
@@ -31,8 +35,18 @@ def job_settings(command: str, config: DictConfig, typed: Mapping[str, str]) -> 
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
     known = known_settings(command)
-    for name in settings.keys() - known:
+    strays = [name for name in settings if name not in known]
+    # One experiment's file serves run, and the commands that do a part of its work.
+    of_run = set(known_settings("run")) - typed.keys() if strays and "experiment" in typed else set()
+    for name in (name for name in strays if name not in of_run):
         raise InputError(unknown_setting(command, name, known))
+    if strays:
+        log.info(f"scusum {command} leaves out these settings of the experiment: {', '.join(strays)}.")
+        settings = {name: value for name, value in settings.items() if name in known}
+    for name in BY_CHANNEL & settings.keys():
+        pairs = settings[name]
+        if isinstance(pairs, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+            settings[name] = dict(pairs)
     for module in listed(settings.get("imports")):
         import_own(module)
     if str(settings.get("device")).startswith("mps"):

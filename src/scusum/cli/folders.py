@@ -90,20 +90,15 @@ def multirun_folder(out: str | None, name: str, overwrite: bool, identity: Ident
     earlier = record.read_bytes() if not fresh and record.is_file() else None
     try:
         yield root
-        if not any(entry.is_dir() and not entry.name.startswith(".") for entry in root.iterdir()):
-            raise InputError("The multirun has no jobs: one of its settings sweeps over nothing.")
     except BaseException:
-        for entry in root.iterdir():
-            if entry.name.isdigit():
-                _remove_empty([entry])
+        _remove_empty([entry for entry in root.iterdir() if entry.name.isdigit()])
         if earlier is not None:
             write_bytes(record, earlier)
         elif not fresh:
             record.unlink(missing_ok=True)
-        elif not any(root.glob("*/job.json")):
+        elif not any(root.rglob("job.json")):
             _tidy(root, made)
         raise
-    log.info(f"The jobs are in {root}")
 
 
 def _missing_folders(folder: Path) -> list[Path]:

@@ -11,11 +11,14 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from scusum.errors import InputError
 
 PATH_LISTS = {"input", "pre", "post", "calibration", "pre_input", "post_input"}
-PATHS = {"out", "detector", "checkpoint", "state", "resume", "init", "cache", "data_dir", "hydra.sweep.dir"}
+PATHS = {"out", "detector", "checkpoint", "state", "resume", "init", "cache", "data_dir", "db"}
+PATHS |= {"hydra.sweep.dir", "hydra.sweep.subdir"}
 NAME_LISTS = {"columns", "ignore", "time", "na_values", "context", "categories", "logger.tags"}
 NAMES = {"label", "group", "pivot", "sheet", "key", "delimiter", "decimal", "encoding", "device"}
+NAMES |= {"time_format", "host", "mqtt", "webhook"}
 NAMES |= {"logger.project", "logger.entity", "logger.name", "logger.group"}
 NAMES |= {"logger.notes", "logger.artifact", "logger.tracking_uri"}
+BY_CHANNEL = {"direction", "min_change"}  # {channel:value,…}
 TEXT_SETTINGS = PATH_LISTS | PATHS | NAME_LISTS | NAMES
 
 _PLAIN_KEY = re.compile(r"(?!(?:null|true|false|inf|nan)$)[a-z_][a-z0-9_]*", re.IGNORECASE | re.ASCII)
@@ -35,7 +38,12 @@ def unquoted(text: str) -> str:
 
 def literal(text: str) -> str:
     """Quoted, and safe from interpolation."""
-    return _quoted(re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+    return quoted(escaped(text))
+
+
+def escaped(text: str) -> str:
+    """Safe from interpolation, as a value in a config."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
 def spelled(setting: str, text: str, multirun: bool) -> str:
@@ -88,16 +96,29 @@ def named_sources(pieces: list[str]) -> str:
     )
 
 
+def by_channel(pieces: list[str]) -> str:
+    """From "{T (°C):2,flow:1}", or the pieces that a shell makes of it. Odd names travel as [name, value] pairs."""
+    if len(pieces) == 1 and pieces[0].startswith("{") and pieces[0].endswith("}"):
+        pieces = [piece for piece in _pieces(pieces[0][1:-1]) if piece]
+    if not pieces or not all(":" in piece and not piece.startswith("${") for piece in pieces):
+        return pieces[-1] if pieces else "{}"
+    pairs = [(unquoted(name.strip()), value) for name, _, value in (one.rpartition(":") for one in pieces)]
+    if all(_PLAIN_KEY.fullmatch(name) for name, _ in pairs):
+        return "{" + ",".join(f"{name}:{value}" for name, value in pairs) + "}"
+    return "[" + ",".join(f"[{literal(name)},{value}]" for name, value in pairs) + "]"
+
+
 def _text(text: str, is_path: bool) -> str:
     if is_path and text.startswith("~") and os.path.lexists(text):
         text = os.path.abspath(text)
     # A path that does not exist as typed may be an interpolation, such as ${oc.env:HOME}/data.
     folder = os.path.dirname(text)
     as_typed = not is_path or exists(text) or ("${" in folder and exists(folder))
-    return literal(text) if as_typed else _quoted(text)
+    return literal(text) if as_typed else quoted(text)
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
+    """As one value in Hydra's grammar, in which ${…} is still an interpolation."""
     return QuotedString(text, Quote.single).with_quotes()
 
 

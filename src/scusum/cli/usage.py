@@ -1,56 +1,40 @@
-"""The help texts. Those of a command are its commented YAML file and the fields of the option classes."""
+"""The commands and their help texts.
 
-import inspect
-import json
+A command NAME is two files: `commands/NAME.py`, with a function `run(context)`, and `conf/NAME.yaml`, which starts
+with the comments "# Usage: scusum NAME …" and "# Gives ….". Its help is that file and those in its defaults list.
+"""
+
+import pkgutil
 import re
-from dataclasses import fields
-from typing import Any
+from typing import NamedTuple
 
 import yaml
 
-from scusum.detection.options import FitOptions
-from scusum.io.options import ReadOptions
+from scusum.cli import commands
 from scusum.settings import config_folder, group_options
 
-COMMANDS = {
-    "run": ("[experiment=NAME]", "a whole experiment, with a report"),
-    "train": ("input=PATHS", "one regime's score network"),
-    "fit": ("pre=SOURCE [post=SOURCE] [arl=N]", "a calibrated detector"),
-    "detect": ("detector=FILE input=PATHS", "alarms, as JSON lines; input=- follows standard input"),
-    "evaluate": (
-        "detector=FILE input=PATHS label=NAME",
-        "alarms scored against labels, or a checkpoint's loss",
-    ),
-    "sweep": ("pre=CKPT post=CKPT | detector=FILE", "time to false alarm and delay for each (b, M)"),
-    "simulate": ("kernel=NAME regime=REGIME frames=N", "a trajectory from a benchmark kernel"),
-    "gather": ("input=FOLDER", "a multirun's results, averaged over seeds and ranked"),
-}
-
-# Entries of a command's defaults list that stand for the fields of an option class, or for some of them.
-SHARED: dict[str, tuple[type, tuple[str, ...] | None]] = {
-    "reading": (ReadOptions, None),
-    "fitting": (FitOptions, None),
-    "scoring": (FitOptions, ("statistic", "metric", "skip_jumps")),
-}
+COMMANDS = [found.name for found in pkgutil.iter_modules(commands.__path__)]
 
 _FLAGS = """\
 Flags:
   --cfg job         print the composed settings, and stop
   -m, --multirun    a job for each combination, as in -m seed=0,1,2
-  --config-dir DIR  also look in DIR for the options of a group"""
+  --config-dir DIR  also look in DIR for the options of a group; experiment=NAME takes DIR/experiment/NAME.yaml"""
 
 
-def shared_defaults(entry: str) -> dict[str, Any]:
-    """The default settings that an entry of `SHARED` stands for."""
-    kind, names = SHARED[entry]
-    return {
-        field.name: getattr(kind(), field.name) for field in fields(kind) if not names or field.name in names
-    }
+class _Declared(NamedTuple):
+    """What a YAML file and those in its defaults list declare."""
+
+    settings: list[str]
+    groups: dict[str, str]  # each with its default option
+    blocks: list[str]  # the lines of each file, without the settings that an earlier one has
 
 
 def overview() -> str:
     """The text of `scusum --help`."""
-    rows = "\n".join(f"  {f'{name} {usage}':<47}{job}" for name, (usage, job) in COMMANDS.items())
+    headings = [_heading(command) for command in COMMANDS]
+    width = max(len(usage) for usage, _ in headings)
+    rows = "\n".join(f"  {usage:<{width}}  {job}" for usage, job in headings)
     return (
         "scusum: quickest change detection by learned conditional scores\n\n"
         f"Usage: scusum COMMAND [NAME=VALUE ...]\n\nCommands:\n{rows}\n\n{_FLAGS}\n\n"
@@ -58,52 +42,49 @@ def overview() -> str:
     )
 
 
-def known_settings(config: str) -> list[str]:
-    """The top-level settings of a command, or of an entry in its defaults list."""
-    if config in SHARED:
-        return list(shared_defaults(config))
-    own = yaml.safe_load((config_folder() / f"{config}.yaml").read_text("utf-8"))
-    entries = [entry for entry in own.pop("defaults", []) if entry != "_self_"]
-    return [
-        *own,
-        *(name for entry in entries for name in (known_settings(entry) if isinstance(entry, str) else entry)),
-    ]
-
-
 def command_help(command: str) -> str:
     """The text of `scusum COMMAND --help`."""
-    usage, job = COMMANDS[command]
-    defaults, own = _config_text(command)
-    lines = own.splitlines()
-    for entry in re.findall(r"^  - (\w+)$", defaults, re.MULTILINE):
-        if entry in SHARED:
-            lines += ["", *(line for line in _described(entry) if f"\n{line.split()[0]}" not in f"\n{own}")]
-        elif entry != "_self_":
-            further_defaults, text = _config_text(entry)
-            defaults += f"\n{further_defaults}"
-            lines += [line for line in text.splitlines() if f"\n{line.partition(' ')[0]} " not in f"\n{own}"]
-    parts = [f"Usage: scusum {command} {usage} [NAME=VALUE ...]", f"Gives {job}."]
-    parts.append("Settings, with their defaults:\n" + "\n".join(f"  {line}".rstrip() for line in lines))
-    if groups := re.findall(r"^  - (\w+): (\w+)$", defaults, re.MULTILINE):
-        rows = [f"  {group}={chosen}  # {', '.join(group_options(group))}" for group, chosen in groups]
+    (usage, job), declared = _heading(command), _declared(command, _Declared([], {}, []))
+    settings = re.sub(r"(?m)^(?=.)", "  ", "\n\n".join(filter(None, declared.blocks)))
+    parts = [f"Usage: scusum {usage} [NAME=VALUE ...]", f"Gives {job}."]
+    parts.append(f"Settings, with their defaults:\n{settings}")
+    if declared.groups:
+        rows = [
+            f"  {name}={one}  # {', '.join(group_options(name))}" for name, one in declared.groups.items()
+        ]
         parts.append(
             "Groups (--cfg job shows their settings, such as trainer.max_epochs):\n" + "\n".join(rows)
         )
     return "\n\n".join([*parts, _FLAGS])
 
 
-def _config_text(name: str) -> tuple[str, str]:
-    """The defaults list of a YAML file, and the rest of it."""
-    text = (config_folder() / f"{name}.yaml").read_text("utf-8")
-    defaults, _, own = text.partition("\n\n") if text.startswith("defaults:") else ("", "", text)
-    return defaults, own
+def known_settings(command: str) -> list[str]:
+    """The top-level settings and the groups of a command."""
+    declared = _declared(command, _Declared([], {}, []))
+    return [*declared.settings, *declared.groups]
 
 
-def _described(entry: str) -> list[str]:
-    comments = dict(
-        re.findall(r"^    (\w+): .*?(  # .*)$", inspect.getsource(SHARED[entry][0]), re.MULTILINE)
-    )
-    return [
-        f"{name}: {value if isinstance(value, str) else json.dumps(value)}{comments.get(name, '')}"
-        for name, value in shared_defaults(entry).items()
-    ]
+def _text(name: str) -> str:
+    return (config_folder() / f"{name}.yaml").read_text("utf-8")
+
+
+def _heading(command: str) -> tuple[str, str]:
+    """How a command is called, and what it gives."""
+    found = re.match(r"# Usage: scusum (.*)\n# Gives (.*)\.\n", _text(command))
+    return (found[1], found[2]) if found else (command, "")
+
+
+def _declared(name: str, so_far: _Declared) -> _Declared:
+    text = _text(name)
+    own = yaml.safe_load(text)
+    entries = own.pop("defaults", [])
+    body = re.sub(r"\A(# Usage.*\n# Gives.*\n)?(defaults:\n( .*\n)*)?", "", text)
+    lines = [line for line in body.strip().splitlines() if line.partition(":")[0] not in so_far.settings]
+    so_far.blocks.append("\n".join(lines))
+    so_far.settings.extend(setting for setting in own if setting not in so_far.settings)
+    for entry in entries:
+        if isinstance(entry, dict):
+            so_far.groups.update(entry)
+        elif entry != "_self_":
+            _declared(entry, so_far)
+    return so_far

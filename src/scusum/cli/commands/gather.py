@@ -27,6 +27,7 @@ class Finished:
     launch: str
     overrides: dict[str, str]
     figure: float | None
+    number: int | None = None
 
 
 def run(context: Context) -> None:

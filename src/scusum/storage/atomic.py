@@ -24,8 +24,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "wb") as file:
-            with suppress(OSError):  # not every file system has locks
-                _lock(file)
+            if sys.platform != "win32":  # where an open file cannot be removed anyway
+                lock(file)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -57,15 +57,27 @@ def remove_abandoned(drafts: Iterable[Path]) -> None:
     for draft in drafts:
         with suppress(OSError):
             with open(draft, "r+b") as file:
-                _lock(file)
-            draft.unlink()
+                abandoned = lock(file, without_locks=False)
+            if abandoned:
+                draft.unlink()
 
 
-def _lock(file: BinaryIO) -> None:
-    if sys.platform != "win32":  # where an open file cannot be removed anyway
-        import fcntl
+def lock(file: BinaryIO, without_locks: bool = True) -> bool:
+    """Lock a file until it is closed. False if another has it, and `without_locks` on a file system that has none."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        return without_locks
+    return True
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:

@@ -34,13 +34,13 @@ def first_frames(inputs: Iterator[Chunks], count: int) -> tuple[list[Trajectory]
             recordings.append(replace(plain(rows_of(concatenate(held), 0, needed)), labels=None))
         again.append(chain(held, chunks))
         if (needed := needed - rows) <= 0:
-            return _without_empty_channels(recordings), chain(again, inputs)
+            return without_empty_channels(recordings), chain(again, inputs)
     raise InputError(
         f"warmup={count}, but the input ended after {count - needed:,} frames. Give more of them, or lower warmup."
     )
 
 
-def _without_empty_channels(recordings: list[Trajectory]) -> list[Trajectory]:
+def without_empty_channels(recordings: list[Trajectory]) -> list[Trajectory]:
     """A pipe keeps a column that has had no value yet, but nothing can be learned of it."""
     if len(recordings) > 1:
         return recordings

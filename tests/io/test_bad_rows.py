@@ -9,7 +9,8 @@ from numpy.testing import assert_array_equal
 from scusum import InputError
 from scusum.io.options import ReadOptions
 from scusum.io.reading import join, read_chunks
-from scusum.io.tables import bad_rows, decoding
+from scusum.io.tables import bad_rows
+from scusum.io.tables.text import decoding
 
 X = np.random.default_rng(0).normal(size=(12, 2)).round(3)
 TIMES = np.datetime64("2024-03-14T08:00:00") + np.arange(12)

@@ -13,7 +13,7 @@ from scusum import InputError
 from scusum.io.formats import text
 from scusum.io.options import ReadOptions
 from scusum.io.reading import read_all
-from scusum.io.tables import delimited
+from scusum.io.tables.text import delimited
 
 N = 40
 RNG = np.random.default_rng(1)

@@ -14,7 +14,9 @@ from scusum.data.categories import code
 from scusum.io.formats import text
 from scusum.io.options import ReadOptions
 from scusum.io.reading import join, read_chunks
-from scusum.io.tables import delimited, pivot, spool
+from scusum.io.tables import spool
+from scusum.io.tables.long import pivot
+from scusum.io.tables.text import delimited
 
 NAN = np.nan
 TAGS = ["flow", "level", "temp"]

@@ -19,7 +19,7 @@ from scusum.io.following import follow
 from scusum.io.formats import parquet, text
 from scusum.io.options import ReadOptions
 from scusum.io.reading import join, read_chunks
-from scusum.io.tables import delimited, records
+from scusum.io.tables.text import delimited, records
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 

@@ -9,7 +9,7 @@ import scusum
 from scusum import InputError
 from scusum.io.options import ReadOptions
 from scusum.io.reading import read_all
-from scusum.io.tables import decoding
+from scusum.io.tables.text import decoding
 
 NAN = np.nan
 FRAMES = [[1.5, -20.0], [0.25, 1234.5], [7.0, 3.0]]

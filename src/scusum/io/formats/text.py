@@ -12,11 +12,11 @@ from scusum.io.options import listed
 from scusum.io.request import Request, Stream
 from scusum.io.tables.cells import Cells
 from scusum.io.tables.column_names import is_tag_name
-from scusum.io.tables.decoding import LineDecoder
-from scusum.io.tables.delimited import DelimitedParser
-from scusum.io.tables.records import RecordParser
 from scusum.io.tables.table import table_stream
 from scusum.io.tables.text import TextParser
+from scusum.io.tables.text.decoding import LineDecoder
+from scusum.io.tables.text.delimited import DelimitedParser
+from scusum.io.tables.text.records import RecordParser
 
 BLOCK_BYTES = 2 * 2**20
 JSON_SUFFIXES = (".jsonl", ".ndjson")

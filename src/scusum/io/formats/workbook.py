@@ -19,10 +19,10 @@ from scusum.errors import InputError
 from scusum.io.formats.damage import blamed_on
 from scusum.io.limits import check_unpacked
 from scusum.io.request import Request, Stream
-from scusum.io.tables.body import Row
-from scusum.io.tables.rows import row_blocks
+from scusum.io.tables.header.body import Row
 from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.table import table_stream
+from scusum.io.tables.text.rows import row_blocks
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _BATCH_ROWS = 1000

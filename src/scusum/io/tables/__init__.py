@@ -1,6 +1,11 @@
 """Tables, whose columns may hold time, labels, row numbers or text as well as channels.
 
-Text goes bytes → lines (`decoding`) → cells (`delimited`, `records`); data frames are cells already
-(`frames`). From there every table takes the same way: `roles` says what each column is, and `assembly`
-turns each block of cells into a chunk of a trajectory.
+A table is read in four stages, each a package:
+
+    text      bytes → lines → blocks of cells. A data frame is cells already (`frames`).
+    header    which of the first rows are titles, names and units
+    columns   each column's role, and its cells as numbers, dates or labels
+    long      a row for each value → a row for each frame
+
+`table` runs the last two. The other modules here are what the stages share.
 """

@@ -12,6 +12,7 @@ from scusum.data.trajectory import Array
 
 Faults = dict[int, str]  # for the number of each row that cannot be read, the message that says why
 EMPTY = -1  # as a row in `Cells.rearranged`: no cell
+BLOCK_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,14 @@ from scusum.io.limits import check_width
 from scusum.io.options import listed
 from scusum.io.request import Request, Stream, silent_notes
 from scusum.io.selection import Columns
-from scusum.io.tables.assembly import Assembler
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import Blocks, Cells
-from scusum.io.tables.layouts import Layout, Reversed, is_newest_first
-from scusum.io.tables.long_form import awaits_tags, long_form
-from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.pivot import Pivot
-from scusum.io.tables.roles import RoleFinder, Roles
+from scusum.io.tables.columns.assembly import Assembler
+from scusum.io.tables.columns.layouts import Layout, Reversed, is_newest_first
+from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.roles import RoleFinder, Roles
+from scusum.io.tables.long.long_form import awaits_tags, long_form
+from scusum.io.tables.long.pivot import Pivot
 
 _SURVEY_CELLS = 30_000  # that decide the layout
 

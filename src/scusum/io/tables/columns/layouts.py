@@ -6,10 +6,10 @@ import numpy as np
 
 from scusum.data.notes import Notes
 from scusum.io.request import Request
-from scusum.io.tables import progress
 from scusum.io.tables.cells import Blocks, Cells, as_text
-from scusum.io.tables.dates import TimeColumns, seconds_of
-from scusum.io.tables.roles import Roles
+from scusum.io.tables.columns import progress
+from scusum.io.tables.columns.dates import TimeColumns, seconds_of
+from scusum.io.tables.columns.roles import Roles
 from scusum.io.tables.spool import Spool
 
 _BACKWARD = 0.9  # the share of a table's steps in time that go back, if its newest row comes first

@@ -13,12 +13,12 @@ from scusum.io.chunks import Chunk
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import EMPTY, Cells, Faults
 from scusum.io.tables.column_names import placeholder
-from scusum.io.tables.dates import TimeReader
-from scusum.io.tables.labels import Register, check_lengths, read_categories, read_labels
-from scusum.io.tables.layouts import Layout
-from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.roles import RoleFinder
-from scusum.io.tables.sentinels import SentinelWatch
+from scusum.io.tables.columns.dates import TimeReader
+from scusum.io.tables.columns.labels import Register, check_lengths, read_categories, read_labels
+from scusum.io.tables.columns.layouts import Layout
+from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.roles import RoleFinder
+from scusum.io.tables.columns.sentinels import SentinelWatch
 from scusum.io.timeline import Timeline
 
 _SENTINEL_ROWS = 100_000  # of a table that is read in chunks

@@ -1,8 +1,8 @@
 """Quoted cells that span lines, and telling them from a stray quote."""
 
 from scusum.io.tables.cells import Faults
-from scusum.io.tables.dialect import ends_inside_quotes, is_comment, split_line
 from scusum.io.tables.spellings import is_value
+from scusum.io.tables.text.dialect import ends_inside_quotes, is_comment, split_line
 
 MAX_QUOTED_LINES = 200
 

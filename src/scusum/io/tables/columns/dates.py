@@ -14,9 +14,9 @@ from scusum.errors import InputError
 from scusum.io.options import ReadOptions
 from scusum.io.request import Request, silent_notes
 from scusum.io.tables.cells import Blocks, Cells, Faults, as_text
-from scusum.io.tables.date_parts import PARTS, Parts
-from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.stamps import (
+from scusum.io.tables.columns.date_parts import PARTS, Parts
+from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.stamps import (
     DAY,
     are_fractions_of_days,
     date_spelling,

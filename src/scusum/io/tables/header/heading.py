@@ -9,10 +9,10 @@ from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request, silent_notes
-from scusum.io.tables.body import Body, Row, recognise_values
 from scusum.io.tables.column_names import distinct, is_time_name, placeholder
-from scusum.io.tables.header_rows import HeaderRows, counts_from
-from scusum.io.tables.stacked_names import joined_names
+from scusum.io.tables.header.body import Body, Row, recognise_values
+from scusum.io.tables.header.header_rows import HeaderRows, counts_from
+from scusum.io.tables.header.stacked_names import joined_names
 
 HEAD_ROWS = 1000  # the header is sought in this many rows
 MAX_HEAD_ROWS = 30_000  # and in this many, where those are all settings

@@ -5,13 +5,14 @@ import polars as pl
 
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
-from scusum.io.tables import column_names, progress
+from scusum.io.tables import column_names
 from scusum.io.tables.cells import Cells, TextCells, as_text
-from scusum.io.tables.date_parts import PartFinder
-from scusum.io.tables.dates import TimeColumns, seconds_of
-from scusum.io.tables.progress import FEW_ROWS, MOSTLY, share
+from scusum.io.tables.columns import progress
+from scusum.io.tables.columns.date_parts import PartFinder
+from scusum.io.tables.columns.dates import TimeColumns, seconds_of
+from scusum.io.tables.columns.progress import FEW_ROWS, MOSTLY, share
+from scusum.io.tables.columns.stamps import date_spelling
 from scusum.io.tables.spellings import DATES
-from scusum.io.tables.stamps import date_spelling
 from scusum.io.timeline import epoch_scale
 
 _MAX_TEXT_COLUMNS = 50  # that are searched for dates

@@ -11,14 +11,14 @@ from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import WHITESPACE, Request
-from scusum.io.tables.body import Row
 from scusum.io.tables.cells import Faults, TextCells
-from scusum.io.tables.decoding import DAMAGE_MARKS, damage_in
-from scusum.io.tables.dialect import COMMENT_MARKS, find_delimiter, is_comment, split_line
-from scusum.io.tables.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
-from scusum.io.tables.quotes import join_quoted
-from scusum.io.tables.rows import Squarer, flatten, row_blocks
+from scusum.io.tables.header.body import Row
+from scusum.io.tables.header.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.spellings import Kind
+from scusum.io.tables.text.decoding import DAMAGE_MARKS, damage_in
+from scusum.io.tables.text.dialect import COMMENT_MARKS, find_delimiter, is_comment, split_line
+from scusum.io.tables.text.quotes import join_quoted
+from scusum.io.tables.text.rows import Squarer, flatten, row_blocks
 
 _HEAD_CHARACTERS = 8 * 2**20  # a very wide table is judged by fewer rows
 _COMMENT_STARTS = "".join(mark[0] for mark in COMMENT_MARKS)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from scusum.io.tables.body import Body, Row
 from scusum.io.tables.column_names import is_perhaps_time_name, is_time_name, is_unit
+from scusum.io.tables.header.body import Body, Row
 from scusum.io.tables.spellings import Kind
 
 _MAX_STACKED_ROWS = 8

@@ -16,8 +16,8 @@ from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.tables.cells import Faults, TextCells
 from scusum.io.tables.column_names import distinct
-from scusum.io.tables.decoding import damage_in
 from scusum.io.tables.spellings import Kind, kind_of
+from scusum.io.tables.text.decoding import damage_in
 
 QUICK_LINES = 50  # fewer are parsed sooner one by one
 _MAX_DEPTH = 20

@@ -16,16 +16,15 @@ from scusum.io.limits import check_width
 from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.bad_rows import BadRows
-from scusum.io.tables.cells import EMPTY, Blocks, Cells, as_text
-from scusum.io.tables.dates import TimeColumns, TimeReader
-from scusum.io.tables.labels import Register
-from scusum.io.tables.layouts import Layout
-from scusum.io.tables.long_form import LongForm, wide_request
-from scusum.io.tables.numbers import NumberReader
-from scusum.io.tables.progress import PATTERN_STEPS
-from scusum.io.tables.roles import Roles
-from scusum.io.tables.rounds import GROUP, TAG, TIME, Reports, Rounds
-from scusum.io.tables.rows import BLOCK_CELLS
+from scusum.io.tables.cells import BLOCK_CELLS, EMPTY, Blocks, Cells, as_text
+from scusum.io.tables.columns.dates import TimeColumns, TimeReader
+from scusum.io.tables.columns.labels import Register
+from scusum.io.tables.columns.layouts import Layout
+from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.progress import PATTERN_STEPS
+from scusum.io.tables.columns.roles import Roles
+from scusum.io.tables.long.long_form import LongForm, wide_request
+from scusum.io.tables.long.rounds import GROUP, TAG, TIME, Reports, Rounds
 from scusum.io.tables.spool import Spool
 
 PIECE_ROWS = 4000  # memory holds about one such piece for each tag while they are merged

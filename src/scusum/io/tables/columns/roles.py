@@ -7,12 +7,12 @@ from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.request import Request
 from scusum.io.selection import Columns
-from scusum.io.tables.bookkeeping import Bookkeeping
 from scusum.io.tables.cells import Blocks, Cells, as_text
 from scusum.io.tables.column_names import placeholder
-from scusum.io.tables.dates import TimeColumns
-from scusum.io.tables.labels import Register
-from scusum.io.tables.numbers import NumberReader
+from scusum.io.tables.columns.bookkeeping import Bookkeeping
+from scusum.io.tables.columns.dates import TimeColumns
+from scusum.io.tables.columns.labels import Register
+from scusum.io.tables.columns.numbers import NumberReader
 
 
 @dataclass

@@ -12,10 +12,11 @@ from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.selection import Columns
-from scusum.io.tables import column_names, progress
+from scusum.io.tables import column_names
 from scusum.io.tables.cells import Blocks, Cells, as_text
-from scusum.io.tables.dates import TimeColumns, seconds_of
-from scusum.io.tables.roles import Roles
+from scusum.io.tables.columns import progress
+from scusum.io.tables.columns.dates import TimeColumns, seconds_of
+from scusum.io.tables.columns.roles import Roles
 
 _FEW_ROWS = 20  # the start of a pipe: so few show no structure, and the names have to do
 _HEAD_ROWS = 1000

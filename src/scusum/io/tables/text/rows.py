@@ -11,12 +11,11 @@ from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.request import WHITESPACE, Request
-from scusum.io.tables.body import Row
-from scusum.io.tables.cells import Faults, TextCells
-from scusum.io.tables.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
+from scusum.io.tables.cells import BLOCK_CELLS, Faults, TextCells
+from scusum.io.tables.header.body import Row
+from scusum.io.tables.header.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.spellings import Kind
 
-BLOCK_CELLS = 200_000
 _MAX_PADDING = 20_000_000  # cells added to the short rows of one block
 
 

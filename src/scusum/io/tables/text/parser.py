@@ -8,10 +8,10 @@ from scusum.errors import InputError
 from scusum.io.limits import MAX_LINES_BEFORE_DATA
 from scusum.io.request import Request
 from scusum.io.tables.cells import Cells
-from scusum.io.tables.decoding import LineDecoder
-from scusum.io.tables.delimited import DelimitedParser
-from scusum.io.tables.dialect import is_comment
-from scusum.io.tables.records import RecordParser, is_json
+from scusum.io.tables.text.decoding import LineDecoder
+from scusum.io.tables.text.delimited import DelimitedParser
+from scusum.io.tables.text.dialect import is_comment
+from scusum.io.tables.text.records import RecordParser, is_json
 
 _FIRST_LINES = 10
 

@@ -1,0 +1,1 @@
+"""The top of a table: which rows are titles, names and units, and where the data begins."""

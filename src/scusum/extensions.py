@@ -1,4 +1,4 @@
-"""The table of networks, objectives, kernels and tests that users have registered, and the import of their code.
+"""The table of what users have registered, such as networks and kernels, and the import of their code.
 
 A name in a saved file is only ever looked up in this table. Modules are imported only for the `imports` and
 `_target_` of settings that the user gave.
@@ -18,11 +18,13 @@ class Extension(NamedTuple):
     """A registered object, and its form for scusum's own use."""
 
     source: Any  # what the user registered
-    adapted: Any  # a network's factory, an objective's factory, a kernel's (pre, post), or a test's class
+    adapted: Any  # a network's factory, an objective's factory, a kernel's (pre, post), or a class
     defaults: dict[str, Any]  # the default settings that a saved file can hold
 
 
-REGISTERED: dict[str, dict[str, Extension]] = {"model": {}, "objective": {}, "kernel": {}, "test": {}}
+REGISTERED: dict[str, dict[str, Extension]] = {
+    group: {} for group in ("model", "objective", "kernel", "test", "method")
+}
 
 
 def unknown(group: str, name: Any, built_in: Iterable[str]) -> InputError:

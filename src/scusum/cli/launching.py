@@ -103,9 +103,8 @@ def _folder(config: DictConfig, name: str) -> str | None:
     except OmegaConfBaseException as error:
         remedy = " A job's own folder is hydra.sweep.subdir." if name == "hydra.sweep.dir" else ""
         raise InputError(f"{name}: {str(error).splitlines()[0]}.{remedy}") from error
-    if name != "out" and value == UNSET:
-        return None
-    return path_setting({name: value}, name) and value
+    is_unset = path_setting({name: value}, name) is None or (name != "out" and value == UNSET)
+    return None if is_unset else value
 
 
 def _without(config: DictConfig, swept: Iterable[str]) -> DictConfig:

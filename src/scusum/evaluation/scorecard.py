@@ -12,6 +12,8 @@ from scusum.data.trajectory import Array
 from scusum.detection.alarm import Alarm
 from scusum.evaluation.events import EVENT, NORMAL, UNLABELLED, EventScore
 
+NOTICES = ("silent", "resumed", "drift")  # kinds of alarm that make no claim about the regime
+
 
 def label_text(value: Any) -> str:
     """A label as the readers spell it: "1" for 1.0."""
@@ -64,7 +66,7 @@ class Scorecard:
         """Take the (n,) labels from frame `start` on, and their alarms. An empty label continues the last."""
         edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()] if len(labels) else []
         entries: list[tuple[int, Any]] = [(start + edge, str(labels[edge])) for edge in edges if labels[edge]]
-        entries += [(alarm.index, alarm) for alarm in alarms]
+        entries += [(alarm.index, alarm) for alarm in alarms if alarm.kind not in NOTICES]
         # The sort is stable, so a change comes before an alarm at the same frame.
         for index, entry in sorted(entries, key=lambda entry: entry[0]):
             if isinstance(entry, Alarm):

@@ -13,7 +13,7 @@ from scusum.detection.detector import Detector
 from scusum.detection.monitor import Trace
 from scusum.evaluation.events import Event, EventScore, event_totals
 from scusum.evaluation.labels import Labelling
-from scusum.evaluation.scorecard import Scorecard, totals
+from scusum.evaluation.scorecard import NOTICES, Scorecard, totals
 from scusum.evaluation.streams import stream_title
 
 log = logging.getLogger("scusum")
@@ -101,6 +101,7 @@ def watch_labelled(detector: Detector, streams: Sequence[Trajectory], pre: Any =
     for number, stream in enumerate(streams):
         title, monitor = stream_title(stream, number), detector.monitor("track", stream.source)
         alarms, trace = monitor.advance(stream)
+        alarms = [alarm for alarm in alarms if alarm.kind not in NOTICES]
         summary = monitor.summary()
         if not summary["scored_pairs"] + summary["partly_scored_pairs"]:
             log.warning(f"{title}: no pair of frames could be scored, so no alarm could be raised.")

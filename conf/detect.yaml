@@ -1,3 +1,5 @@
+# Usage: scusum detect detector=FILE input=PATHS
+# Gives alarms, as JSON lines; input=- follows standard input.
 defaults:
   - output
   - reading

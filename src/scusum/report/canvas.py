@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,9 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from scusum.report.fonts import font_for
 from scusum.storage.atomic import replacing
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]  # colour-blind safe
@@ -31,6 +32,7 @@ _STYLE = {
     "grid.color": "#ebebeb",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
 }
 
 
@@ -44,22 +46,38 @@ class Picture(Figure):
 
 
 @contextmanager
-def canvas(path: Path | None, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this many inches in the package's style, saved as a PNG on leaving if there is a path."""
-    with rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+def canvas(path: Path | None, width: float, height: float, vector: bool = False) -> Iterator[Figure]:
+    """A figure of this many inches in the package's style, saved as a PNG on leaving if there is a path.
+
+    With `vector`, a PDF of the same name is saved beside it.
+    """
+    with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Picture(figsize=(width, height), layout="constrained")
         yield figure
+        _add_fonts(figure)
         if path is None:
             figure.draw_without_rendering()  # ticks are made late, and take the style of that moment
             return
         with replacing(path) as file:
             figure.savefig(file, format="png", dpi=_DPI)
+        if vector:
+            with replacing(path.with_suffix(".pdf")) as file:
+                figure.savefig(file, format="pdf", metadata={"CreationDate": None})
+
+
+def _add_fonts(figure: Figure) -> None:
+    for label in figure.findobj(Text):
+        if families := sorted(filter(None, set(map(font_for, label.get_text())))):
+            label.set_fontfamily([*label.get_fontfamily(), *families])
 
 
 def text(name: str, most: int = 90) -> str:
-    """A name that matplotlib will not take for mathematics, cut short if it is long."""
+    """A name that matplotlib will not take for mathematics, cut short if it is long.
+
+    A letter that no installed font has is given by its code, in place of an empty box.
+    """
     name = re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", name)
+    name = "".join(f"\\u{ord(letter):04x}" if font_for(letter) is None else letter for letter in name)
     return (name if len(name) <= most else "…" + name[1 - most :]).replace("$", r"\$")
 
 

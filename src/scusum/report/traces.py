@@ -26,14 +26,16 @@ _MAX_NAMED_ALARMS = 12
 _MAX_STACKED = 8  # recordings in one figure
 
 
-def plot_trace(path: Path, title: str, sketch: Sketch, changes: Sequence[int] = ()) -> Path:
+def plot_trace(
+    path: Path, title: str, sketch: Sketch, changes: Sequence[int] = (), vector: bool = False
+) -> Path:
     """Save the plot of one stream. `changes` are the frames of the true ones, where they are known."""
-    _figure(path, [(title, sketch, changes)])
+    _figure(path, [(title, sketch, changes)], vector)
     return path
 
 
 def stream_figure(detector: Detector, data: Any, after_alarm: str = "track") -> Figure:
-    """The plot of `scusum detect`, as `Detector.plot` returns it, with each recording under the one before."""
+    """The figure of `Detector.plot`, with each recording under the one before."""
     streams, sketched = detector.streams(data), []
     if len(streams) > _MAX_STACKED:
         raise InputError(
@@ -47,14 +49,16 @@ def stream_figure(detector: Detector, data: Any, after_alarm: str = "track") -> 
     return _figure(None, sketched)
 
 
-def _figure(path: Path | None, streams: Sequence[tuple[str, Sketch, Sequence[int]]]) -> Figure:
+def _figure(
+    path: Path | None, streams: Sequence[tuple[str, Sketch, Sequence[int]]], vector: bool = False
+) -> Figure:
     panels: list[tuple[float, Callable[[SubFigure], None]]] = []
     for title, sketch, changes in streams:
         panels.append((4.5, partial(_draw_trace, title, sketch, changes[:MAX_MARKED_ALARMS])))
         if sketch.excerpt and sketch.excerpt.places:
             panels.append((1.9, partial(_draw_blame, sketch.excerpt, changes)))
     heights = [height for height, _ in panels]
-    with canvas(path, 10, sum(heights)) as figure:
+    with canvas(path, 10, sum(heights), vector) as figure:
         places = figure.subfigures(len(panels), 1, squeeze=False, height_ratios=heights)[:, 0]
         for place, (_, draw) in zip(places, panels, strict=True):
             draw(place)

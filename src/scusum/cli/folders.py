@@ -40,7 +40,7 @@ def job_folder(
     Args:
         home: where the outputs belong.
         overwrite: whether `home` may hold earlier ones.
-        in_place: whether the job resumes from a checkpoint in `home`, and so writes there.
+        in_place: whether the job carries on from a checkpoint or state in `home`, and so writes there.
         identity: by which a requeued job knows its own folder.
         hydras: what Hydra has put in `home` for this job.
     """
@@ -134,8 +134,9 @@ def _writing(folder: Path) -> Iterator[None]:
 
 def _tidy(folder: Path, made: list[Path]) -> None:
     """After a failure, in a folder that began empty. What would be costly or impossible to redo stays."""
-    alarms = [path for path in folder.rglob("alarms.jsonl") if path.stat().st_size]
-    if alarms or any(folder.rglob("*.ckpt")):
+    alarms = list(folder.rglob("alarms.jsonl"))
+    may_hold_state = bool(alarms) and any(folder.rglob("*.pt"))
+    if may_hold_state or any(path.stat().st_size for path in alarms) or any(folder.rglob("*.ckpt")):
         log.info(f"What was finished is in {folder}")
         return
     for entry in folder.iterdir():

@@ -47,7 +47,7 @@ def run_job(launch: Launch, config: DictConfig) -> float | None:
     log_to_standard_error()
     spell_out_what_cannot_be_encoded()
     hydra = HydraConfig.get()
-    typed = dict(override.lstrip("+").partition("=")[::2] for override in hydra.overrides.task)
+    typed = dict(override.lstrip("+").partition("=")[::2] for override in _as_typed(hydra))
     # Paths mean what they meant where they were typed, whatever hydra.job.chdir says.
     with chdir(launch.working_folder):
         if hydra.mode != RunMode.MULTIRUN:
@@ -105,11 +105,10 @@ def _place(
         _check_unshared(home, launch.name, hydra.job.num)
     resume = path_setting(settings, "resume") if "resume" in settings else None
     in_place = resume is not None and os.path.realpath(resume.parent) == os.path.realpath(home)
-    # With a state, detect goes on from where it was, and would write over the alarms that it gave before.
+    # With a state, detect goes on from where it was, and adds to the alarms that it gave before.
+    in_place |= bool(settings.get("state")) and (home / "alarms.jsonl").is_file()
     identity = (
-        Identity()
-        if settings.get("state")
-        else Identity.of(hydra.overrides.task, launch.name if root else None)
+        Identity() if settings.get("state") else Identity.of(_as_typed(hydra), launch.name if root else None)
     )
     settings["out"] = str(home)
     overwrite = flag(settings, "overwrite")
@@ -127,6 +126,11 @@ def _check_unshared(home: Path, launch: str, number: int) -> None:
         raise InputError(
             f"{home}: is the folder of job {record['number']} too. Put every swept setting in its name."
         )
+
+
+def _as_typed(hydra: Any) -> list[str]:
+    """The job's overrides, unresolved: pre=runs/${seed} is the same setting for every seed."""
+    return [str(override) for override in OmegaConf.to_container(hydra.overrides.task) or ()]
 
 
 def _distinctive(launch: Launch, hydra: Any, typed: dict[str, str]) -> dict[str, str]:

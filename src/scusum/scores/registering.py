@@ -1,4 +1,4 @@
-"""`scusum.register`: gives a name to a network, an objective, a kernel or a test of one's own."""
+"""`scusum.register`: gives a name to a network, an objective, a kernel, a test or a method of one's own."""
 
 import inspect
 import logging
@@ -20,9 +20,14 @@ log = logging.getLogger("scusum")
 
 Registered = TypeVar("Registered")
 
+_BY_SUBCLASS = {  # the groups whose members name their group, and list its built-in names
+    "test": "scusum.Test that defines features(self, view)",
+    "method": "scusum.Method that defines increments(self, frames)",
+}
+
 
 def register(name: str) -> Callable[[Registered], Registered]:
-    """Name a network, an objective, a kernel or a test, so that settings and saved files can refer to it.
+    """Name a network, an objective, a kernel, a test or a method, so that settings and saved files can refer to it.
 
     | Kind | What to register |
     |---|---|
@@ -30,6 +35,7 @@ def register(name: str) -> Callable[[Registered], Registered]:
     | objective | a function `loss(network, y, x, …)` that gives the mean loss of a batch, or a class whose instances are one |
     | kernel | a pair `(pre, post)` of `Kernel`s, a function that gives one, anything with the attributes `PRE` and `POST`, or a `Kernel` class with `__init__(regime)` |
     | test | a subclass of `Test`, for `fit(..., tests=[…])` |
+    | method | a subclass of `Method`, for `scusum run experiment=compare` |
 
     Further arguments of a network or objective are its settings, as in `model={"name": "gated", "width": 8}`.
 
@@ -94,12 +100,10 @@ def _parameters(group: str, source: Any) -> dict[str, inspect.Parameter]:
 
 
 def _group_of(source: Any) -> str:
-    if getattr(source, "group", None) == "test":
+    if isinstance(group := getattr(source, "group", None), str) and group in _BY_SUBCLASS:
         if not inspect.isclass(source) or inspect.isabstract(source):
-            raise InputError(
-                f"{source!r}: a test is a subclass of scusum.Test that defines features(self, view)."
-            )
-        return "test"
+            raise InputError(f"{source!r}: a {group} is a subclass of {_BY_SUBCLASS[group]}.")
+        return group
     if inspect.isclass(source) and issubclass(source, nn.Module):
         # An objective's forward takes the network too.
         needed = [p for p in inspect.signature(source.forward).parameters.values() if p.default is p.empty]
@@ -111,7 +115,9 @@ def _group_of(source: Any) -> str:
     if inspect.isclass(source):
         return "kernel" if issubclass(source, Kernel) else "objective"
     if not callable(source):
-        raise InputError(f"{source!r} is no network, objective, kernel or test. See help(scusum.register).")
+        raise InputError(
+            f"{source!r} is no network, objective, kernel, test or method. See help(scusum.register)."
+        )
     return "objective" if inspect.signature(source).parameters else "kernel"
 
 
@@ -136,14 +142,14 @@ def _add(group: str, name: str, source: Any) -> None:
     table = REGISTERED[group]
     built_in = (
         source.built_in()
-        if group == "test"
+        if group in _BY_SUBCLASS
         else kernel_names()
         if group == "kernel"
         else group_options(group)
     )
     if name not in table and name in built_in:
         raise InputError(f"{group}={name} is built in. Register yours under another name.")
-    if group == "test":
+    if group in _BY_SUBCLASS:
         entry = Extension(source, source, {})
     elif group == "kernel":
         entry = Extension(source, _kernel_pair(source), {})

@@ -5,6 +5,7 @@ group: null  # the column that names each frame's stream
 motion: angles  # or positions
 transpose: false  # the file has a row for each channel
 time: null  # the time column, [date,clock], [year,month,day,…], or false for none
+time_format: null  # a strptime pattern, for stamps that are not recognised
 gap: 5.0  # a step in time this many times the usual one breaks the pair
 dayfirst: null  # whether 01/02/2024 is the first of February
 header: null  # true, false, the header's line counted from 1, or a list of its lines

@@ -4,14 +4,43 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One choice that a reader made.
+
+    Attributes:
+        choice: what was chosen, such as a column's role.
+        reason: why.
+        setting: the setting that would change it.
+    """
+
+    choice: str
+    reason: str = ""
+    setting: str = ""
+
+
+@dataclass
+class Record:
+    """The decisions about an input, by their subject or by the column's name, and its notes."""
+
+    layout: dict[str, Decision] = field(default_factory=dict)
+    columns: dict[str, Decision] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
 
 _log = logging.getLogger("scusum")
 _held: ContextVar[dict[str, list[str]] | None] = ContextVar("held_notes", default=None)
+_record: ContextVar[Record | None] = ContextVar("record", default=None)
 
 
 def note(source: str, text: str) -> None:
-    held = _held.get()
-    if held is None:
+    held, record = _held.get(), _record.get()
+    if record is not None:
+        record.notes.append(text)
+    elif held is None:
         _log.warning("%s: %s", source, text)
     elif source not in held.setdefault(text, []):
         held[text].append(source)
@@ -30,17 +59,42 @@ def gathered() -> Iterator[None]:
             note(sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else ""), text)
 
 
-class Notes:
-    """The notes of one stream, where a cause may come up again in every chunk."""
+@contextmanager
+def recorded() -> Iterator[Record]:
+    """Collect the readers' decisions and notes, and log none."""
+    token = _record.set(record := Record())
+    try:
+        yield record
+    finally:
+        _record.reset(token)
 
-    def __init__(self, source: str) -> None:
-        self.source = source
+
+class Notes:
+    """The notes of one stream, where a cause may come up again in every chunk.
+
+    Args:
+        source: the stream's name.
+        silent: whether they go nowhere, as in a first look at what will be read again.
+    """
+
+    def __init__(self, source: str = "", silent: bool = False) -> None:
+        self.source, self._silent = source, silent
         self._told: set[str] = set()
 
+    @property
+    def record(self) -> Record | None:
+        """Where decisions go, if anyone has asked for them."""
+        return None if self._silent else _record.get()
+
     def once(self, cause: str, text: str) -> None:
-        if cause not in self._told:
+        if cause not in self._told and not self._silent:
             self._told.add(cause)
             note(self.source, text)
+
+    def decided(self, subject: str, choice: str, reason: str, setting: str, given: bool = False) -> None:
+        """Record a decision about the whole input. `given` says that the user's `setting` made it."""
+        if record := self.record:
+            record.layout[subject] = Decision(choice, "as set" if given else reason, setting)
 
 
 def quoted(names: Sequence[str], most: int = 8) -> str:

@@ -1,8 +1,11 @@
 """How files are read. Each field is a keyword of `scusum.read` and a setting of the commands."""
 
+import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
+
+from scusum.errors import InputError
 
 
 @dataclass
@@ -29,6 +32,17 @@ class ReadOptions:
     pivot: Any = None  # in a long table, the column that names each row's channel; false if it is not long
     bad_rows: str | None = None  # a row that cannot be read: "missing" (on a pipe) or "error" (in a file)
     arrays: str | None = None  # what the arrays of an .npz or .mat file are: "channels" or "recordings"
+    time_format: str | None = None  # a strptime pattern, for stamps that are not recognised
+
+
+def checked_options(call: str, **settings: Any) -> ReadOptions:
+    """From the keywords of a call. One that is unknown raises `InputError`."""
+    known = [field.name for field in fields(ReadOptions)]
+    for name in settings.keys() - known:
+        close = difflib.get_close_matches(name, known, n=1)
+        remedy = f"did you mean {close[0]!r}?" if close else f"the settings are {', '.join(known)}"
+        raise InputError(f"{call}() has no setting {name!r}; {remedy}")
+    return ReadOptions(**settings)
 
 
 def listed(setting: Any) -> list[str]:

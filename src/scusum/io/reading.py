@@ -1,10 +1,9 @@
 """The way in: files, folders, arrays and data frames as trajectories."""
 
-import difflib
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from scusum.errors import InputError
 from scusum.io.chunks import concatenate, plain
 from scusum.io.formats import file_streams
 from scusum.io.memory import memory_stream
-from scusum.io.options import ReadOptions
+from scusum.io.options import ReadOptions, checked_options
 from scusum.io.paths import PathLike, expand
 from scusum.io.request import Request, Stream
 
@@ -44,12 +43,7 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
         >>> recording.channels, recording.frames.tolist()
         (['flow', 'level'], [[5.0, 30.0], [6.0, 29.0]])
     """
-    known = [field.name for field in fields(ReadOptions)]
-    for name in options.keys() - known:
-        close = difflib.get_close_matches(name, known, n=1)
-        remedy = f"did you mean {close[0]!r}?" if close else f"the settings are {', '.join(known)}"
-        raise InputError(f"read() has no setting {name!r}; {remedy}")
-    request = Request(ReadOptions(columns=columns, ignore=ignore, **options), alone=True)
+    request = Request(checked_options("read", columns=columns, ignore=ignore, **options), alone=True)
     streams = _streams(path, request)
     trajectory = join(next(streams))
     second = next(streams, None)

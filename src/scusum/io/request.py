@@ -1,11 +1,12 @@
 """What a reader is asked for, with the settings checked once."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from numbers import Real
 
-from scusum.data.notes import Notes
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions, listed
@@ -13,7 +14,7 @@ from scusum.io.options import ReadOptions, listed
 Stream = Iterator[Trajectory]  # consecutive chunks of one recording, at least one
 
 WHITESPACE = " "
-_DELIMITERS = {
+DELIMITERS = {
     "comma": ",",
     "semicolon": ";",
     "tab": "\t",
@@ -85,13 +86,20 @@ class Request:
             options.time is not True and len(listed(options.time)) <= 6,
             "a column, [date,clock], [year,month,day,…], or false",
         )
+        if options.time_format is not None:
+            self._require(
+                "time_format",
+                _is_time_format(options.time_format),
+                "a strptime pattern, such as %d.%m.%Y %H:%M",
+            )
+            self._require("time_format", options.time is not False, "either it or time=false")
         self._require("encoding", _is_text_encoding(options.encoding), "a name such as utf-8 or cp1252")
 
     @property
     def delimiter(self) -> str | None:
         """The character that `delimiter` names."""
         given = self.options.delimiter
-        return None if given is None else _DELIMITERS.get(str(given), str(given))
+        return None if given is None else DELIMITERS.get(str(given), str(given))
 
     @property
     def decimal(self) -> str | None:
@@ -129,14 +137,12 @@ class Request:
             raise InputError(f"{setting}={getattr(self.options, setting)!r} is not valid; give {allowed}")
 
 
-class _SilentNotes(Notes):
-    def once(self, cause: str, text: str) -> None:
-        pass
-
-
-def silent_notes(source: str = "") -> Notes:
-    """Notes that go nowhere, for a first look at what will be read again."""
-    return _SilentNotes(source)
+def _is_time_format(pattern: str) -> bool:
+    example = datetime(2000, 1, 1, tzinfo=UTC)
+    try:
+        return "%" in pattern and bool(datetime.strptime(example.strftime(pattern), pattern))
+    except (TypeError, ValueError, re.error):
+        return False
 
 
 def _is_text_encoding(name: str | None) -> bool:

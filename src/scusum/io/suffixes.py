@@ -10,7 +10,7 @@ READERS = {
     **dict.fromkeys(
         (".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".lvm", ".trc", ".mot", ".sto"), "text"
     ),
-    **dict.fromkeys((".jsonl", ".ndjson"), "text"),
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "text"),
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
     **dict.fromkeys((".xlsx", ".xlsm"), "workbook"),
     ".npy": "npy",
@@ -48,6 +48,14 @@ def recordings_among(files: list[Path], source: str, any_suffix: bool = False) -
     files = [f for f in files if f.stem.lower() not in _PAPERWORK and not f.name.startswith("~$")]
     if any_suffix:
         return files
+    if any(_suffix(f) in READERS.keys() - {".json"} for f in files) and (
+        described := [f for f in files if _suffix(f) == ".json"]
+    ):
+        note(
+            source,
+            f"skipped {quoted([f.name for f in described])}: beside other data, JSON is taken to describe it",
+        )
+        files = [f for f in files if f not in described]
     unknown = [f.name for f in files if _suffix(f) not in READERS.keys() | _NEVER_DATA]
     if unknown:
         note(source, f"skipped {quoted(unknown)}, of unknown type; name a file to read it as a text table")

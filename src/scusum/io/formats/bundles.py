@@ -14,7 +14,7 @@ from scusum.io.arrays import array_stream
 from scusum.io.limits import check_width
 from scusum.io.options import listed
 from scusum.io.request import Request, Stream
-from scusum.io.tables.column_names import is_time_name, words
+from scusum.io.tables.column_names import Hint, suggests, words
 from scusum.io.timeline import Timeline, epoch_scale, from_epoch
 
 _TIME_NAMES = {"t", "ts", "tt", "tout", "times", "timestamps"}
@@ -136,7 +136,7 @@ def _time_entry(arrays: Mapping[str, Array], path: Path, request: Request) -> st
         return next((name for name in request.time_columns if name in vectors), None)
     for name, vector in vectors.items():
         own = name.rpartition(".")[2]  # the field of a struct
-        timely = (folded(own) in _TIME_NAMES or is_time_name(own)) and own != "T"
+        timely = (folded(own) in _TIME_NAMES or suggests(own, Hint.TIME)) and own != "T"
         rising = timely and (vector[1:] >= vector[:-1]).mean() > _RISING
         if (vector.dtype.kind == "M" or rising) and len(arrays) > 1 and name != request.options.key:
             note(str(path), f"took the array {name!r} for the time; if it is data, set time=false")

@@ -24,6 +24,9 @@ from scusum.io.tables.spool import temporary_space
 _OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _READ_BYTES = 2**16  # little is lost with the read that meets the damage
 _ZSTD_BYTES = 512  # of input at a time, which can unpack to at most 16 MiB
+_ZSTD_WINDOW = (
+    2**31
+)  # the largest that `zstd --long` writes; memory is taken only as far as the data fills it
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
@@ -132,7 +135,7 @@ def _zstd_reads(path: Path) -> Iterator[bytes]:
     # The library's own file reader takes a file that is cut short for a whole one.
     import zstandard
 
-    decompressor, frame = zstandard.ZstdDecompressor(), None
+    decompressor, frame = zstandard.ZstdDecompressor(max_window_size=_ZSTD_WINDOW), None
     with path.open("rb") as file:
         for data in iter(partial(file.read, _ZSTD_BYTES), b""):
             while data:

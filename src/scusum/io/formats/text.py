@@ -11,7 +11,7 @@ from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request, Stream
 from scusum.io.tables.cells import Cells
-from scusum.io.tables.column_names import is_tag_name
+from scusum.io.tables.column_names import Hint, suggests
 from scusum.io.tables.table import table_stream
 from scusum.io.tables.text import TextParser
 from scusum.io.tables.text.decoding import LineDecoder
@@ -40,7 +40,9 @@ def streams(path: Path, request: Request) -> Iterator[Stream]:
 def text_stream(pieces: Pieces, source: str, suffix: str, request: Request) -> Stream:
     """The chunks of a text table, wherever its bytes come from."""
     notes, is_json = Notes(source), suffix.lower() in JSON_SUFFIXES
-    if is_json and request.options.transpose:
+    if suffix.lower() == ".json":  # a document need not end its last line
+        request = replace(request, growing=False)
+    if (is_json or suffix.lower() == ".json") and request.options.transpose:
         raise InputError(f"{source}: transpose=true is for text tables, workbooks and arrays")
 
     def line_blocks() -> Iterator[list[str]]:
@@ -84,4 +86,4 @@ def _keys_through_needed(line_blocks: Iterator[list[str]], request: Request, not
 
 
 def _may_be_long(keys: dict[str, None], needed: set[str]) -> bool:
-    return needed.isdisjoint(map(folded, keys)) and any(map(is_tag_name, keys))
+    return needed.isdisjoint(map(folded, keys)) and any(suggests(key, Hint.TAG) for key in keys)

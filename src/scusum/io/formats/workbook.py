@@ -19,6 +19,7 @@ from scusum.errors import InputError
 from scusum.io.formats.damage import blamed_on
 from scusum.io.limits import check_unpacked
 from scusum.io.request import Request, Stream
+from scusum.io.tables.cells import Cells
 from scusum.io.tables.header.body import Row
 from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.table import table_stream
@@ -27,21 +28,41 @@ from scusum.io.tables.text.rows import row_blocks
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _BATCH_ROWS = 1000
 _MERGED = re.compile(rb'mergeCell [^>]{0,50}ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
-_SCAN_BYTES, _OVERLAP_BYTES = 2**20, 200
+# A formula that gave empty text is of the type "str".
+_UNSAVED = re.compile(
+    rb'<c r="([A-Z]{1,3})([0-9]+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_SCAN_BYTES, _OVERLAP_BYTES = 2**20, 10_000
 
 
 def streams(path: Path, request: Request) -> Iterator[Stream]:
     """The one recording of a sheet."""
-    notes = Notes(str(path))
-    yield table_stream(
-        lambda: row_blocks(_rows(path, request, notes), request, notes, None, "row"),
-        str(path),
-        request,
-        notes,
+    yield _stream(path, request)
+
+
+def _stream(path: Path, request: Request) -> Stream:
+    notes, formulas = Notes(str(path)), list[str]()
+
+    def blocks() -> Iterator[Cells]:
+        return row_blocks(_rows(path, request, notes, formulas), request, notes, None, "row")
+
+    try:
+        yield from table_stream(blocks, str(path), request, notes)
+    except InputError as error:
+        if formulas and re.search("no (rows|column) of", str(error)):
+            raise InputError(f"{path}: {_unsaved(formulas)}") from error
+        raise
+
+
+def _unsaved(formulas: list[str]) -> str:
+    return (
+        f"has formulas with no saved value, first in {', '.join(formulas[:5])}; open the workbook in a "
+        "spreadsheet program and save it, which computes them"
     )
 
 
-def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
+def _rows(path: Path, request: Request, notes: Notes, formulas: list[str]) -> Iterator[Row]:
+    """The sheet's rows. `formulas` is filled with cells that have no saved value."""
     # openpyxl warns about styles and extensions, which do not concern the values.
     with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
         with zipfile.ZipFile(path) as archive:
@@ -50,8 +71,13 @@ def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
     with closing(book):
         with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
             sheet = _sheet(book, request.options.sheet, notes)
+            given = request.options.sheet is not None
+            notes.decided("sheet", sheet.title, "the first visible one with numbers", "sheet=", given)
             rows = enumerate(islice(sheet.iter_rows(values_only=True), _MAX_ROWS), 1)
-            merged, spanning = _merged_downwards(sheet), dict[int, tuple[str, int]]()
+            (merged, unsaved), spanning = _scan(sheet), dict[int, tuple[str, int]]()
+        formulas[:] = unsaved.values()
+        if formulas:
+            notes.once("formulas", f"{_unsaved(formulas)}. They count as missing")
         while True:
             with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
                 batch = list(islice(rows, _BATCH_ROWS))
@@ -70,20 +96,27 @@ def _rows(path: Path, request: Request, notes: Notes) -> Iterator[Row]:
                 )
 
 
-def _merged_downwards(sheet: Any) -> dict[int, dict[int, int]]:
-    """The last row of each cell that is merged over several, by its first row and its column."""
-    # A sheet that is read in a stream does not tell of merged cells, which its XML lists at the very end.
-    merged: dict[int, dict[int, int]] = {}
+def _scan(sheet: Any) -> tuple[dict[int, dict[int, int]], dict[int, str]]:
+    """What a sheet that is read in a stream does not tell.
+
+    Returns:
+        The last row of each cell that is merged over several, by its first row and its column; and for each
+        column, its first cell with a formula whose value was never saved.
+    """
+    merged, unsaved, text = dict[int, dict[int, int]](), dict[int, str](), b""
     with sheet._get_source() as xml:
-        text = b""
         while data := xml.read(_SCAN_BYTES):
             text = text[-_OVERLAP_BYTES:] + data
             for column, first, last in _MERGED.findall(text):
                 if int(last) > int(first):
-                    merged.setdefault(int(first), {})[column_index_from_string(column.decode()) - 1] = int(
-                        last
-                    )
-    return merged
+                    merged.setdefault(int(first), {})[_place(column)] = int(last)
+            for column, row in _UNSAVED.findall(text) if b"<f" in text else ():
+                unsaved.setdefault(_place(column), (column + row).decode())
+    return merged, unsaved
+
+
+def _place(letters: bytes) -> int:
+    return int(column_index_from_string(letters.decode())) - 1
 
 
 def _sheet(book: Any, name: str | None, notes: Notes) -> Any:

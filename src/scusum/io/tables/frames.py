@@ -11,7 +11,7 @@ from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.request import Request, Stream
 from scusum.io.tables.cells import Cells, TypedCells
-from scusum.io.tables.column_names import distinct, is_time_name
+from scusum.io.tables.column_names import Hint, distinct, suggests
 from scusum.io.tables.table import table_stream
 
 Columns = list[tuple[Any, pl.Series]]  # each column with its label, which in pandas need not be a string
@@ -83,7 +83,7 @@ def index_columns(levels: Columns, columns: Columns, request: Request) -> Column
     asked_for = {options.label, options.group, *request.time_columns, *request.pivot_columns} - {None}
     kept = []
     for name, level in levels:
-        timely = level.dtype.is_temporal() or (isinstance(name, str) and is_time_name(name))
+        timely = level.dtype.is_temporal() or (isinstance(name, str) and suggests(name, Hint.TIME))
         tags = len(levels) > 1 and name is not None and not level.dtype.is_numeric()
         if ((timely and options.time is None) or name in asked_for or tags) and name not in taken:
             kept.append((name or "time", level))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from scusum.data.notes import Notes
 from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.options import listed
-from scusum.io.request import Request, Stream, silent_notes
+from scusum.io.request import Request, Stream
 from scusum.io.selection import Columns
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import Blocks, Cells
@@ -17,6 +18,8 @@ from scusum.io.tables.columns.assembly import Assembler
 from scusum.io.tables.columns.layouts import Layout, Reversed, is_newest_first
 from scusum.io.tables.columns.numbers import NumberReader
 from scusum.io.tables.columns.roles import RoleFinder, Roles
+from scusum.io.tables.columns.sample import Sample
+from scusum.io.tables.footer import without_footer
 from scusum.io.tables.long.long_form import awaits_tags, long_form
 from scusum.io.tables.long.pivot import Pivot
 
@@ -25,6 +28,8 @@ _SURVEY_CELLS = 30_000  # that decide the layout
 
 def table_stream(blocks: Blocks, source: str | None, request: Request, notes: Notes) -> Stream:
     """The chunks of a whole table."""
+    if request.options.bad_rows is None and not request.pipe:
+        blocks = partial(without_footer, blocks, notes)
     table, empty = Table(source, request, notes, None if request.pipe else blocks), True
     for chunk in table.read(blocks(), final=True):
         empty = False
@@ -118,14 +123,16 @@ class Table:
             return Layout(request, blocks)  # the full reading will say what is wrong
         if form := long_form(cells, roles, blocks, request, notes.source):
             return Pivot(cells, form, roles, blocks, request, self._bad_rows, notes)
-        newest_first = is_newest_first(cells, roles, is_pipe=blocks is None)
+        newest_first = is_newest_first(
+            Sample(cells, request.options, roles.group), roles.time, is_pipe=blocks is None
+        )
         return Reversed(request, blocks, notes) if newest_first else Layout(request, blocks)
 
     def _survey(self, cells: Cells) -> Roles:
         """The roles of the columns with nothing chosen, since a setting may name a tag and not a column."""
-        options, notes = self._request.options, silent_notes(self._notes.source)
+        options, notes = self._request.options, Notes(self._notes.source, silent=True)
         columns = Columns(cells.names, notes.source)
         label = options.label if columns.has(str(options.label)) else None
         ignore = list(filter(columns.has, listed(options.ignore)))
         request = Request(replace(options, columns=None, ignore=ignore, label=label))
-        return RoleFinder(cells, None, request, NumberReader(request, notes), notes).survey()
+        return RoleFinder(cells, None, request, NumberReader(request, notes), notes).find()

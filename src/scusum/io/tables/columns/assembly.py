@@ -9,16 +9,17 @@ import numpy as np
 from scusum.data.names import is_column_number
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
+from scusum.errors import InputError
 from scusum.io.chunks import Chunk
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import EMPTY, Cells, Faults
 from scusum.io.tables.column_names import placeholder
-from scusum.io.tables.columns.dates import TimeReader
 from scusum.io.tables.columns.labels import Register, check_lengths, read_categories, read_labels
 from scusum.io.tables.columns.layouts import Layout
 from scusum.io.tables.columns.numbers import NumberReader
 from scusum.io.tables.columns.roles import RoleFinder
 from scusum.io.tables.columns.sentinels import SentinelWatch
+from scusum.io.tables.columns.times import TimeReader
 from scusum.io.timeline import Timeline
 
 _SENTINEL_ROWS = 100_000  # of a table that is read in chunks
@@ -41,9 +42,13 @@ class Assembler:
         request, options = layout.request, layout.request.options
         self._bad_rows, self._notes = bad_rows, notes
         self._numbers = NumberReader(request, notes)
-        self._roles = roles = RoleFinder(first.sound(), layout.blocks, request, self._numbers, notes).find(
-            layout.time
-        )
+        finder = RoleFinder(first.sound(), layout.blocks, request, self._numbers, notes)
+        self._roles = roles = finder.find(layout.time)
+        if not roles.channels:
+            raise InputError(
+                f"{notes.source}: no column of numbers is left among {quoted(first.names, 20)}; "
+                "check columns= and ignore=, or for a text file delimiter=, decimal= and header="
+            )
         channels = [placeholder(first.names[place], place) for place in roles.channels]
         # pandas calls the columns of an array 0, 1, …, and these are no names.
         numbers = [name for name in first.names if is_column_number(name)]
@@ -51,7 +56,7 @@ class Assembler:
         self._template = Chunk(
             np.zeros((0, len(channels))), channels, None, source, first.named and not defaults
         )
-        self._time = TimeReader(roles.time, options.dayfirst, self._numbers, notes, layout.blocks)
+        self._time = TimeReader(roles.time, options, self._numbers, notes, layout.blocks)
         self._timeline, self._groups = Timeline(options.gap, notes), Register()
         self._coded = np.isin(roles.channels, roles.categories)
         self._measured = [place for place in roles.channels if place not in roles.categories]
@@ -131,10 +136,11 @@ class Assembler:
         frames, stray = self._numbers.read(cells, self._measured)
         for place in list(self._roles.unproven):
             index = self._measured.index(place)
-            if np.isfinite(frames[:, index]).any():
+            numbers, words = self._numbers.census(cells, [place])
+            if numbers[0]:
                 self._roles.unproven.remove(place)
-            elif stray[:, index].any():
-                stray[:, index] = False
+            elif words[0]:
+                frames[:, index], stray[:, index] = np.nan, False
                 self._notes.once(f"text {place}", f"text in {quoted([cells.names[place]])} counts as missing")
         if stray.any():
             faults.update(self._numbers.faults(cells, self._measured, stray))

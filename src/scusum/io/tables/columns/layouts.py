@@ -6,13 +6,10 @@ import numpy as np
 
 from scusum.data.notes import Notes
 from scusum.io.request import Request
-from scusum.io.tables.cells import Blocks, Cells, as_text
-from scusum.io.tables.columns import progress
-from scusum.io.tables.columns.dates import TimeColumns, seconds_of
-from scusum.io.tables.columns.roles import Roles
+from scusum.io.tables.cells import Blocks, Cells
+from scusum.io.tables.columns.sample import FEW_ROWS, NEARLY_ALL, PATTERN_STEPS, Sample, share
+from scusum.io.tables.columns.times import TimeColumns
 from scusum.io.tables.spool import Spool
-
-_BACKWARD = 0.9  # the share of a table's steps in time that go back, if its newest row comes first
 
 
 class Layout:
@@ -43,6 +40,7 @@ class Reversed(Layout):
     def __init__(self, request: Request, blocks: Blocks | None, notes: Notes) -> None:
         super().__init__(request, blocks)
         self._spool = Spool[Cells](notes.source)
+        notes.decided("order", "reversed", "the time falls from row to row", "time=false")
         notes.once(
             "reversed", "its newest row comes first, so the order is reversed: frame 0 is the last row"
         )
@@ -56,13 +54,7 @@ class Reversed(Layout):
             yield self._spool[index]
 
 
-def is_newest_first(cells: Cells, roles: Roles, is_pipe: bool) -> bool:
+def is_newest_first(sample: Sample, time: TimeColumns, is_pipe: bool) -> bool:
     """Whether time runs backwards in a table's first rows. A pipe is held to its end for it, so needs more proof."""
-    seconds = seconds_of(cells, roles.time) if roles.time else None
-    if seconds is None:
-        return False
-    groups = None if roles.group is None else as_text(cells.column(roles.group)).hash().to_numpy()
-    steps = progress.stepper(groups)(seconds)
-    steps = steps[steps != 0]
-    enough = len(steps) >= (progress.PATTERN_STEPS if is_pipe else progress.FEW_ROWS - 1)
-    return enough and progress.share(steps < 0) >= _BACKWARD
+    steps = (steps := sample.steps(sample.seconds(time)))[steps != 0]
+    return len(steps) >= (PATTERN_STEPS if is_pipe else FEW_ROWS - 1) and share(steps < 0) >= NEARLY_ALL

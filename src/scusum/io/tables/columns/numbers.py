@@ -12,7 +12,7 @@ from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.cells import Cells, Faults, TextCells, as_text
 from scusum.io.tables.spellings import GROUP_SPACES, MISSING, NUMBER, WORDS, Kind, kind_of
-from scusum.io.tables.units import conversion, split_units, usual_unit
+from scusum.io.tables.units import conversion, split_units, usual_unit, with_leading_sign
 
 _EVIDENCE_CELLS = 20_000
 _UNIT_CELLS = 200  # of a column, that decide its unit
@@ -31,7 +31,7 @@ class NumberReader:
 
     def __init__(self, request: Request, notes: Notes) -> None:
         self.decimal = request.decimal
-        self._notes, self._lenient = notes, request.lenient
+        self._notes, self._lenient, self._given = notes, request.lenient, bool(request.decimal)
         extra = [text.strip().lower() for text in listed(request.options.na_values)]
         self.missing = sorted(MISSING.union(extra))
         self._missing_numbers = pl.Series(extra, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
@@ -64,6 +64,10 @@ class NumberReader:
             )
         if self.decimal == "," and not written and not (isinstance(cells, TextCells) and cells.marks_text):
             self._reread_thousands(cells, places, values, unsure)
+        if self.decimal:
+            self._notes.decided(
+                "decimal", _MARK_NAMES[self.decimal], "as in the first numbers", "decimal=", self._given
+            )
         if len(self._missing_numbers):
             values[np.isin(values, self._missing_numbers.to_numpy())] = np.nan
         return values, stray
@@ -83,6 +87,9 @@ class NumberReader:
             numbers[rows, indices] = fits.to_numpy() & ~missing
             text[rows, indices] = ~fits.to_numpy() & ~missing
         counts, words = numbers.sum(axis=0), text.sum(axis=0)
+        for index in np.flatnonzero((numbers & unsure).any(axis=0)).tolist():
+            if _is_lists(texts.filter(pl.Series((indices == index) & ~missing))):
+                counts[index], words[index] = 0, counts[index] + words[index]
         for index in np.flatnonzero(words > counts).tolist():
             if self._unit(cells, places[index]):
                 counts[index], words[index] = counts[index] + words[index], 0
@@ -144,7 +151,7 @@ class NumberReader:
             rest = texts.filter(pl.Series(rare))
             thousands = "," if decimal == "." else "."
             respelled = dict.fromkeys(thousands + GROUP_SPACES, "") | {decimal: ".", "−": "-", "d": "e"}
-            number = rest.str.replace_many(list(respelled), list(respelled.values()))
+            number = with_leading_sign(rest).str.replace_many(list(respelled), list(respelled.values()))
             word = rest.replace_strict(WORDS, default=None, return_dtype=pl.String)
             chosen = number.zip_with(rest.str.contains(NUMBER[decimal]), word)
             values[rare] = chosen.cast(pl.Float64, strict=False).to_numpy()
@@ -185,6 +192,15 @@ class NumberReader:
         if row == 0 and isinstance(cells, TextCells) and not cells.named:
             remedy += ". If this is the header, set header=true"
         return f", column {quoted([cells.names[place]])}: {quoted([text])} is not a number; {remedy}"
+
+
+def _is_lists(texts: pl.Series) -> bool:
+    """Whether cells such as 118,118,120 are lists. In numbers, one group of digits in ten starts with a zero."""
+    groups = texts.str.count_matches("[,. ]").to_numpy() + 1
+    if groups.max(initial=0) < 3 or not texts.str.contains("^[1-9][0-9]{0,2}(?:[,. ][1-9][0-9]{2})*$").all():
+        return False
+    is_mixed = texts.str.contains(r",.*\.|[. ].*,| .*\.").any()  # with a decimal mark
+    return not is_mixed and (groups.max() >= 5 or texts.str.contains("^[0-9]{3}").all())
 
 
 def _gather(cells: Cells, places: Sequence[int], chosen: Array) -> tuple[Array, Array, pl.Series]:

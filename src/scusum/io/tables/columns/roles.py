@@ -1,18 +1,18 @@
 """What each column of a table is: a channel, the time, a label, a row number or text."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scusum.data.names import is_column_number
-from scusum.data.notes import Notes, quoted
+from scusum.data.notes import Decision, Notes, quoted
 from scusum.errors import InputError
 from scusum.io.request import Request
 from scusum.io.selection import Columns
 from scusum.io.tables.cells import Blocks, Cells, as_text
 from scusum.io.tables.column_names import placeholder
-from scusum.io.tables.columns.bookkeeping import Bookkeeping
-from scusum.io.tables.columns.dates import TimeColumns
-from scusum.io.tables.columns.labels import Register
+from scusum.io.tables.columns.clocks import ClockFinder, named_time
 from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.sample import Sample
+from scusum.io.tables.columns.times import TimeColumns
 
 
 @dataclass
@@ -58,25 +58,18 @@ class RoleFinder:
         self._numbers, self._notes = numbers, notes
         self._names = Columns(cells.names, notes.source)
 
-    def find(self, time: TimeColumns) -> Roles:
-        """The roles, of which at least one is a channel. `time` is where the time is known to stand, if it is."""
-        roles = self.survey(time)
-        if not roles.channels:
-            raise InputError(
-                f"{self._notes.source}: no column of numbers is left among {quoted(self._cells.names, 20)}; "
-                "check columns= and ignore=, or for a text file delimiter=, decimal= and header="
-            )
-        return roles
-
-    def survey(self, time: TimeColumns | None = None) -> Roles:
-        """The roles, even if they leave no channel."""
+    def find(self, time: TimeColumns | None = None) -> Roles:
+        """The roles, even if they leave no channel. `time` is where the time is known to stand, if it is."""
         cells, names, request, options = self._cells, self._names, self._request, self._request.options
-        roles = Roles(
-            time=time or TimeColumns.named([names.require(name, "time") for name in request.time_columns])
-        )
+        roles = Roles()
         roles.label = None if options.label is None else names.require(str(options.label), "label")
         roles.group = None if options.group is None else names.require(str(options.group), "group")
-        taken = {roles.label, roles.group, *roles.time.places, *names.ignored(request)}
+        sample = Sample(cells, options, roles.group)
+        roles.time = time or named_time(
+            sample, [names.require(name, "time") for name in request.time_columns]
+        )
+        ignored = names.ignored(request)
+        taken = {roles.label, roles.group, *roles.time.places, *ignored}
         roles.categories, needed = names.categories(request), names.needed(request)
         if clash := [cells.names[place] for place in needed if place in taken]:
             raise InputError(
@@ -92,14 +85,14 @@ class RoleFinder:
         forced.update(needed)
 
         numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not complete)
-        groups = None if roles.group is None else Register().numbers(cells.column(roles.group))
-        books = Bookkeeping(cells, groups, self._numbers.missing, roles.time)
-        if options.time is None:
-            books.find_dates([place for place in text if chosen or place not in forced], empty)
-        books.examine([place for place in numeric if place not in forced], find_time=options.time is None)
+        clocks = ClockFinder(sample, roles.time, self._notes.source)
+        clocks.find(
+            [p for p in numeric if p not in forced], [p for p in text if chosen or p not in forced], empty
+        )
         if by_position:
-            self._fit_width(books, numeric, empty, len(wanted) - len(roles.categories))
-        roles.time, roles.counters, aside = books.time, books.counters, set(books.guesses())
+            self._fit_width(clocks, numeric, empty, len(wanted) - len(roles.categories))
+        roles.time, aside = clocks.time, set(clocks.found)
+        roles.counters = [place for place, decision in clocks.found.items() if decision.choice == "counter"]
         roles.text = [place for place in text if place not in forced and place not in aside]
 
         if chosen is not None:
@@ -112,9 +105,31 @@ class RoleFinder:
             kept = forced | self._empty_channels(empty, numeric, aside)
             roles.channels = sorted(kept.union(numeric) - aside)
             roles.unproven = [] if self._blocks else sorted(kept.intersection(empty) - forced - aside)
-            books.tell(self._notes)
+            clocks.tell(self._notes)
             self._tell(roles.text, "left out the text in {}; categories= watches text as categories")
             self._tell(sorted(self._inner(empty, numeric) - kept - aside), "left out {}, with no values")
+        if record := self._notes.record:
+            asker = "columns= names it" if chosen else "the detector needs it"
+            why = dict.fromkeys(numeric, Decision("left out", "it was not asked for", "columns= keeps it"))
+            why |= dict.fromkeys(empty, Decision("left out", "it has no values", "columns= keeps it"))
+            why |= dict.fromkeys(text, Decision("left out", "it holds text", "categories=, label= or group="))
+            why |= dict.fromkeys(
+                roles.channels, Decision("channel", "it holds numbers", "ignore= leaves it out")
+            )
+            why |= dict.fromkeys(forced, Decision("channel", asker))
+            why |= dict.fromkeys(needed, Decision("channel", "context= or categories= names it"))
+            why |= dict.fromkeys(ignored, Decision("left out", "ignore= names it"))
+            why |= {place: replace(decision, choice="left out") for place, decision in clocks.found.items()}
+            for part, place in [*(("", place) for place in roles.time.whole), *roles.time.parts.items()]:
+                given = "it is the long table's time" if time else "time= names it"
+                reason = clocks.found[place].reason if place in clocks.found else given
+                why[place] = Decision(f"time ({part})" if part else "time", reason, "time= or time=false")
+            why |= {
+                p: Decision(r, f"{r}= names it")
+                for r in ("label", "group")
+                if (p := getattr(roles, r)) is not None
+            }
+            record.columns |= {placeholder(cells.names[place], place): why[place] for place in sorted(why)}
         return roles
 
     def _wanted_places(self) -> list[int]:
@@ -143,14 +158,15 @@ class RoleFinder:
                     break
         return sorted(numeric), sorted(text), empty
 
-    def _fit_width(self, books: Bookkeeping, numeric: list[int], empty: list[int], wanted: int) -> None:
+    def _fit_width(self, clocks: ClockFinder, numeric: list[int], empty: list[int], wanted: int) -> None:
         """Where channels are matched by position, their number decides between a guess and a channel."""
-        guessed = [place for place in books.guesses() if place in numeric]
+        guessed = [place for place in reversed(clocks.found) if place in numeric]
+        guessed.sort(key=lambda place: place in clocks.time.places)
         width = len(numeric) + len(self._inner(empty, numeric))
         if width - len(guessed) < wanted:
-            books.release(guessed[: wanted - width + len(guessed)])
+            clocks.release(guessed[: wanted - width + len(guessed)])
         elif width == wanted + 1 and not guessed and numeric[:1] == [0]:
-            books.accept_young_counter()
+            clocks.accept_young_counter()
 
     def _inner(self, empty: list[int], numeric: list[int]) -> set[int]:
         """Empty columns that hold a channel's place, unlike those that stray separators leave."""

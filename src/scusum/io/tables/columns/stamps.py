@@ -1,30 +1,23 @@
 """From the text of time stamps to their fields, and from those to dates."""
 
+import re
+from contextlib import suppress
+from datetime import datetime
+
 import numpy as np
 import polars as pl
 
 from scusum.data.trajectory import Array
 from scusum.io.tables.cells import as_text
-from scusum.io.tables.spellings import DATES
+from scusum.io.tables.spellings import COMPACT, DATES, Kind, kind_of
 
 _MONTHS = {name: i for i, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}  # noqa: SIM905
 _PLAIN_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}[t ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,6})?z?$"
 _SAMPLE_CELLS = 50
 DAY = 86_400
+LEAP_YEAR = 2000  # in which every day without a year exists
 
-
-def date_spelling(column: pl.Series, missing: list[str]) -> str | None:
-    """The key of `DATES` that fits most of a column's first cells, if any does."""
-    texts = trimmed(column.drop_nulls(), missing).drop_nulls().head(_SAMPLE_CELLS)
-    if not len(texts):
-        return None
-    fitting = (name for name, pattern in DATES.items() if 2 * texts.str.contains(pattern).sum() > len(texts))
-    spelling = next(fitting, None)
-    if spelling == "either" and "dotted clock" in fitting:  # 18.00.00 is no date
-        parts = fields_of(texts, spelling)
-        if all(np.isnat(dates_from(parts, swapped)).mean() > 0.1 for swapped in (False, True)):
-            return "dotted clock"
-    return spelling
+Fields = dict[str, Array]  # "year", "hour" and so on as (n,) floats, NaN where a stamp has none
 
 
 def trimmed(column: pl.Series, missing: list[str]) -> pl.Series:
@@ -33,19 +26,63 @@ def trimmed(column: pl.Series, missing: list[str]) -> pl.Series:
     return texts.set(texts.is_in(missing).fill_null(False), None)
 
 
-def fields_of(texts: pl.Series, spelling: str) -> dict[str, Array]:
-    """The fields of each stamp as floats, NaN where it has none."""
-    parts = {}
-    for part in texts.str.extract_groups(DATES[spelling]).struct.unnest():
+def date_spelling(column: pl.Series, missing: list[str], time_format: str | None = None) -> str | None:
+    """The key of `DATES`, or the `time_format`, that reads the most of a column's first cells, if over half."""
+    texts = trimmed(column, missing).drop_nulls().head(_SAMPLE_CELLS)
+    cells = texts.to_list()
+    are_numbers = 2 * sum(kind_of(cell) is Kind.NUMBER for cell in cells) > len(cells)
+    names = COMPACT if are_numbers else DATES  # 14.3 is no day
+    fitting = (name for name in names if 2 * sum(bool(re.match(DATES[name], c)) for c in cells) > len(cells))
+    counts = {}
+    for spelling in [time_format] if time_format else fitting:
+        fields = fields_of(texts, spelling)
+        readings = [
+            dates_from(fields, swapped) for swapped in {False, is_ambiguous(spelling)} if has_date(fields)
+        ]
+        counts[spelling] = np.isfinite(readings or [seconds_from(fields)]).any(axis=0).sum()
+    best = max(counts, key=counts.__getitem__, default=None)
+    return best if best and 2 * counts[best] > len(cells) else None
+
+
+def is_ambiguous(spelling: str | None) -> bool:
+    """Whether the day and the month may be the other way round."""
+    return str(spelling).startswith("DD/MM")
+
+
+def has_date(fields: Fields) -> bool:
+    """Whether these are more than a clock's."""
+    return "year" in fields or "month" in fields
+
+
+def fields_of(texts: pl.Series, spelling: str) -> Fields:
+    """The fields of stamps, by a key of `DATES`, a regular expression or a strptime pattern."""
+    if "%" in spelling:
+        return _parsed(texts, spelling)
+    fields = {}
+    texts = texts.str.replace("(:[0-9]{2})-", "$1 -")  # in 08:00-05:00, the 05 is no second
+    for part in texts.str.extract_groups(DATES.get(spelling, spelling)).struct.unnest():
         name = part.name
-        if name == "month" and spelling in ("day month", "month day", "ctime"):
-            part = part.str.head(3).replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
+        if name == "month_name":
+            name, part = "month", part.replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
         elif name == "fraction":
             part = part.str.pad_end(6, "0").str.head(6)
         elif name in ("half", "sign"):
             part = part.is_in(["pm", "-"])
-        parts[name] = part.cast(pl.Float64).to_numpy()
-    return parts
+        fields[name] = part.cast(pl.Float64).to_numpy()
+    return fields
+
+
+def _parsed(texts: pl.Series, pattern: str) -> Fields:
+    has_year, has_day = re.search("%[YyGcx]", pattern), re.search("%[mbBdj]", pattern)
+    pattern, prefix = (pattern, "") if has_year else ("%Y|" + pattern, f"{LEAP_YEAR}|")
+    names = ["year", "month", "day", "hour", "minute", "second", "fraction", "zone_minute"]
+    rows = np.full((len(texts), len(names)), np.nan)
+    for row, text in enumerate(texts):
+        with suppress(ValueError, AttributeError):  # it does not fit, or is missing
+            time = datetime.strptime(prefix + text.upper(), pattern)
+            offset = time.utcoffset()
+            rows[row] = *time.timetuple()[:6], time.microsecond, offset.total_seconds() / 60 if offset else 0
+    return dict(list(zip(names, rows.T, strict=True))[0 if has_year else 1 if has_day else 3 :])
 
 
 def plain_iso(texts: pl.Series) -> Array | None:
@@ -57,54 +94,39 @@ def plain_iso(texts: pl.Series) -> Array | None:
     return None if time.has_nulls() else time.to_numpy()
 
 
-def are_fractions_of_days(values: Array) -> bool:
-    """Whether numbers such as 45365.3333333 fall on whole seconds of a day, and not by being round decimals."""
+def seconds_from(fields: Fields, hours: int = 100) -> Array:
+    """The seconds since midnight UTC; NaN where a field is out of range, as the hour is from `hours` on."""
 
-    def on_grid(steps: float, tolerance: float) -> bool:
-        return bool((np.abs(values * steps - np.rint(values * steps)) < tolerance).all())
+    def field(name: str) -> Array:
+        return np.nan_to_num(fields.get(name, 0.0))
 
-    return on_grid(DAY, 0.01) and not on_grid(1e4, 1e-4)
-
-
-def span_of(dates: Array) -> int:
-    """The microseconds from the earliest date to the latest."""
-    micros = dates[np.isfinite(dates)].view(np.int64)
-    return int(np.ptp(micros)) if len(micros) else 0
-
-
-def order_shown(parts: dict[str, Array]) -> bool | None:
-    """True where a first number is above 12, false where a second one is."""
-    days, months = (parts["day"] > 12).sum(), (parts["month"] > 12).sum()
-    return bool(days >= months) if days or months else None
+    hour, minute, second = fields["hour"], field("minute"), field("second")
+    if "half" in fields:
+        hour = np.where(np.isnan(fields["half"]), hour, hour % 12 + 12 * fields["half"])
+    zone = (1 - 2 * field("sign")) * (60 * field("zone_hour") + field("zone_minute"))
+    seconds = DAY * field("days") + (hour * 60 + minute - zone) * 60 + second + field("fraction") / 1e6
+    return np.where((hour < hours) & (minute < 60) & (second <= 60), seconds, np.nan)
 
 
-def micros_of_day(parts: dict[str, Array], hours: int) -> Array:
-    """The microseconds since midnight UTC; NaN where a field is out of range, as the hour is from `hours` on."""
-
-    def part(name: str) -> Array:
-        return np.nan_to_num(parts.get(name, 0.0))
-
-    hour, minute = parts["hour"], part("minute")
-    if "half" in parts:
-        hour = np.where(np.isnan(parts["half"]), hour, hour % 12 + 12 * parts["half"])
-    zone = (1 - 2 * part("sign")) * (60 * part("zone_hour") + part("zone_minute"))
-    micros = ((hour * 60 + minute - zone) * 60 + part("second")) * 1e6 + part("fraction")
-    return np.where((hour < hours) & (minute < 60) & (part("second") <= 60), micros, np.nan)
+def later_by(time: Array, seconds: Array) -> Array:
+    """Dates or numbers, plus seconds."""
+    return time + (np.rint(seconds * 1e6).astype("timedelta64[us]") if time.dtype.kind == "M" else seconds)
 
 
-def dates_from(parts: dict[str, Array], swapped: bool) -> Array:
+def dates_from(fields: Fields, swapped: bool = False) -> Array:
     """The dates that these fields spell, NaT where there is no such date. `swapped` exchanges day and month."""
-    year, month = parts["year"], parts["month"]
-    day = parts.get("day", np.ones(len(year)))
+    ones = np.ones(len(next(iter(fields.values()))))
+    month, day = fields.get("month", ones), fields.get("day", fields.get("yday", ones))
     if swapped:
         day, month = month, day
+    year = fields.get("year", np.nan * ones)
     year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
-    micros = np.zeros(len(year))
-    if "hour" in parts:
-        micros = np.where(np.isnan(parts["hour"]), 0, micros_of_day(parts, hours=25))
-    valid = np.isfinite(year) & (month >= 1) & (month <= 12) & (day >= 1) & np.isfinite(micros)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).view("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(np.int64)
-    valid &= days.astype("datetime64[M]") == months  # no 30 February
-    time = days.astype("datetime64[us]") + np.where(valid, micros, 0).astype(np.int64)
-    return np.where(valid, time, np.datetime64("NaT", "us"))
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (np.isfinite(year) | ("month" in fields))
+    months = np.where(valid, (np.nan_to_num(year, nan=LEAP_YEAR) - 1970) * 12 + month - 1, 0).astype(np.int64)
+    days = months.view("M8[M]").astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
+    if "yday" in fields:
+        valid &= (days - days.astype("M8[Y]")).view(np.int64) + 1 == fields["yday"]
+    if "month" in fields:
+        valid &= days.astype("M8[M]").view(np.int64) == months  # no 30 February
+    seconds = np.where(np.isnan(fields["hour"]), 0, seconds_from(fields, 25)) if "hour" in fields else 0
+    return later_by(days.astype("M8[us]"), np.where(valid, seconds, np.nan))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.units import is_quantity
@@ -40,6 +41,9 @@ class Row:
 
 def recognise_values(rows: Sequence[Row], missing: set[str]) -> None:
     """Correct the rows' kinds for the user's spellings of `missing`, and for columns with a unit in each cell."""
+    for row in rows[:_BODY_ROWS]:
+        if len(row.filled) > 1 and all(cell == f"({number})" for number, cell in enumerate(row.filled, 1)):
+            row.kinds[:] = [Kind.TEXT] * len(row.kinds)  # the numbers of the columns, which are not negative
     last = rows[1:][-_UNIT_ROWS:]
     votes = Counter(
         place
@@ -63,6 +67,7 @@ class Body:
         rows: the last rows with numbers, of the width that holds most of the numbers.
         width: their number of cells.
         dated: the columns of dates.
+        numeric: the columns of numbers.
         occupied: how many columns have anything in them.
     """
 
@@ -72,6 +77,7 @@ class Body:
         columns = [Counter(kinds) for kinds in zip(*(row.kinds for row in self.rows), strict=True)]
         self._valued = [i for i, n in enumerate(columns) if n[Kind.NUMBER] + n[Kind.DATE] >= n[Kind.TEXT]]
         self.dated = [i for i, n in enumerate(columns) if n[Kind.DATE] > n[Kind.NUMBER]]
+        self.numeric = [i for i in self._valued if columns[i][Kind.NUMBER] and i not in self.dated]
         self.occupied = sum(n[Kind.MISSING] < len(self.rows) for n in columns)
 
     @cached_property
@@ -79,6 +85,22 @@ class Body:
         """The width without what trailing separators add."""
         places = range(self.width, 0, -1)
         return next((n for n in places if any(row.cells[n - 1].strip() for row in self.rows)), 0)
+
+    @cached_property
+    def spacing(self) -> int:
+        """The lines from one row to the next: 2 where each is followed by a blank one."""
+        return min((lower.number - upper.number for upper, lower in pairwise(self.rows)), default=1)
+
+    @cached_property
+    def texts_seen(self) -> set[str]:
+        """All that its cells hold."""
+        return {cell for row in self.rows for cell in row.filled}
+
+    def has_value(self, row: Row, place: int) -> bool:
+        """Whether a row has a date, or a number, where the data has them."""
+        if place in self.dated:
+            return row.kinds[place] is Kind.DATE
+        return row.kinds[place] is Kind.NUMBER or is_quantity(row.cells[place])
 
     def may_be_settings(self) -> bool:
         """Whether these rows could be a preamble: lines like "Gain 7,1.5" with a name each, or mostly words."""

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 
-from scusum.io.tables.column_names import is_perhaps_time_name, is_time_name, is_unit
+from scusum.io.tables.column_names import Hint, is_unit, suggests
 from scusum.io.tables.header.body import Body, Row
 from scusum.io.tables.spellings import Kind
 
 _MAX_STACKED_ROWS = 8
+_FIRST_NAMES = (Hint.TIME, Hint.SHORT_TIME, Hint.FRAME)
 _IDENTIFIERS = re.compile(r"(?i)(?:u|uu|gu)?id|serial(?: ?(?:no\.?|number))?")
 
 
@@ -42,15 +42,13 @@ class HeaderRows:
         """The unbroken run of rows just above the data that may together be its header, from the top down."""
         body, stack = self._body, list[Row]()
         below = None
-        # A blank line ends the run, unless the file has one after every row.
-        spacing = min((lower.number - upper.number for upper, lower in pairwise(body.rows)), default=1)
         for row in reversed(above):
             if below is None and body.may_be_data(row):
                 continue
             spans = len(row.cells) >= body.used_width or len(row.filled) < len(row.cells)
             fits = spans and not any(map(str.strip, row.cells[body.width :]))
             is_title = below is not None and not any(map(str.strip, row.cells[1:]))
-            if not fits or is_title or (below is not None and below - row.number > spacing):
+            if not fits or is_title or (below is not None and below - row.number > body.spacing):
                 break
             below = row.number
             if stack and _IDENTIFIERS.fullmatch(row.filled[0]):  # they differ from one recording to the next
@@ -85,7 +83,7 @@ class HeaderRows:
         numbers = [c.strip() for c, kind in zip(row.cells, row.kinds, strict=False) if kind is Kind.NUMBER]
         counting = len(numbers) > 1 and (counts_from(0, numbers) or counts_from(1, numbers))
         first = row.cells[0]
-        heads_time = is_time_name(first) or is_perhaps_time_name(first) or (0 in body.dated and bool(first))
+        heads_time = suggests(first, *_FIRST_NAMES) or (0 in body.dated and bool(first))
         return counting or heads_time or body.texts(row) > body.values(row)
 
     def names(self, header: Row) -> list[str] | None:
@@ -110,11 +108,16 @@ class HeaderRows:
         body = self._body
         if len(above.filled) > body.width:
             return False
+        more_names = len(set(above.filled)) - len(set(row.filled))
         if self.is_units(row):
-            titled = 0 < body.values(above) < body.texts(above)  # such as "Export,Site 4,2024"
-            return not titled and len(set(above.filled)) >= len(set(row.filled))
-        spoiled = body.values(row) > body.values(above) and len(above.filled) >= len(row.filled)
-        return spoiled or len(set(row.filled)) < len(set(above.filled))
+            # A title may hold numbers, as "Export,Site 4,2024" does.
+            titled = 0 < body.values(above) < body.texts(above) and not suggests(
+                above.cells[0], *_FIRST_NAMES
+            )
+            return more_names > 0 or (more_names == 0 and not titled)
+        return more_names > 0 or (
+            body.values(row) > body.values(above) and len(above.filled) >= len(row.filled)
+        )
 
 
 def counts_from(start: int, cells: list[str]) -> bool:

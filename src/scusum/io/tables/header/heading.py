@@ -8,8 +8,8 @@ from scusum.data.names import folded
 from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.options import listed
-from scusum.io.request import Request, silent_notes
-from scusum.io.tables.column_names import distinct, is_time_name, placeholder
+from scusum.io.request import Request
+from scusum.io.tables.column_names import Hint, distinct, placeholder, suggests
 from scusum.io.tables.header.body import Body, Row, recognise_values
 from scusum.io.tables.header.header_rows import HeaderRows, counts_from
 from scusum.io.tables.header.stacked_names import joined_names
@@ -43,8 +43,11 @@ class Heading:
         """Whether there is a header."""
         return bool(self.rows)
 
-    def accept(self, notes: Notes) -> None:
-        """Give the remarks, and make the names distinct."""
+    def accept(self, notes: Notes, unit: str, given: bool) -> None:
+        """Give the remarks, and make the names distinct. `given` says that the user has set `header`."""
+        rows = f"{unit}{'s' * (len(self.rows) > 1)} {', '.join(str(row.number) for row in self.rows)}"
+        reason = "names above the first numbers" if self.named else "no row of names fits the data"
+        notes.decided("header", rows if self.named else "none", reason, "header=", given)
         for remark in self.remarks:
             notes.once(remark, remark)
         self.names = distinct(self.names, notes)
@@ -68,7 +71,7 @@ class HeadingFinder:
         self, rows: Sequence[Row], request: Request, source: str, unit: str, spaced: bool = False
     ) -> None:
         self._setting, self._source, self._unit, self._spaced = request.options.header, source, unit, spaced
-        self._wanted = set(map(folded, request.wanted or []))
+        self._wanted = set(map(folded, request.wanted or listed(request.options.columns)))
         self._all = rows
         self._rows = [row for row in rows if not row.comment and row.filled]
         self._remarks: list[str] = []
@@ -125,7 +128,7 @@ class HeadingFinder:
             row = rows[place]
             set_apart = not body.may_be_data(rows[place - 1]) or row.number > rows[place - 1].number + 1
             new = len(set(row.filled) - seen) == len(row.filled) >= max(body.used_width, 2)
-            if new and (set_apart or is_time_name(row.cells[0])) and not body.values(row):
+            if new and (set_apart or suggests(row.cells[0], Hint.TIME)) and not body.values(row):
                 later = next((p for p in range(place, len(rows)) if body.is_clear_data(rows[p])), len(rows))
                 if len(rows) - later > place - start and self._judge.names(row):
                     return later
@@ -140,17 +143,28 @@ class HeadingFinder:
 
         if told_apart(single) == width or len(stack := judge.stack(above)) < 2:
             return None
-        joined = [row for row in stack if not judge.has_units(row)]
-        names = joined_names([row.cells for row in joined], self.body.width) if joined else []
-        if not joined or told_apart(names) < sum(map(bool, names)):
-            joined, names = stack, joined_names([row.cells for row in stack], self.body.width)
+        # Rows of units, and one of types, are taken only where the names need them.
+        unitless = [row for row in stack if not judge.has_units(row)]
+        choices = [
+            [row for row in unitless if row.filled[0].lower() != "type" or row is stack[-1]],
+            unitless,
+            stack,
+        ]
+        namings = [
+            (rows, joined_names([row.cells for row in rows], self.body.width)) for rows in choices if rows
+        ]
+        joined, names = next(
+            (one for one in namings if told_apart(one[1]) >= sum(map(bool, one[1]))), namings[-1]
+        )
         if len(joined) < 2 or told_apart(names) <= told_apart(single):
             return None
-        for row in [] if self._wanted <= set(map(folded, names)) else stack:
-            # A detector that was trained on the names of one row alone goes on finding them.
-            own = distinct(judge.names(row) or [], silent_notes())
-            if self._wanted <= {folded(placeholder(name, place)) for place, name in enumerate(own)}:
-                return self._heading(own, stack)
+        # A detector that was trained on other names from these rows goes on finding them.
+        for own in [names, *(one[1] for one in namings), *(judge.names(row) or [] for row in stack)]:
+            found = distinct(own, Notes(silent=True))
+            if self._wanted <= {folded(placeholder(name, place)) for place, name in enumerate(found)}:
+                if own is names:
+                    break
+                return self._heading(found, stack)
         self._remarks.append(
             f"joined the names in {self._unit}s {joined[0].number} to {joined[-1].number}, as in "
             f"{quoted([names[width - 1]])}; header= names the {self._unit}s to take"
@@ -173,9 +187,7 @@ class HeadingFinder:
             excused = self._setting is not None or bool(units) or (unstamped and bool(body.texts(row)))
             all_text = body.texts(row) > 0 and not body.values(row)
             # "-" means "no unit", unless this table writes it for a missing value.
-            dashes = set("".join(row.filled)) == {"-"} and all(
-                row.filled[0] not in r.filled for r in body.rows
-            )
+            dashes = set("".join(row.filled)) == {"-"} and row.filled[0] not in body.texts_seen
             if not (self._judge.is_units(row) or (all_text and excused) or (dashes and not excused)):
                 break
             units.append(row)

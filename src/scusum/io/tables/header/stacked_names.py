@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from scusum.io.tables.column_names import is_only_counter_name, is_time_name
+from scusum.io.tables.column_names import Hint, suggests
 
 
 def joined_names(rows: Sequence[Sequence[str]], width: int) -> list[str]:
@@ -29,7 +29,7 @@ def joined_names(rows: Sequence[Sequence[str]], width: int) -> list[str]:
     # Above the time and the frame number stand the captions of the rows, which are no part of their names.
     return [
         own[-1]
-        if own and lowest[own[-1]] == 1 and (is_time_name(own[-1]) or is_only_counter_name(own[-1]))
+        if own and lowest[own[-1]] == 1 and suggests(own[-1], Hint.TIME, Hint.FRAME)
         else " ".join(own)
         for own in parts
     ]

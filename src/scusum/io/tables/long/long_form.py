@@ -12,11 +12,11 @@ from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.selection import Columns
-from scusum.io.tables import column_names
 from scusum.io.tables.cells import Blocks, Cells, as_text
-from scusum.io.tables.columns import progress
-from scusum.io.tables.columns.dates import TimeColumns, seconds_of
+from scusum.io.tables.column_names import TIMELY, Hint, suggests, words
 from scusum.io.tables.columns.roles import Roles
+from scusum.io.tables.columns.sample import MOSTLY, Sample, share
+from scusum.io.tables.columns.times import TimeColumns
 
 _FEW_ROWS = 20  # the start of a pipe: so few show no structure, and the names have to do
 _HEAD_ROWS = 1000
@@ -71,7 +71,7 @@ def long_form(
     tags = [names.require(name, "pivot") for name in request.pivot_columns]
     found = [names.find(name) for name in (*listed(request.options.columns), *request.wanted_names)]
     asked = [place for place in found if place is not None and place not in tags]
-    time = roles.time or _repeating_time(cells, roles)
+    time = roles.time or _repeating_time(Sample(cells, request.options), roles)
     numeric = [place for place in roles.channels if place not in (*tags, *time.places, *roles.unproven)]
     text = [place for place in (*roles.text, *roles.unproven) if place not in tags]
     if tags:
@@ -84,18 +84,22 @@ def long_form(
         return LongForm(tags, values, spare, time)
     if asked or not time:
         return None
-    numbered = [p for p in (*numeric, *roles.counters) if column_names.is_tag_name(cells.names[p])]
-    numbered += [p for p in numeric if column_names.words(cells.names[p]) == "id"]
+    numbered = [p for p in (*numeric, *roles.counters) if suggests(cells.names[p], Hint.TAG)]
+    numbered += [p for p in numeric if words(cells.names[p]) == "id"]
     values, spare = _value_columns(cells, [place for place in numeric if place not in numbered], text)
     candidates = [
         p for p in (*text, *numbered) if p not in (*values, *spare) and _may_be_tags(cells, p, request)
     ]
     if len(values) != 1 or not candidates:
         return None
-    others = [p for p in numeric if p not in (*values, *spare, *numbered) and not _is_remark(cells.names[p])]
+    others = [
+        p
+        for p in numeric
+        if p not in (*values, *spare, *numbered) and not suggests(cells.names[p], Hint.REMARK, *TIMELY)
+    ]
     tags = _tags_by_wanted(cells, candidates, request)
     if not tags and (not others or any(_describe_tags(cells, others, place) for place in candidates)):
-        tags = _Evidence(cells, blocks, candidates, time, roles.group).tags(values[0], request)
+        tags = _Evidence(cells, blocks, candidates, time, roles.group, request).tags(values[0])
     return LongForm(tags, values, spare, time) if tags else None
 
 
@@ -122,14 +126,13 @@ def _tags_by_wanted(cells: Cells, candidates: list[int], request: Request) -> li
     return []
 
 
-def _repeating_time(cells: Cells, roles: Roles) -> TimeColumns:
+def _repeating_time(sample: Sample, roles: Roles) -> TimeColumns:
     """A column such as "t" or "step", which in a long table stands still too often to have been taken."""
     for place in roles.channels:
-        name, columns = cells.names[place], TimeColumns([place])
-        if column_names.is_perhaps_time_name(name) or column_names.words(name) in ("step", "frame", "sample"):
-            time = seconds_of(cells, columns)
-            if time is not None and progress.share(np.diff(time) >= 0) >= progress.MOSTLY:
-                return columns
+        name = sample.cells.names[place]
+        is_named = suggests(name, Hint.SHORT_TIME) or words(name) in ("step", "frame", "sample")
+        if is_named and share(np.diff(sample.values(place)) >= 0) >= MOSTLY:
+            return TimeColumns([place])
     return TimeColumns()
 
 
@@ -137,9 +140,9 @@ def _value_columns(cells: Cells, numeric: list[int], text: list[int]) -> tuple[l
     """`LongForm.values` and `LongForm.spare`."""
 
     def named(places: list[int]) -> list[int]:
-        return [place for place in places if column_names.is_value_name(cells.names[place])]
+        return [place for place in places if suggests(cells.names[place], Hint.VALUE)]
 
-    measured = [place for place in numeric if not _is_remark(cells.names[place])]
+    measured = [place for place in numeric if not suggests(cells.names[place], Hint.REMARK, *TIMELY)]
     # Where most tags are switches or states, the values are mostly text. An empty column comes last in `text`.
     values = named(measured) or measured or named(text)[:1] or numeric
     typed = [*values, *(place for place in named(text) if place not in values)]
@@ -154,15 +157,11 @@ def _is_empty(column: pl.Series) -> pl.Series:
     )
 
 
-def _is_remark(name: str) -> bool:
-    return column_names.is_remark_name(name) or column_names.suggests_time(name)
-
-
 def _may_be_tags(cells: Cells, place: int, request: Request) -> bool:
     name = cells.names[place]
     if folded(name) in map(folded, map(str, request.categories)):
         return False
-    return column_names.is_tag_name(name) or not column_names.is_remark_name(name) or "id" in name.lower()
+    return suggests(name, Hint.TAG) or not suggests(name, Hint.REMARK) or "id" in name.lower()
 
 
 def _describe_tags(cells: Cells, others: list[int], tag: int) -> bool:
@@ -179,9 +178,15 @@ class _Evidence:
     """A table's first rows, and the first few of each tag that shows up later."""
 
     def __init__(
-        self, first: Cells, blocks: Blocks | None, candidates: list[int], time: TimeColumns, group: int | None
+        self,
+        first: Cells,
+        blocks: Blocks | None,
+        candidates: list[int],
+        time: TimeColumns,
+        group: int | None,
+        request: Request,
     ) -> None:
-        self._candidates, self._is_pipe = candidates, blocks is None
+        self._candidates, self._is_pipe, self._wanted = candidates, blocks is None, request.wanted_names
         parts, seen = list[Cells](), np.zeros(0, np.uint64)
         for cells in blocks() if blocks else [first]:
             if len(cells := cells.sound()):
@@ -193,22 +198,22 @@ class _Evidence:
             if sum(map(len, parts)) > _MAX_SAMPLE:
                 break
         self._sample = sample = parts[0].followed_by(parts[1:])
-        seconds = seconds_of(sample, time)
+        seconds = Sample(sample, request.options).seconds(time)
         self._table = _texts(sample, candidates).with_columns(
-            time=pl.Series(np.arange(len(sample)) if seconds is None else seconds),
+            time=pl.Series(np.arange(len(sample)) if np.isnan(seconds).all() else seconds),
             group=pl.lit("") if group is None else as_text(sample.column(group)),
         )
 
-    def tags(self, value: int, request: Request) -> list[int]:
+    def tags(self, value: int) -> list[int]:
         """The columns that name the channels; none if the table is not long."""
-        names, wanted = self._sample.names, set(map(folded, request.wanted_names))
-        says_value = column_names.is_value_name(names[value])
+        names, wanted = self._sample.names, set(map(folded, self._wanted))
+        says_value = suggests(names[value], Hint.VALUE)
         ranked = sorted(
-            self._candidates, key=lambda p: (not column_names.is_tag_name(names[p]), self._clashes([p]))
+            self._candidates, key=lambda p: (not suggests(names[p], Hint.TAG), self._clashes([p]))
         )
         for place in ranked:
             tags, column = self._completed(place), self._table[str(place)]
-            says_tag = column_names.is_tag_name(names[place])
+            says_tag = suggests(names[place], Hint.TAG)
             if wanted & set(map(folded, column.unique())):
                 return tags
             if column.n_unique() == 1:
@@ -226,7 +231,7 @@ class _Evidence:
         unseen = self._is_pipe and (
             len(self._table) < _FEW_ROWS or self._table[str(ranked[0])].n_unique() <= 2
         )
-        if unseen and (says_value or wanted) and column_names.is_tag_name(names[ranked[0]]):
+        if unseen and (says_value or wanted) and suggests(names[ranked[0]], Hint.TAG):
             return ranked[:1]
         return []
 

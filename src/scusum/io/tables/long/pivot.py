@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from scusum.data.names import folded
-from scusum.data.notes import Notes, quoted
+from scusum.data.notes import Decision, Notes, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
@@ -17,12 +17,13 @@ from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import BLOCK_CELLS, EMPTY, Blocks, Cells, as_text
-from scusum.io.tables.columns.dates import TimeColumns, TimeReader
+from scusum.io.tables.column_names import placeholder
 from scusum.io.tables.columns.labels import Register
 from scusum.io.tables.columns.layouts import Layout
 from scusum.io.tables.columns.numbers import NumberReader
-from scusum.io.tables.columns.progress import PATTERN_STEPS
 from scusum.io.tables.columns.roles import Roles
+from scusum.io.tables.columns.sample import PATTERN_STEPS
+from scusum.io.tables.columns.times import TimeColumns, TimeReader
 from scusum.io.tables.long.long_form import LongForm, wide_request
 from scusum.io.tables.long.rounds import GROUP, TAG, TIME, Reports, Rounds
 from scusum.io.tables.spool import Spool
@@ -63,9 +64,7 @@ class Pivot(Layout):
         self._is_pipe = blocks is None
         self._carried = [*form.time.places, *(p for p in (roles.group, roles.label) if p is not None)]
         self._suffixes = [f" {first.names[p]}" if len(form.values) > 1 else "" for p in form.values]
-        self._time = TimeReader(
-            form.time, request.options.dayfirst, NumberReader(request, notes), notes, blocks
-        )
+        self._time = TimeReader(form.time, request.options, NumberReader(request, notes), notes, blocks)
         self._tags, self._groups, self._numeric = Register(), Register(), Counter[int]()
         self._spool, self._piece_starts = Spool[Reports](notes.source), list[float]()
         self._latest, self._in_order, self._direction = -math.inf, True, 0
@@ -74,6 +73,21 @@ class Pivot(Layout):
         self._live: Rounds | None = None
         used = {*form.tags, *form.values, *form.spare, *self._carried}
         unused = [first.names[place] for place in roles.channels if place not in used]
+        reason = "its tags share stamps, take turns or are named like tags"
+        notes.decided("layout", "long: a channel for each tag", reason, "pivot=", bool(request.pivot_columns))
+        if record := notes.record:
+            why = dict.fromkeys(
+                range(len(first.names)), Decision("left out", "it is neither tag nor value", "pivot=false")
+            )
+            why |= dict.fromkeys(
+                form.tags, Decision("tags", "it names each row's channel", "pivot= names another")
+            )
+            why |= dict.fromkeys(
+                [*form.values, *form.spare], Decision("values", "it holds the tags' values", "columns=")
+            )
+            record.columns |= {
+                placeholder(first.names[place], place): decision for place, decision in why.items()
+            }
         if unused or not request.pivot_columns:
             notes.once(
                 "pivot",

@@ -94,6 +94,8 @@ class LineDecoder:
                 return ""
             encoding = self._encoding or _marked_encoding(data)
             refuse_binary(data, self._notes.source, may_hold_zeros=encoding is not None)
+            reason = "its first bytes show it" if encoding else "the default"
+            self._notes.decided("encoding", encoding or "utf-8", reason, "encoding=", bool(self._encoding))
             self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")(
                 _MARKING if encoding else "strict"
             )
@@ -106,6 +108,7 @@ class LineDecoder:
                 "encoding",
                 f"is not valid UTF-8, and was read as {encoding}; if names look wrong, set encoding=",
             )
+            self._notes.decided("encoding", encoding, "a guess, as it is not UTF-8", "encoding=")
             self._decoder = codecs.getincrementaldecoder(encoding)("replace")
             return self._decoder.decode(pending + data, final)
         if self._decoder.errors == "strict" and not text.isascii():

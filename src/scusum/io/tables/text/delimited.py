@@ -10,13 +10,14 @@ from scusum.data.notes import Notes
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
-from scusum.io.request import WHITESPACE, Request
+from scusum.io.request import DELIMITERS, WHITESPACE, Request
 from scusum.io.tables.cells import Faults, TextCells
 from scusum.io.tables.header.body import Row
 from scusum.io.tables.header.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
 from scusum.io.tables.spellings import Kind
 from scusum.io.tables.text.decoding import DAMAGE_MARKS, damage_in
 from scusum.io.tables.text.dialect import COMMENT_MARKS, find_delimiter, is_comment, split_line
+from scusum.io.tables.text.later_headers import LaterHeaders, as_first, before_later_header
 from scusum.io.tables.text.quotes import join_quoted
 from scusum.io.tables.text.rows import Squarer, flatten, row_blocks
 
@@ -38,22 +39,37 @@ class DelimitedParser:
         self._request, self._notes, self._live = request, notes, live
         self._delimiter = request.delimiter or ","
         self._heading: Heading | None = None
-        self._header_lines: list[str] = []
         self._held: list[str] = []
         self._next_number = 1
 
-    def feed(self, lines: list[str], final: bool) -> TextCells | None:
-        """The rows that these lines complete, if any. `final` says that no more will come."""
+    def feed(self, lines: list[str], final: bool) -> Iterator[TextCells]:
+        """The block of rows that these lines complete, if any. `final` says that no more will come."""
         lines, self._held = self._held + lines, []
         if self._heading is None:
             self._heading = self._find_heading(lines, final)
             if self._heading is None:
                 self._held = lines
-                return None
-            self._squarer = Squarer(self._heading, self._delimiter, self._request.lenient, self._notes)
+                return
+            self._go_by(self._heading)
             self._next_number = max(self._heading.first, 1)
             lines = lines[self._next_number - 1 :]
-        return self._cells(lines, self._heading, final) if lines else None
+        blocks, start, error = list[TextCells](), 0, None
+        for end, cells in self._headers.among(lines):
+            blocks += self._cells(lines[start:end], self._heading, final=True)
+            start, self._next_number, self._held = end + 1, self._next_number + len(self._held) + 1, []
+            try:
+                self._go_by(self._headers.heading_of(cells, f"line {self._next_number - 1}") or self._current)
+            except InputError as failure:  # the rows above it are given out first
+                start, error = len(lines), failure
+                break
+        if blocks := blocks + self._cells(lines[start:], self._heading, final):
+            yield blocks[0].followed_by(blocks[1:]) if blocks[1:] else blocks[0]
+        if error:
+            raise error
+
+    def _go_by(self, heading: Heading) -> None:
+        self._current = heading
+        self._squarer = Squarer(heading, self._delimiter, self._request.lenient, self._notes)
 
     def transposed(self, lines: list[str]) -> Iterator[TextCells]:
         """The blocks of a whole file in which each line is a channel."""
@@ -75,7 +91,7 @@ class DelimitedParser:
                 return None
             head = ["" if damage_in(line) else line for line in lines[:size]]
             self._delimiter = request.delimiter or find_delimiter(head, request.decimal, notes)
-            rows = self._rows(head)
+            rows = before_later_header(self._rows(head))
             check_width(max((len(row.cells) for row in rows), default=0), notes.source)
             finder = HeadingFinder(rows, request, notes.source, "line", spaced=self._delimiter == WHITESPACE)
             if len(lines) < size or not finder.body.may_be_settings():
@@ -97,9 +113,12 @@ class DelimitedParser:
         patient = patient or (not enough and not heading.named and finder.body.may_be_settings())
         if patient and not self._is_convincing(heading, latest[0]):
             return None
-        heading.accept(notes)
-        texts = [row for row in heading.rows if not row.comment and Kind.TEXT in row.kinds]
-        self._header_lines = [lines[row.number - 1] for row in texts]
+        self._headers = LaterHeaders(heading, self._delimiter, request.wanted_names, notes)
+        heading.accept(notes, "line", request.options.header is not None)
+        name = next((name for name, mark in DELIMITERS.items() if mark == self._delimiter), self._delimiter)
+        notes.decided(
+            "delimiter", name, "it splits the rows into values", "delimiter=", bool(request.delimiter)
+        )
         # A quoted name may span lines, and the data starts after the last of them.
         heading.first += sum(cell.count("\n") for row in heading.rows[-1:] for cell in row.cells)
         return heading
@@ -107,7 +126,7 @@ class DelimitedParser:
     def _is_convincing(self, heading: Heading, sample: Row) -> bool:
         """Whether a live stream's first row of data is not rather a line such as "Rate: 100"."""
         options, wanted = self._request.options, self._request.wanted
-        if options.header is not None:
+        if options.header is not None or options.time_format is not None:
             return True
         if Kind.TEXT not in sample.kinds:
             return len(sample.cells) >= min(
@@ -145,8 +164,10 @@ class DelimitedParser:
                 rows.append(Row(number, split_line(line, self._delimiter)))
         return rows
 
-    def _cells(self, lines: list[str], heading: Heading, final: bool) -> TextCells | None:
-        delimiter, width, first = self._delimiter, len(heading.names), self._next_number
+    def _cells(self, lines: list[str], heading: Heading, final: bool) -> list[TextCells]:
+        if not lines:
+            return []
+        delimiter, width, first = self._delimiter, len(self._current.names), self._next_number
         mark = r"\s" if delimiter == WHITESPACE else rf"\x{{{ord(delimiter):x}}}"
         numbers, texts = np.arange(first, first + len(lines)), pl.Series(lines, dtype=pl.String)
         faults: Faults = {}
@@ -159,7 +180,7 @@ class DelimitedParser:
                 lines,
                 first,
                 delimiter,
-                heading.used_width,
+                self._current.used_width,
                 self._request.lenient,
                 final and not self._request.growing,
             )
@@ -170,9 +191,9 @@ class DelimitedParser:
         self._next_number += len(lines) - len(self._held)
         damaged = texts.str.contains_any(DAMAGE_MARKS)
         faults |= {int(numbers[row]): str(damage_in(texts[row])) for row in damaged.arg_true()}
-        keep = self._are_rows(texts, numbers, width) | damaged.to_numpy()
+        keep = self._are_rows(texts, width) | damaged.to_numpy()
         if not keep.any():
-            return None
+            return []
         if not keep.all():
             texts, numbers = texts.filter(pl.Series(keep)), numbers[keep]
         if intricate:
@@ -186,10 +207,13 @@ class DelimitedParser:
         blank = texts.str.contains(rf'^[\s"{mark}]*$').to_numpy() & (width > 1)
         if faults:
             blank &= ~np.isin(numbers, list(faults))
-        return TextCells(heading.names, heading.named, numbers, "line", blank, flat, delimiter, faults=faults)
+        cells = TextCells(
+            self._current.names, heading.named, numbers, "line", blank, flat, delimiter, faults=faults
+        )
+        return [cells if cells.names is heading.names else as_first(cells, heading.names)]
 
-    def _are_rows(self, texts: pl.Series, numbers: Array, width: int) -> Array:
-        """False for blank lines, comments and the header where it is repeated."""
+    def _are_rows(self, texts: pl.Series, width: int) -> Array:
+        """False for blank lines and comments."""
         blank = texts.str.contains(r"^[^\S\t]*$" if self._delimiter == "\t" else r"^\s*$").to_numpy()
         keep = ~blank
         if width == 1 and (blank[:-1] & keep[1:]).any():
@@ -198,11 +222,4 @@ class DelimitedParser:
             )
         for row in texts.str.contains(rf"^\s*[{_COMMENT_STARTS}]").arg_true():
             keep[row] = not is_comment(texts[row], self._delimiter)
-        for line in self._header_lines:
-            if (again := (texts == line).to_numpy()).any():
-                self._notes.once(
-                    "header again",
-                    f"skipped the header where it is repeated, first at line {numbers[again][0]}",
-                )
-                keep &= ~again
         return keep

@@ -26,21 +26,21 @@ _QUICK_KEYS = 300
 _SIMPLE_VALUE = r'(?:-?[0-9][-+.0-9eE]*|null|NaN|"[^",\\\x00]*")'
 _MAX_CELLS = 50_000_000  # in one block
 # Numbers stay as they were written, and go the same way as those of any other table.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(line: str) -> bool:
     """Whether a table's first line is JSON, or the end of such a line, and not a title such as "[run 4]"."""
     line = line.strip()
-    if line in ("{", "[") or line.startswith(('{"', "[{", "[[")) or ('":' in line and line.endswith("}")):
+    if line in ("{", "[") or re.match(r'\{\s*"|\[\s*[\[{]', line) or ('":' in line and line.endswith("}")):
         return True
     try:
-        return line.startswith(("{", "[")) and isinstance(_DECODER.decode(line), dict | list)
+        return line.startswith(("{", "[")) and isinstance(DECODER.decode(line), dict | list)
     except (ValueError, RecursionError):
         return False
 
 
-class _BadRecordError(ValueError):
+class BadRecordError(ValueError):
     """A line is JSON, but no row of this table."""
 
 
@@ -61,14 +61,17 @@ class RecordParser:
         self._next_number = 1
         self._faults: Faults = {}
 
-    def feed(self, lines: list[str], final: bool) -> TextCells | None:
-        """The rows of these lines, if any. `final` says that no more will come."""
+    def feed(self, lines: list[str], final: bool) -> Iterator[TextCells]:
+        """The block of these lines' rows, if any. `final` says that no more will come."""
+        first = self._next_number
         if self._names is not None and (flat := self._quick(lines, self._names)) is not None:
             self._next_number += len(lines)
-            return self._cells(
-                flat, np.arange(self._next_number - len(lines), self._next_number), self._names
-            )
-        records = self._decode(lines)
+            yield self._cells(flat, np.arange(first, self._next_number), self._names)
+        elif cells := self.cells_of(self._decode(lines), final):
+            yield cells
+
+    def cells_of(self, records: dict[int, Any], final: bool) -> TextCells | None:
+        """The rows of records that have been decoded, each by its number."""
         if self._names is None:
             self._begin(records)
         if self._names is None:
@@ -101,13 +104,13 @@ class RecordParser:
     def _keys_of(self, records: dict[int, Any]) -> Iterator[str]:
         for number, record in records.items():
             with self._blaming(number):
-                yield from dict(_leaves(record)) if isinstance(record, dict) else ()
+                yield from dict(leaves(record)) if isinstance(record, dict) else ()
 
     @contextmanager
     def _blaming(self, number: int) -> Iterator[None]:
         try:
             yield
-        except _BadRecordError as error:
+        except BadRecordError as error:
             self._faults[number] = f": {error}"
 
     def _cells(self, flat: pl.Series, numbers: Array, names: list[str]) -> TextCells:
@@ -138,7 +141,7 @@ class RecordParser:
             if not line or line.startswith(("#", "//")):
                 continue
             try:
-                record, end = _DECODER.raw_decode(line)
+                record, end = DECODER.raw_decode(line)
                 if end < len(line):
                     raise ValueError("more follows the first value")
             except (ValueError, RecursionError) as error:
@@ -192,12 +195,12 @@ class RecordParser:
 
     def _row(self, record: Any, number: int, names: list[str]) -> list[str | None]:
         if isinstance(record, dict) != self._objects:
-            raise _BadRecordError("objects and arrays are mixed; write every line alike")
+            raise BadRecordError("objects and arrays are mixed; write every line alike")
         if not self._objects:
             if len(record) != len(names):
-                raise _BadRecordError(f"has {len(record)} values, where the table has {len(names)}")
+                raise BadRecordError(f"has {len(record)} values, where the table has {len(names)}")
             return [None if cell is None else _clean(cell) for cell in record]
-        values = dict(_leaves(record))
+        values = dict(leaves(record))
         row = [values.pop(key, None) for key in self._keys]
         late = [key for key, value in values.items() if value is not None]
         if late:
@@ -208,14 +211,15 @@ class RecordParser:
         return row
 
 
-def _leaves(value: Any, key: str = "", depth: int = 0) -> Iterator[tuple[str, str | None]]:
+def leaves(value: Any, key: str = "", depth: int = 0) -> Iterator[tuple[str, str | None]]:
+    """The numbers and texts in a value, each with its keys joined by dots."""
     if not isinstance(value, dict | list):
         yield key, None if value is None else _clean(value)
         return
     if depth == _MAX_DEPTH:
-        raise _BadRecordError(f"is nested more than {_MAX_DEPTH} deep")
+        raise BadRecordError(f"is nested more than {_MAX_DEPTH} deep")
     for name, inner in value.items() if isinstance(value, dict) else enumerate(value):
-        yield from _leaves(inner, f"{key}.{_clean(name)}" if depth else _clean(name), depth + 1)
+        yield from leaves(inner, f"{key}.{_clean(name)}" if depth else _clean(name), depth + 1)
 
 
 def _clean(value: Any) -> str:

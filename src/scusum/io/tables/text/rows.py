@@ -103,7 +103,7 @@ def row_blocks(
         if len(head) < most or not finder.body.may_be_settings():
             break
     heading = finder.find()
-    heading.accept(notes)
+    heading.accept(notes, unit, request.options.header is not None)
     squarer = Squarer(heading, None, request.lenient, notes)
     body = (row for row in chain(head, rows) if row.number >= heading.first and not row.comment)
     while block := list(islice(body, max(BLOCK_CELLS // width, 20))):

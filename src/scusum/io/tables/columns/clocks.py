@@ -1,0 +1,242 @@
+"""Finding the columns that measure nothing: the time, further clocks, and row numbers."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from scusum.data.notes import Decision, Notes, quoted
+from scusum.errors import InputError
+from scusum.io.tables.cells import TextCells, as_text
+from scusum.io.tables.column_names import TIMELY, Hint, suggests
+from scusum.io.tables.columns import rules
+from scusum.io.tables.columns.parts import PartFinder
+from scusum.io.tables.columns.sample import FEW_ROWS, MOSTLY, PATTERN_STEPS, Sample, share
+from scusum.io.tables.columns.stamps import date_spelling
+from scusum.io.tables.columns.times import TimeColumns
+from scusum.io.tables.spellings import DATES
+
+_MAX_TEXT_COLUMNS = 50  # that are searched for dates
+_MAX_SEARCHED = 500  # in a wider table, only a column's name or its being first makes it a suspect
+_LEADING = 3  # columns that may come before the time, such as the number of a station
+_CLOCKS = ("hh:mm:ss", "DDD:hh:mm:ss", "hh.mm.ss")
+_KEEP = "columns= keeps it as a channel"
+
+
+def named_time(sample: Sample, places: list[int]) -> TimeColumns:
+    """From `time=`. Unless they show otherwise, two are a date and a clock, and more start with the year."""
+    if len(places) < 2 or sample.options.time_format:
+        return TimeColumns(places)
+    clocks = [place for place in places[1:] if _is_clock(sample, place)]
+    finder = PartFinder(sample, places, clocks, by_position=True)
+    for stamp in (TimeColumns(), TimeColumns(places[:1])):
+        if len((time := finder.longest(stamp, set())).places) == len(places):
+            return time
+    if len(places) == 2:
+        return TimeColumns(places[:1], {"clock": places[1]})
+    return TimeColumns(
+        [], dict(zip(("year", "month", "day", "hour", "minute", "second"), places, strict=False))
+    )
+
+
+def _is_clock(sample: Sample, place: int) -> bool:
+    """Whether a column of text can be the clock beside a date. By itself, 10.11.12 would be a date."""
+    column = sample.cells.column(place)
+    cells = as_text(column).drop_nulls().head(50).str.strip_chars().str.to_lowercase()
+    fits = [
+        any(re.match(DATES[name], cell) for name in _CLOCKS[::2])
+        for cell in cells
+        if cell not in sample.missing
+    ]
+    return bool(fits) and share(np.array(fits)) >= MOSTLY and column.dtype != pl.Duration
+
+
+class ClockFinder:
+    """Finds them in a table's first rows.
+
+    Args:
+        sample: those rows.
+        time: the time, if it is known.
+        source: the table's name, for messages.
+
+    Attributes:
+        time: the columns that make up the time.
+        found: the role and the reason of each column that is no channel, the surest first.
+    """
+
+    def __init__(self, sample: Sample, time: TimeColumns, source: str) -> None:
+        self.time = time
+        self.found: dict[int, Decision] = {}
+        self._sample, self._names, self._source = sample, sample.cells.names, source
+        self._given, self._seeks_time = set(time.places), sample.options.time is None
+        self._doubts: dict[int, str] = {}
+
+    def find(self, numeric: list[int], text: list[int], empty: list[int]) -> None:
+        """Search these columns: those of stamps first, then chains of parts, then `rules`."""
+        cells, text = self._sample.cells, text[:_MAX_TEXT_COLUMNS]
+        if self._seeks_time and self._sample.options.time_format:
+            self._take(self._formatted(sorted(text + numeric[:_MAX_TEXT_COLUMNS])), "time_format= fits it")
+        if not cells.named and not isinstance(cells, TextCells):  # a frame without names is an array
+            numeric = []
+        suspects = numeric if cells.named or len(numeric) <= _MAX_SEARCHED else numeric[:_LEADING]
+        clocks = [place for place in text if _is_clock(self._sample, place)]
+        self._parts = PartFinder(self._sample, sorted(suspects + text), clocks, by_position=not cells.named)
+        if self._seeks_time:
+            self._find_stamps(text, clocks, empty)
+        if chain := self._parts.longest(TimeColumns(), self._taken()):
+            self._take(chain, "it is a part of the date or time")
+        hints = (*TIMELY, Hint.INDEX, *([Hint.COUNTER] if len(numeric) > 1 else []))
+        unnamed = [p for p in suspects if len(numeric) > 1 and not (cells.named and self._names[p])]
+        self._apply(
+            rules.BY_NAME,
+            sorted(unnamed + [p for p in suspects if suggests(self._names[p], *hints)]),
+            numeric,
+            1,
+        )
+        for place in self._left(self._parts.named_in_full() if self.time else []):
+            self.found[place] = Decision("clock", "it is named like a part of the time", _KEEP)
+        searched = numeric if len(numeric) <= _MAX_SEARCHED else numeric[:_LEADING]
+        self._apply(
+            rules.BY_VALUES, [p for p in searched if not suggests(self._names[p], Hint.METER)], numeric, 2
+        )
+        self._doubt(self._left(searched))
+
+    def release(self, places: list[int]) -> None:
+        """Take back the guesses about these columns, which are channels after all."""
+        self.found = {place: decision for place, decision in self.found.items() if place not in places}
+        if set(places) & set(self.time.places):
+            self.time = TimeColumns([place for place in self.time.whole if place not in places])
+
+    def accept_young_counter(self) -> None:
+        """A live stream's first rows are too few to show a count, but the width says that there is one."""
+        values = self._sample.values(0)
+        if len(values) < FEW_ROWS and values[0] in (0, 1) and (np.diff(values) == 1).all():
+            self.found[0] = Decision("counter", "the detector needs one column fewer", _KEEP)
+
+    def tell(self, notes: Notes) -> None:
+        """Give a note for each guess that could be wrong."""
+
+        def name(place: int) -> str:
+            return quoted([self._names[place]]) if self._names[place] else f"{place} (unnamed)"
+
+        time = [place for place in self.time.places if place in self.found]
+        others = {place: decision for place, decision in self.found.items() if place not in time}
+        if set(self.time.parts) - {"clock"} and time:
+            joined = ", ".join(
+                f"{name(place)} ({part})"
+                for part, place in [*(("stamp", p) for p in self.time.whole), *self.time.parts.items()]
+            )
+            notes.once("time", f"joined {joined} into the time; if they are channels, set time=false")
+        elif time and any(decision.reason == "it holds dates" for decision in others.values()):
+            notes.once("time", f"took column {name(time[0])} for the time; time= chooses another")
+        elif time and self.found[time[0]].reason in (
+            reason for _, reason, _ in rules.BY_NAME[1:] + rules.BY_VALUES
+        ):
+            notes.once(
+                "time", f"took column {name(time[0])} for the time; if it is a channel, set time=false"
+            )
+        for place, decision in others.items():
+            what = "which numbers the rows" if decision.choice == "counter" else "a second time column"
+            notes.once(f"column {place}", f"left out column {name(place)}, {what}; {decision.setting}")
+        for place, doubt in self._doubts.items():
+            notes.once(f"column {place}", f"column {name(place)} {doubt}")
+
+    def _formatted(self, places: list[int]) -> TimeColumns:
+        """The first column that `time_format` fits, or the neighbours that its spaces have cut it into."""
+        cells, pattern = self._sample.cells, str(self._sample.options.time_format)
+        for width in range(1, len(pattern.split()) + 1):
+            for time in (TimeColumns(places[start : start + width]) for start in range(len(places))):
+                head = Sample(cells.where_true(np.arange(len(cells)) < 50), self._sample.options)
+                if share(np.isfinite(head.seconds(time))) > 0.5:
+                    return time
+        row = quoted([str(as_text(cells.column(place))[0]) for place in places])
+        raise InputError(f"{self._source}: time_format={pattern!r} fits no column. The first row has {row}")
+
+    def _find_stamps(self, text: list[int], clocks: list[int], empty: list[int]) -> None:
+        sample, names = self._sample, self._names
+        spellings = {
+            place: _CLOCKS[0]
+            if (column := sample.cells.column(place)).dtype == pl.Duration
+            else date_spelling(column, sample.missing)
+            for place in self._left(text)
+        }
+        dates = [place for place, spelling in spellings.items() if spelling not in (None, *_CLOCKS)]
+        dates = [p for p in dates if not (p in clocks and p - 1 in dates and "date" not in names[p].lower())]
+        for place in sorted(dates, key=lambda place: not suggests(names[place], Hint.TIME)):
+            time = self._parts.longest(TimeColumns([place]), self._taken())
+            is_short = as_text(sample.cells.column(place)).str.strip_chars().str.len_bytes().lt(7).all()
+            if not is_short or time.parts or suggests(names[place], *TIMELY):  # 10-12 may be a score
+                self._take(time, "it holds dates")
+        if self.time or self._parts.longest(TimeColumns(), set()).parts.get("clock") in clocks:
+            return
+        # A time such as 0:42 may as well be a duration that was measured.
+        bare = [p for p in spellings if spellings[p] in _CLOCKS and (p == 0 or suggests(names[p], *TIMELY))]
+        blank = [p for p in empty if suggests(names[p], Hint.TIME) and len(sample.cells) < FEW_ROWS]
+        for place in (bare or blank)[:1]:
+            self._take(self._parts.longest(TimeColumns([place]), set()), "it holds a clock's time")
+
+    def _apply(self, some: list[rules.Rule], places: list[int], channels: list[int], least: int) -> None:
+        """Apply rules while at least `least` of the channels are left."""
+        left = self._left(channels)
+        for role, reason, applies in some:
+            for place in places:
+                if (
+                    len(left) < least
+                    or place in self.found
+                    or place in self._given
+                    or not applies(self._column(place, left))
+                ):
+                    continue
+                if role == "counter":
+                    self.found[place] = Decision(role, reason, _KEEP)
+                elif self._seeks_time or self.time:
+                    # A date such as 20240314 may take over an hour and a minute that were found without it.
+                    taken = self._taken() - set(
+                        [] if self.time.whole or not self._seeks_time else self.time.places
+                    )
+                    self._take(self._parts.longest(TimeColumns([place]), taken), reason)
+                else:  # with time=false, what would be the time is a channel
+                    self._given.add(place)
+                left = self._left(left)
+
+    def _take(self, time: TimeColumns, reason: str) -> None:
+        """The first clock is the time. It yields if it never moves, or is made of parts and moves less often."""
+        if not self._seeks_time and not self.time:
+            return
+        self.found |= dict.fromkeys(time.places, Decision("clock", reason, _KEEP))
+        if self.time and self._seeks_time and not self._sample.options.time_format:
+            steps, new = (self._sample.steps(self._sample.seconds(one)) for one in (self.time, time))
+            yields = (len(steps) and not steps.any()) or not self.time.whole
+            if (yields and np.count_nonzero(new) > np.count_nonzero(steps)) or self.time.places[
+                0
+            ] in time.places:
+                self.time = time
+        self.time = self.time or time
+
+    def _doubt(self, places: list[int]) -> None:
+        for column in (self._column(place, []) for place in places):
+            if self._seeks_time and column.called(Hint.TIME):
+                self._doubts[column.place] = "does not rise, so it is a channel; time= makes it the time"
+            elif (
+                (column.place == 0 or column.called(*TIMELY))
+                and len(places) > 1
+                and len(column.steps) >= PATTERN_STEPS
+                and (column.is_even or (column.rises and not self.time))
+            ):
+                self._doubts[column.place] = (
+                    "rises steadily and is kept as a channel; if it is the time or a row number, "
+                    "name it in time= or ignore="
+                )
+
+    def _column(self, place: int, left: list[int]) -> rules.Column:
+        sample = self._sample
+        leads = place < _LEADING and not any(
+            sample.steps(sample.values(p)).any() for p in left[:_LEADING] if p < place
+        )
+        return rules.Column(sample, place, sample.seconds(self.time) if self.time else None, leads)
+
+    def _taken(self) -> set[int]:
+        return {*self.found, *self._given}
+
+    def _left(self, places: list[int]) -> list[int]:
+        return [place for place in places if place not in self.found and place not in self._given]

@@ -1,0 +1,294 @@
+"""From the cells of a table's time to dates, or to numbers in the column's own unit."""
+
+import calendar
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from scusum.data.notes import Notes, quoted
+from scusum.data.trajectory import Array
+from scusum.io.options import ReadOptions
+from scusum.io.tables.cells import Blocks, Cells, Faults, as_text
+from scusum.io.tables.columns import stamps
+from scusum.io.tables.columns.numbers import NumberReader
+from scusum.io.tables.columns.stamps import DAY, Fields, dates_from, fields_of, trimmed
+from scusum.io.tables.spellings import ANY_CLOCK, COMPACT
+from scusum.io.timeline import epoch_scale, from_epoch
+
+# For each part of a time, its largest value and its length in seconds. Those of the calendar have no length.
+SIZES = {"year": (2200, 0), "month": (12, 0), "day": (31, 0), "yday": (366, 0), "days": (np.inf, DAY)}
+SIZES |= {
+    "clock": (np.inf, 1),
+    "hour": (24, 3600),
+    "minute": (59, 60),
+    "second": (61, 1),
+    "seconds": (np.inf, 1),
+}
+FRACTIONS = {"millisecond": (999, 1e-3), "microsecond": (1e6, 1e-6), "nanosecond": (1e9, 1e-9)}
+RANGES: dict[str, tuple[float, float]] = {**SIZES, **FRACTIONS}
+
+_SERIAL_OF_1970 = 25_569
+_SERIALS = (2e4, 7e4)  # the years 1954 to 2091
+_FIRST_YEAR = 2001  # of stamps that have none
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns that make up a table's time. False if there are none.
+
+    Attributes:
+        whole: the place of a column of stamps, or of those that a `time_format` spans.
+        parts: by keys of `RANGES`, the columns that are added to it or stand in for it, the coarsest first.
+    """
+
+    whole: list[int] = field(default_factory=list)
+    parts: dict[str, int] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.places)
+
+    @property
+    def places(self) -> list[int]:
+        """All of them."""
+        return [*self.whole, *self.parts.values()]
+
+
+class TimeReader:
+    """Reads the time in every block of a table.
+
+    Args:
+        columns: where the time stands.
+        options: the user's settings.
+        numbers: the table's reader of numbers.
+        notes: the table's notes.
+        blocks: the table from its start, to look ahead in. None for a pipe.
+    """
+
+    def __init__(
+        self,
+        columns: TimeColumns,
+        options: ReadOptions,
+        numbers: NumberReader,
+        notes: Notes,
+        blocks: Blocks | None = None,
+    ) -> None:
+        self._columns, self._options, self._dayfirst = columns, options, options.dayfirst
+        self._numbers, self._notes, self._blocks = numbers, notes, blocks or list
+        self._spelling: str | None = None
+        self._scale: float | None = None
+        self._serial = self._settled = self._guessed = False
+        self._clock_digits = 4
+        self._cycles = {"day": (np.nan, 0), "year": (np.nan, _FIRST_YEAR)}  # the last value, and the count
+
+    def read(self, cells: Cells, faults: Faults | None) -> Array | None:
+        """The (n,) times of the next block. The rows whose time cannot be read are added to `faults`.
+
+        None while no stamp has been seen, since it is not yet known whether they are dates.
+        """
+        columns = self._columns
+        time = self._whole(cells) if columns.whole else None
+        if columns.parts and (time is not None or not columns.whole):
+            time = self._with_parts(cells, time)
+        rows = np.arange(len(cells)) if time is None else np.flatnonzero(~np.isfinite(time))
+        if len(rows) and faults is not None:
+            self._refuse(cells.take(rows), faults)
+        return time
+
+    def _whole(self, cells: Cells) -> Array | None:
+        column = self._column(cells)
+        if column.dtype == pl.Datetime or column.dtype == pl.Date:
+            return column.to_numpy().astype("datetime64[us]")
+        if column.dtype == pl.Duration:
+            return column.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6
+        if not self._settled and not any(map(self._settle, chain([cells], self._blocks()))):
+            return None
+        if self._spelling is None:
+            values = self._numbers.read(cells, self._columns.whole)[0][:, 0]
+            if self._serial:
+                return from_epoch(np.rint((values - _SERIAL_OF_1970) * DAY * 1e3), 1e3)
+            return from_epoch(values, self._scale)
+        # In a long table or a fleet many rows share a stamp, which is then read once.
+        lengths, texts = as_text(column).rle().struct.unnest()
+        texts = trimmed(texts, self._numbers.missing)
+        time = stamps.plain_iso(texts) if self._spelling == "YYYY-MM-DD" else None
+        if time is None:
+            fields = self._fields(texts, self._spelling)
+            if stamps.is_ambiguous(self._spelling) and not self._is_day_first(texts, fields):
+                fields["day"], fields["month"] = fields["month"], fields["day"]
+            time = (
+                self._dates(fields)
+                if stamps.has_date(fields)
+                else self._past_midnights(stamps.seconds_from(fields))
+            )
+        return np.repeat(time, lengths.to_numpy())
+
+    def _with_parts(self, cells: Cells, time: Array | None) -> Array:
+        places = {name: place for name, place in self._columns.parts.items() if name != "clock"}
+        values = self._numbers.read(cells, list(places.values()))[0] if places else np.zeros((0, 0))
+        parts = {
+            name: np.where((own >= 0) & (own <= RANGES[name][0]), own, np.nan)
+            for name, own in zip(places, values.T, strict=True)
+        }
+        if "clock" in self._columns.parts:
+            parts["clock"] = self._clock(cells.column(self._columns.parts["clock"]))
+        seconds = np.sum([RANGES[name][1] * part for name, part in parts.items()], axis=0)
+        if stamps.has_date(parts):
+            time = self._dates({name: part for name, part in parts.items() if not RANGES[name][1]})
+        if time is not None:
+            return stamps.later_by(time, seconds)
+        if "seconds" in parts:
+            self._scale = self._scale or epoch_scale(parts["seconds"])
+            return from_epoch(seconds, self._scale)
+        return seconds if "days" in parts else self._past_midnights(seconds)
+
+    def _clock(self, column: pl.Series) -> Array:
+        """The seconds of a clock that stands beside a date. As a number it has lost its leading zeros."""
+        texts = trimmed(column, self._numbers.missing).str.replace(r"^([0-9]+)\.0$", "$1")
+        bare = texts.str.contains("^[0-9]+$").fill_null(False)
+        if (texts.filter(bare).str.len_bytes() > 4).any():
+            self._clock_digits = 6
+        texts = texts.str.zfill(self._clock_digits).zip_with(bare, texts)
+        return stamps.seconds_from(self._fields(texts, f"^{ANY_CLOCK}$"), hours=25)
+
+    def _fields(self, texts: pl.Series, spelling: str) -> Fields:
+        fields = fields_of(texts, spelling)
+        if any(np.nan_to_num(fields.get(name, 0.0)).any() for name in ("zone_hour", "zone_minute")):
+            self._notes.once("zone", "time stamps with an offset are given back in UTC")
+        return fields
+
+    def _dates(self, fields: Fields) -> Array:
+        """Stamps without a year get a new one after each December, and a leap year for a 29 February."""
+        if "month" in fields and not np.isfinite(fields.get("year", np.nan)).any():
+            month = np.where(fields["month"] <= 12, fields["month"], np.nan)
+            years = self._count_cycles("year", month, 12)
+            if len(leaping := years[(month == 2) & (fields.get("day", 0) == 29)]):
+                shift = next(n for n in range(9) if calendar.isleap(int(leaping[0]) + n))
+                years, self._cycles["year"] = (
+                    years + shift,
+                    (self._cycles["year"][0], self._cycles["year"][1] + shift),
+                )
+            if np.isfinite(years).any():
+                self._notes.once(
+                    "year", f"its dates have no year, and were read as in {np.nanmin(years):.0f}"
+                )
+            fields = fields | {"year": years}
+        return dates_from(fields)
+
+    def _past_midnights(self, seconds: Array) -> Array:
+        return seconds + DAY * self._count_cycles("day", seconds, DAY)
+
+    def _count_cycles(self, cycle: str, values: Array, length: float) -> Array:
+        """For each value, the count of its day or year. A step from late in one to early starts the next."""
+        counts, rows = np.full(len(values), np.nan), np.flatnonzero(np.isfinite(values))
+        if len(rows):
+            steps = np.diff(values[rows], prepend=self._cycles[cycle][0])
+            turns = (np.abs(steps) > 0.75 * length) & (np.abs(steps) < length)
+            counts[rows] = self._cycles[cycle][1] - np.cumsum(np.where(turns, np.sign(steps), 0))
+            self._cycles[cycle] = values[rows[-1]], int(counts[rows[-1]])
+        return counts
+
+    def _column(self, cells: Cells) -> pl.Series:
+        first, *others = (cells.column(place) for place in self._columns.whole)
+        for other in others:
+            first = trimmed(first, self._numbers.missing) + " " + trimmed(other, self._numbers.missing)
+        return first
+
+    def _settle(self, cells: Cells) -> bool:
+        """Settle how the time is written, if this block shows it. A garbled stamp settles nothing."""
+        column, name = self._column(cells), cells.names[self._columns.whole[0]].lower()
+        self._spelling = self._options.time_format or stamps.date_spelling(column, self._numbers.missing)
+        if not self._options.time_format and self._spelling in (None, *COMPACT):
+            values = self._numbers.read(cells, self._columns.whole)[0]
+            if len(values := values[np.isfinite(values)]):
+                # 20240101 and 45292.5 are dates only where the name says so; under "time" they may count ticks.
+                says_date = any(word in name for word in ("date", "datum", "yyyy")) or bool(
+                    self._columns.parts
+                )
+                self._scale, self._settled = epoch_scale(values), True
+                if (values.max() < 1e10 or self._scale) and not says_date and (cells.named or self._scale):
+                    self._spelling = None
+                in_range = bool(((values > _SERIALS[0]) & (values < _SERIALS[1])).all())
+                self._serial = in_range and (says_date or _are_fractions_of_days(values))
+        self._settled |= self._spelling is not None
+        if self._spelling == "YYMMDDhhmmss":
+            self._notes.once(
+                "short", "took its stamps to start with the year; if they do not, set time_format="
+            )
+        units = {1.0: "seconds", 1e3: "ms", 1e6: "µs", 1e9: "ns"}
+        number = f"{units[self._scale]} since 1970" if self._scale else "numbers in their own unit"
+        form = self._spelling or ("days since 1900" if self._serial else number)
+        self._notes.decided(
+            "stamps", form, "the first ones fit", "time_format=", bool(self._options.time_format)
+        )
+        return self._settled
+
+    def _is_day_first(self, texts: pl.Series, fields: Fields) -> bool:
+        given, reason = self._options.dayfirst is not None, "a number above 12 shows it"
+        if self._guessed and (shown := _order_shown(fields)) is not None:
+            if shown != self._dayfirst:
+                self._notes.once("order", f"the dates turn out to have dayfirst={str(shown).lower()}")
+            self._dayfirst, self._guessed = shown, False
+        if self._dayfirst is None:
+            later = (
+                fields_of(trimmed(self._column(block), []), str(self._spelling)) for block in self._blocks()
+            )
+            self._dayfirst = next(
+                (s for s in map(_order_shown, chain([fields], later)) if s is not None), None
+            )
+        if self._dayfirst is None and len(texts := texts.drop_nulls()):
+            # Of two readings, the one in which less time passes; dots are day first wherever they are used.
+            shorter = _span(dates_from(fields)) < _span(dates_from(fields, swapped=True))
+            self._dayfirst, self._guessed = shorter or "." in texts[0][:3], True
+            self._notes.once(
+                "dayfirst",
+                f"dates such as {texts[0]!r} can be read two ways; took the {'day' if self._dayfirst else 'month'} "
+                "to come first. Set dayfirst=true or dayfirst=false to decide",
+            )
+        order = "day first" if self._dayfirst else "month first"
+        self._notes.decided("dates", order, "a guess" if self._guessed else reason, "dayfirst=", given)
+        return bool(self._dayfirst)
+
+    def _refuse(self, cells: Cells, faults: Faults) -> None:
+        """These rows have no time. That is a fault unless a cell of it is missing and the others are sound."""
+        places, missing = self._columns.places, self._numbers.missing
+        absent = [
+            trimmed(column.fill_nan(None) if column.dtype.is_float() else column, missing)
+            .is_null()
+            .to_numpy()
+            for column in map(cells.column, places)
+        ]
+        unread = ~np.any(absent, axis=0)
+        if numbers := [place for part, place in self._columns.parts.items() if part != "clock"]:
+            unread |= self._numbers.read(cells, numbers)[1].any(axis=1)
+        if self._columns.whole and self._columns.parts:
+            stamp = self._whole(cells)
+            unread |= ~absent[0] & (stamp is None or ~np.isfinite(stamp))
+        cells = cells.where_true(unread)
+        columns = [as_text(cells.column(place)).fill_null("").str.strip_chars() for place in places]
+        setting = "dayfirst=" if stamps.is_ambiguous(self._spelling) else "time_format="
+        for number, *texts in zip(cells.rows.tolist(), *columns, strict=True):
+            faults.setdefault(
+                number,
+                f", column {quoted([cells.names[places[0]]])}: {quoted([' '.join(texts)])} cannot be read as a time"
+                f"{f' ({self._spelling})' if self._spelling else ''}; correct it, set {setting}, leave the column out "
+                "with ignore=, or set bad_rows=missing",
+            )
+
+
+def _are_fractions_of_days(values: Array) -> bool:
+    """Whether numbers such as 45365.3333333 fall on whole seconds of a day, and not by being round decimals."""
+    seconds, decimals = (np.abs(values * n - np.rint(values * n)).max() for n in (DAY, 1e4))
+    return bool(seconds < 0.01 and decimals >= 1e-4)
+
+
+def _span(dates: Array) -> int:
+    micros = dates[np.isfinite(dates)].view(np.int64)
+    return int(np.ptp(micros)) if len(micros) else 0
+
+
+def _order_shown(fields: Fields) -> bool | None:
+    """True where a first number is above 12, false where a second one is."""
+    days, months = (fields["day"] > 12).sum(), (fields["month"] > 12).sum()
+    return bool(days >= months) if days or months else None

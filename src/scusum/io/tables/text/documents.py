@@ -1,0 +1,183 @@
+"""JSON documents that hold a table somewhere, as web services and `DataFrame.to_json` write them."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scusum.data.notes import Notes, quoted
+from scusum.errors import InputError
+from scusum.io.request import Request
+from scusum.io.tables.cells import TextCells
+from scusum.io.tables.column_names import Hint, suggests
+from scusum.io.tables.spellings import Kind, is_value, kind_of
+from scusum.io.tables.text.records import DECODER, BadRecordError, RecordParser, leaves
+from scusum.io.timeline import epoch_scale
+
+Rows = list[Any]  # objects, or arrays of values
+_NAMES = ("columns", "fields", "header", "headers", "names")  # the keys that name the values of such arrays
+_SPACE = re.compile(r"\s*")
+
+
+class JsonParser:
+    """Tells a document, which is read whole, from JSON lines, which are handed on as they come.
+
+    Args:
+        request: the settings.
+        notes: the table's notes.
+        live: whether to give out a first line at once if it can be a frame.
+    """
+
+    def __init__(self, request: Request, notes: Notes, live: bool) -> None:
+        self._key, self._notes, self._live = request.options.key, notes, live or request.growing
+        self._records = RecordParser(notes, request.lenient)
+        self._held: list[str] = []
+        self._is_document: bool | None = None
+
+    def feed(self, lines: list[str], final: bool) -> Iterator[TextCells]:
+        """The block of rows that these lines complete, if any. `final` says that no more will come."""
+        self._held += lines
+        try:
+            if self._is_document is None:
+                self._is_document = self._shows_document(final)
+            rows = self._rows() if self._is_document and final else []
+        except (RecursionError, BadRecordError) as error:
+            raise InputError(f"{self._notes.source}: is nested too deep to be a table") from error
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{self._notes.source}, line {error.lineno}: is not valid JSON ({error.msg})"
+            ) from error
+        if self._is_document is False:
+            lines, self._held = self._held, []
+            yield from self._records.feed(lines, final)
+        elif rows and (cells := self._records.cells_of(dict(enumerate(rows, 1)), final)):
+            yield replace(cells, unit="record")
+
+    def _shows_document(self, final: bool) -> bool | None:
+        first, *others = [text for line in self._held if (text := line.strip())]
+        if (value := _decoded(first)) is None:  # the start of a document, or a damaged line
+            if first.endswith(("[", "{")) or (first.startswith("[") and first.endswith((",", "}"))):
+                return True
+            return _decoded(others[0]) is None and first.endswith(",") if others else final or None
+        rows = [] if others else _table(value)[1]
+        if len(rows) < 2 or (self._live and not _is_timed(rows)):
+            return False
+        return final or None
+
+    def _rows(self) -> Rows:
+        text, values = "\n".join(self._held), []
+        end = _SPACE.match(text).end()  # type: ignore[union-attr]
+        while end < len(text):
+            value, end = DECODER.raw_decode(text, end)
+            values.append(value)
+            end = _SPACE.match(text, end).end()  # type: ignore[union-attr]
+        root = values[0] if len(values) == 1 else values
+        for key in self._key.split(".") if self._key else []:
+            if not isinstance(root, dict) or key not in root:
+                keys = quoted(list(root) if isinstance(root, dict) else [], 20) or "none"
+                raise InputError(
+                    f"{self._notes.source}: key={self._key} names {key!r}, but the keys there are {keys}"
+                )
+            root = root[key]
+        path, rows = _table(root)
+        where = ".".join(filter(None, [self._key, *path])) or "the top"
+        self._notes.decided("table", f"in the JSON at {where}", "it is the longest there", "key=")
+        return rows or [root]
+
+
+def _decoded(line: str) -> Any:
+    try:
+        return DECODER.decode(line)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _table(value: Any) -> tuple[list[str], Rows]:
+    """The longest table in a value, and the keys that lead to it. No rows if there is none."""
+    if isinstance(value, list):
+        return [], _listed(value)
+    if not isinstance(value, dict):
+        return [], []
+    found = [([key, *path], rows) for key, inner in value.items() for path, rows in [_table(inner)] if rows]
+    path, rows = max([([], _by_columns(value)), *found], key=lambda table: len(table[1]))
+    names = next((value[key] for key in _NAMES if _is_values(value.get(key))), None)
+    if len(path) == 1 and names and _is_values(rows[0]):
+        rows = [dict(zip(names, row, strict=False)) for row in rows]
+        if _is_values(index := value.get("index", [])) and len(index) == len(rows):
+            rows = [{"index": label} | row for label, row in zip(index, rows, strict=True)]
+    return path, rows
+
+
+def _is_values(value: Any) -> bool:
+    return (
+        isinstance(value, list) and bool(value) and not any(isinstance(item, dict | list) for item in value)
+    )
+
+
+def _by_columns(value: dict[str, Any]) -> Rows:
+    """An array of values for each column, or objects keyed by column and by row, in either order."""
+    columns = {key: inner for key, inner in value.items() if _is_values(inner) and key not in _NAMES}
+    length = max(map(len, columns.values()), default=0)
+    if len(columns := {key: inner for key, inner in columns.items() if len(inner) == length}) > 1:
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if not value or not all(isinstance(inner, dict) and inner for inner in value.values()):
+        return []
+    labels = dict.fromkeys(label for inner in value.values() for label in inner)
+    if all(map(is_value, labels)) and len(labels) >= len(value) * all(map(is_value, value)):
+        return [
+            {"index": label} | {key: inner.get(label) for key, inner in value.items()} for label in labels
+        ]
+    return [{"index": label} | row for label, row in value.items()] if all(map(is_value, value)) else []
+
+
+def _listed(items: list[Any]) -> Rows:
+    """A list's items are rows, unless each holds a series of timed rows: then these are, with the series' name."""
+    if not all(isinstance(item, dict | list) for item in items):
+        return []
+    if (
+        not items
+        or _is_timed(items)
+        or not _is_timed(next(filter(None, (_table(one)[1] for one in items[:20])), []))
+    ):
+        return items
+    series = [(item, *_table(item)) for item in items]
+    labels = [_labels(item, path) for item, path, _ in series]
+    keys = list(dict.fromkeys(key for own in labels for key in own))
+    telling = [key for key in keys if len({own.get(key) for own in labels}) > 1]
+    names = [key for key in telling or keys if suggests(key, Hint.TAG) or key == "target"]
+    if not telling or len({tuple(map(own.get, names)) for own in labels}) == len(labels):
+        telling = names[: None if telling else 1]
+    rows = []
+    for own, (_, _, table) in zip(labels, series, strict=True):
+        name = " ".join(filter(None, map(own.get, telling)))
+        for row in table:
+            if isinstance(row, list) and len(row) == 2:
+                time, value = row if _is_stamp(row[0]) else row[::-1]
+                row = {"time": time, (name if len(items) == 1 else "") or "value": value}
+            rows.append(row | {"series": name} if name and len(items) > 1 and isinstance(row, dict) else row)
+    return rows
+
+
+def _labels(series: Any, path: list[str]) -> dict[str, str | None]:
+    """What an object says about the table that it holds at `path`."""
+    if not isinstance(series, dict):
+        return {}
+    own = {key: inner for key, inner in series.items() if key not in path[:1] and not _is_values(inner)}
+    return dict(leaves(own))
+
+
+def _is_timed(rows: Rows) -> bool:
+    """Whether the first row has a stamp of its own."""
+    if rows and isinstance(rows[0], dict):
+        own = {key: cell for key, cell in rows[0].items() if isinstance(cell, str)}
+        return any(suggests(key, Hint.TIME, Hint.SHORT_TIME) or _is_stamp(cell) for key, cell in own.items())
+    return bool(rows) and any(map(_is_stamp, rows[0]))
+
+
+def _is_stamp(cell: Any) -> bool:
+    if isinstance(cell, str) and re.fullmatch(r"[0-9]+(?:\.[0-9]+)?", cell):
+        return epoch_scale(np.array([float(cell)])) is not None
+    return isinstance(cell, str) and kind_of(cell) is Kind.DATE

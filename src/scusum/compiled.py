@@ -28,6 +28,11 @@ class compiled:
 
     def __init__(self, function: Callable[..., Any], fastmath: bool = False) -> None:
         self.python, self._fastmath, self._plain_steps = function, fastmath, 0
+        self.__module__ = function.__module__
+
+    def __reduce__(self) -> str:
+        """Pickled by its name, as a plain function is."""
+        return self.python.__qualname__
 
     @classmethod
     def reordering(cls, function: Callable[..., Any]) -> "compiled":

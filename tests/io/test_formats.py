@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 import scusum
 from scusum import InputError
-from scusum.io import arrays, limits
+from scusum.io import limits, reading
+from scusum.io.formats import parquet
 from scusum.io.options import ReadOptions
 from scusum.io.paths import expand
 from scusum.io.reading import read_all
@@ -95,9 +96,27 @@ def test_npy_stays_on_disk(tmp_path, monkeypatch):
     frames = scusum.read(tmp_path / "double.npy").frames
     assert isinstance(frames, np.memmap) and not frames.flags.writeable
     assert read_all(tmp_path / "default_compiled.npy", ReadOptions())[0].frames.dtype == np.float64
-    monkeypatch.setattr(arrays, "LARGE_BYTES", 10)
+    monkeypatch.setattr(reading, "LARGE_BYTES", 10)
     assert isinstance(read_all(tmp_path / "default_compiled.npy", ReadOptions())[0].frames, np.memmap)
     assert scusum.read(tmp_path / "default_compiled.npy").frames.dtype == np.float64
+
+
+def test_many_shards_and_large_tables_stay_on_disk(tmp_path, monkeypatch):
+    single = X.astype(np.float32)
+    for number in range(3):
+        np.save(tmp_path / f"{number}.npy", single)
+    monkeypatch.setattr(reading, "LARGE_BYTES", 2 * single.nbytes + 256)
+    assert not isinstance(read_all(tmp_path / "0.npy", ReadOptions())[0].frames, np.memmap)
+    assert [type(found.frames) for found in read_all(tmp_path, ReadOptions())] == [np.memmap] * 3
+
+    frames = np.random.default_rng(0).normal(size=(450, 2))
+    pl.DataFrame(
+        {"time": np.arange(450) + 50 * (np.arange(450) >= 300), "a": frames[:, 0], "b": frames[:, 1]}
+    ).write_parquet(tmp_path / "a.pq")
+    monkeypatch.setattr(parquet, "BLOCK_VALUES", 300)
+    (found,) = read_all(tmp_path / "a.pq", ReadOptions())
+    assert isinstance(found.frames, np.memmap) and (found.breaks.tolist(), len(found.time)) == ([300], 450)
+    assert_array_equal(found.frames, frames)
 
 
 class Trap:

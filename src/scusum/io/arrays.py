@@ -14,7 +14,6 @@ from scusum.io.request import Request, Stream
 from scusum.io.selection import kept_places
 
 CHUNK_VALUES = 500_000
-LARGE_BYTES = 64 * 2**20  # a mapped float32 array above this size is not converted, so it stays on disk
 
 
 def array_stream(array: Array | Callable[[], Array], source: str | None, request: Request) -> Stream:
@@ -41,7 +40,11 @@ def array_stream(array: Array | Callable[[], Array], source: str | None, request
     if not request.chunked:
         chosen = take(Trajectory.unnamed(whole, source), places)
         frames = chosen.frames
-        on_disk = isinstance(frames, np.memmap) and frames.dtype == np.float32 and frames.nbytes > LARGE_BYTES
+        on_disk = (
+            isinstance(frames, np.memmap)
+            and frames.dtype == np.float32
+            and frames.nbytes > request.disk_bytes
+        )
         if frames.dtype.itemsize < 4 and source is not None:  # it would take many times the file's size
             check_unpacked(float64_bytes(frames.size, frames.dtype), source)
         yield chosen if on_disk or frames.dtype == np.float64 else replace(chosen, frames=_floats(frames))

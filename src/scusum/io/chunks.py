@@ -1,12 +1,15 @@
 """A piece of a table's recording, with what the reader knows beyond the frames."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from scusum.data.trajectory import Array, Trajectory
+from scusum.io.limits import temporary_space
 
 _BY_ROW = ("frames", "time", "labels", "groups", "group_numbers")
 _PLACES = ("breaks", "bad_rows")
@@ -58,6 +61,32 @@ def concatenate(chunks: Sequence[Trajectory]) -> Trajectory:
             )
             parts[name] = places.clip(max=max(starts[-1] - 1, 0))
     return replace(last, **parts)
+
+
+def spilled(stream: Iterable[Trajectory], disk_bytes: float) -> Trajectory:
+    """A stream's chunks as one. Frames that take over `disk_bytes` are mapped from a temporary file with no name."""
+    chunks, written, size = list[Trajectory](), 0, 0
+    with ExitStack() as stack:
+        file = None
+        for chunk in stream:
+            chunks.append(chunk)
+            size += 0 if isinstance(chunk.frames, np.memmap) else chunk.frames.nbytes
+            if size > disk_bytes:
+                with temporary_space(chunk.source or "the data"):
+                    file = file or stack.enter_context(tempfile.TemporaryFile())
+                    for held in chunks[written:]:
+                        file.write(np.ascontiguousarray(held.frames, np.float64).data)
+                    file.flush()
+                chunks[written:] = [
+                    replace(held, frames=np.zeros((len(held), 0))) for held in chunks[written:]
+                ]
+                written = len(chunks)
+        whole = concatenate(chunks)
+        if file is None:
+            return whole
+        return replace(
+            whole, frames=np.memmap(file, np.float64, "r", shape=(len(whole), len(whole.channels)))
+        )
 
 
 def plain(chunk: Trajectory) -> Trajectory:

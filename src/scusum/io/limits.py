@@ -1,5 +1,8 @@
 """Sizes beyond which an input is refused, all well above real use."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from scusum.errors import InputError
@@ -32,3 +35,14 @@ def check_unpacked(size: int, source: str) -> None:
             f"{MAX_UNPACKED_BYTES / 2**30:g} GiB; use a part of it, or save it as float32 .npy, "
             "which stays on disk"
         )
+
+
+@contextmanager
+def temporary_space(source: str) -> Iterator[None]:
+    """Report a full temporary folder as such, and not as a fault of the input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{source}: needs room in {tempfile.gettempdir()} ({error.strerror}); free some, or set TMPDIR"
+        ) from error

@@ -1,9 +1,9 @@
 """The way in: files, folders, arrays and data frames as trajectories."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from scusum.data.groups import split_groups
 from scusum.data.notes import gathered, quoted
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
-from scusum.io.chunks import concatenate, plain
+from scusum.io.chunks import concatenate, plain, spilled
 from scusum.io.formats import file_streams
 from scusum.io.memory import memory_stream
 from scusum.io.options import ReadOptions, checked_options
@@ -22,6 +22,9 @@ from scusum.io.paths import PathLike, expand
 from scusum.io.request import Request, Stream
 
 __all__ = ["join", "read", "read_all", "read_chunks", "split_groups"]
+
+LARGE_BYTES = 64 * 2**20  # data above this size stays on disk
+_MOST_MAPPED = 200
 
 
 def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) -> Trajectory:
@@ -53,8 +56,6 @@ def read(path: Any, *, columns: Any = None, ignore: Any = None, **options: Any) 
             f"read() gives one recording, but there are several, starting with {sources}; "
             "name one file, or one array of a file with key="
         )
-    if trajectory.frames.dtype != np.float64:
-        return replace(trajectory, frames=np.array(trajectory.frames, np.float64))
     return trajectory
 
 
@@ -75,11 +76,15 @@ def read_all(
         context: further columns that must be channels, such as the hour of the day.
 
     Returns:
-        The recordings. Frames are float64, except that a large float32 .npy file stays mapped as it is.
+        The recordings. Where they are large, their frames are mapped from disk and cannot be written to. They
+        are float64, but for those of a float32 .npy file that stays mapped.
     """
-    request = Request(options, wanted, categories=categories, context=context)
     with gathered():
-        return [join(stream) for stream in _streams(data, request)]
+        # Many small files are as large as one big one. Each mapping takes a file descriptor, so they must be few.
+        total = _size_on_disk(data)
+        least = LARGE_BYTES if total <= LARGE_BYTES else min(total / _MOST_MAPPED, LARGE_BYTES)
+        request = Request(options, wanted, categories=categories, context=context, disk_bytes=least)
+        return [join(stream, least if total else math.inf) for stream in _streams(data, request)]
 
 
 def read_chunks(
@@ -99,9 +104,15 @@ def read_chunks(
     return _streams(path, request)
 
 
-def join(stream: Stream) -> Trajectory:
-    """The chunks of one stream as one trajectory."""
-    return plain(concatenate(list(stream)))
+def join(stream: Stream, disk_bytes: float = math.inf) -> Trajectory:
+    """The chunks of one stream as one trajectory, whose frames go to disk if they take over `disk_bytes`."""
+    return plain(concatenate(list(stream)) if disk_bytes == math.inf else spilled(stream, disk_bytes))
+
+
+def _size_on_disk(data: Any) -> int:
+    if isinstance(data, str | os.PathLike):
+        return sum(path.stat().st_size for path in expand(data) if path.is_file())
+    return sum(map(_size_on_disk, data)) if _is_collection(data) else 0
 
 
 def _streams(data: Any, request: Request) -> Iterator[Stream]:

@@ -1,6 +1,7 @@
 """What a reader is asked for, with the settings checked once."""
 
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,7 @@ class Request:
         context: further columns that must be channels, even if they look like a clock.
         pipe: whether the input can be read only once.
         growing: whether the input may still be written to, so that what is unfinished at its end is left.
+        disk_bytes: the size above which a recording's frames are mapped from disk, and not held in memory.
     """
 
     options: ReadOptions
@@ -49,6 +51,7 @@ class Request:
     context: Sequence[str] = ()
     pipe: bool = False
     growing: bool = False
+    disk_bytes: float = math.inf
 
     def __post_init__(self) -> None:
         options = self.options

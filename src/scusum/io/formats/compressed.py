@@ -15,11 +15,10 @@ from scusum.data.notes import quoted
 from scusum.errors import InputError
 from scusum.io.formats import file_streams, text
 from scusum.io.formats.damage import blamed_on
-from scusum.io.limits import check_unpacked
+from scusum.io.limits import check_unpacked, temporary_space
 from scusum.io.request import Request, Stream
 from scusum.io.signatures import compression_of
 from scusum.io.suffixes import format_of, recordings_among
-from scusum.io.tables.spool import temporary_space
 
 _OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _READ_BYTES = 2**16  # little is lost with the read that meets the damage

@@ -74,6 +74,16 @@ def suggests(name: str, *hints: Hint) -> bool:
     return any(re.fullmatch(hint.value, words(name)) for hint in hints)
 
 
+def is_time_name(name: str) -> bool:
+    """Such as "timestamp" or "Time (s)"."""
+    return suggests(name, Hint.TIME)
+
+
+def is_perhaps_time_name(name: str) -> bool:
+    """Such as "t"."""
+    return suggests(name, Hint.SHORT_TIME)
+
+
 def is_unit(cell: str) -> bool:
     """Such as "kPa" or "[-]". "Flow (l/s)" is a name."""
     return len(cell) <= 30 and bool(_UNIT.fullmatch(cell)) and not re.match(r"\w{4,}[ _]*[(\[°]", cell)

@@ -3,11 +3,9 @@
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from scusum.errors import InputError
+from scusum.io.limits import temporary_space
 
 IN_MEMORY_BYTES = 32 * 2**20
 
@@ -37,14 +35,3 @@ class Spool(Generic[Item]):
             self._file.seek(self._offsets[-1])
             pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
             self._offsets.append(self._file.tell())
-
-
-@contextmanager
-def temporary_space(source: str) -> Iterator[None]:
-    """Report a full temporary folder as such, and not as a fault of the input."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{source}: needs room in {tempfile.gettempdir()} ({error.strerror}); free some, or set TMPDIR"
-        ) from error

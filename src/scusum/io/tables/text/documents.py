@@ -14,6 +14,7 @@ from scusum.io.request import Request
 from scusum.io.tables.cells import TextCells
 from scusum.io.tables.column_names import Hint, suggests
 from scusum.io.tables.spellings import Kind, is_value, kind_of
+from scusum.io.tables.text.dialect import is_comment
 from scusum.io.tables.text.records import DECODER, BadRecordError, RecordParser, leaves
 from scusum.io.timeline import epoch_scale
 
@@ -39,7 +40,7 @@ class JsonParser:
 
     def feed(self, lines: list[str], final: bool) -> Iterator[TextCells]:
         """The block of rows that these lines complete, if any. `final` says that no more will come."""
-        self._held += lines
+        self._held += ["" if is_comment(line, None) else line for line in lines]
         try:
             if self._is_document is None:
                 self._is_document = self._shows_document(final)
@@ -152,7 +153,7 @@ def _listed(items: list[Any]) -> Rows:
         telling = names[: None if telling else 1]
     rows = []
     for own, (_, _, table) in zip(labels, series, strict=True):
-        name = " ".join(filter(None, map(own.get, telling)))
+        name = " ".join(filter(None, map(own.get, telling))) or ("unnamed" if telling else "")
         for row in table:
             if isinstance(row, list) and len(row) == 2:
                 time, value = row if _is_stamp(row[0]) else row[::-1]

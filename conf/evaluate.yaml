@@ -13,3 +13,4 @@ label: null  # the column that is 0 on normal frames and above 0 in events; null
 pre: null  # the label of normal operation, where that is not 0 or the one the detector was fitted with
 b: null  # a threshold, in place of the detector's own
 M: auto  # a truncation level in place of the detector's own, or null for the untruncated rule
+seed: null  # for ${seed} in a path, so that gather can average over it; evaluation draws nothing

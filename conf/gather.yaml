@@ -4,4 +4,4 @@ defaults:
   - _self_
   - output
 
-input: null  # the folder of a multirun of sweep, fit or train
+input: null  # the folder of a multirun of sweep, fit, train, run or evaluate; or a list or glob of its jobs' folders

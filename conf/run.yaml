@@ -20,7 +20,7 @@ order: auto  # as in fit
 # An experiment fills these in. "scusum run experiment=NAME --cfg job" shows how.
 title: scusum
 description: null
-procedure: scenarios  # what to do: a module of scusum.cli.procedures
+procedure: scenarios  # or compare, objectives, plants, or a module of your own with run(context)
 options: {}  # settings of any other procedure than scenarios
 kernel: null  # simulate both regimes from this kernel
 frames: 50000  # to train each regime of a kernel on
@@ -34,7 +34,7 @@ scenarios: {}  # name: {pre: REGIME, post: REGIMES, ...}; scenarios.NAME=null le
 variants: {}  # name: other settings to train or fit with, reported side by side
 after_alarm: track  # or restart, or stop
 sweep:
-  b: null  # thresholds; null takes from 0.1 to 1.5 times the detector's
+  b: null  # thresholds; null takes from 0.1 to 1.5 times the detector's, and for another M the same run lengths
   M: auto  # truncation levels; auto takes the detector's, and none
   pre_frames: 200000  # to simulate for the time to false alarm
   post_frames: 10000  # and for the delay

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from scusum.detection.tests.base import Test
     from scusum.detection.view import View
     from scusum.evaluation.evaluating import evaluate
+    from scusum.evaluation.methods import Method
+    from scusum.evaluation.sweeps.scanning import scan
     from scusum.evaluation.sweeps.sweeping import sweep
     from scusum.io.reading import read
     from scusum.kernels.base import Kernel
@@ -29,6 +31,7 @@ __all__ = [
     "Detector",
     "InputError",
     "Kernel",
+    "Method",
     "Model",
     "Monitor",
     "PairsDataModule",
@@ -41,6 +44,7 @@ __all__ = [
     "load",
     "read",
     "register",
+    "scan",
     "simulate",
     "sweep",
     "train",
@@ -51,6 +55,7 @@ _HOMES = {
     "Alarm": "scusum.detection.alarm",
     "Detector": "scusum.detection.detector",
     "Kernel": "scusum.kernels.base",
+    "Method": "scusum.evaluation.methods",
     "Model": "scusum.scores.model",
     "Monitor": "scusum.detection.monitor",
     "PairsDataModule": "scusum.training.datamodule",
@@ -63,6 +68,7 @@ _HOMES = {
     "load": "scusum.api",
     "read": "scusum.io.reading",
     "register": "scusum.scores.registering",
+    "scan": "scusum.evaluation.sweeps.scanning",
     "simulate": "scusum.api",
     "sweep": "scusum.evaluation.sweeps.sweeping",
     "train": "scusum.api",

@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from scusum.extensions import REGISTERED
+from tests.plot_fixtures import unrendered  # noqa: F401
 
 
 @pytest.fixture

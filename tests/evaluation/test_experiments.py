@@ -35,8 +35,19 @@ def test_every_experiment_composes(cli):
         assert exact["objective"] == {"name": "surrogate"}
 
 
-def test_the_default_experiment_finds_its_change(cli, kit):
-    result = cli("run", "frames=5000", "out=o", *BRIEF, *SHORT_SWEEP)
+def test_the_default_experiment_finds_its_change(cli, kit, rendered):
+    paper = ["variants.paper.trainer.max_epochs=2", "variants.paper.data.epoch_pairs=2048"]
+    result = cli(
+        "run",
+        "frames=3000",
+        "arl=1000",
+        "order=1",
+        "out=o",
+        *paper,
+        *BRIEF,
+        "sweep.pre_frames=3000",
+        "sweep.post_frames=200",
+    )
     assert set(os.listdir("o")) >= OUTPUTS
     first = json.loads(Path("o/alarms.jsonl").read_text().splitlines()[0])
     assert 200 <= first["index"] < 220
@@ -44,7 +55,17 @@ def test_the_default_experiment_finds_its_change(cli, kit):
     assert "o/report.html" in result.out
     assert scusum.load("o/detector.pt").detect("o/trajectory.csv")[0].index == first["index"]
     page = Path("o/report.html").read_text()
-    assert page.count('src="data:image/png;base64,') == len(list(Path("o").glob("*.png"))) == 3
+    assert page.count('src="data:image/png;base64,') == len(list(Path("o").glob("*.png"))) == 4
+    assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in Path("o").glob("*.png"))
+    losses = [epoch["val_loss"] for epoch in scusum.load("o/pre_paper/best.ckpt").history]
+    assert losses == sorted(losses, reverse=True) and losses[-1] < losses[0] - 1
+    for name in ("sweep", "sweep_paper"):  # the untruncated curve has the run lengths of the truncated one
+        curves = [
+            [row for row in kit.read_table(f"o/{name}.csv") if bool(row["M"]) == cut] for cut in (True, False)
+        ]
+        counts = [{int(row["false_alarms"]) for row in curve} for curve in curves]
+        assert max(counts[1]) == pytest.approx(max(counts[0]), rel=0.05) and min(counts[1]) <= min(counts[0])
+        assert curves[0][-1]["b"] != curves[1][-1]["b"]
     assert not re.search(r'(src|href)="(?!data:)', page)
 
 
@@ -226,6 +247,6 @@ def test_an_installed_package_runs_from_any_folder(tmp_path, kit, origin):
     assert subprocess.check_output([sys.executable, "-c", where], **options).startswith(
         str(tmp_path / "site")
     )
-    small = ["frames=500", "b=3", "M=1", *kit.quick, *SHORT_SWEEP]
+    small = ["frames=500", "b=3", "M=1", "variants.paper=null", *kit.quick, *SHORT_SWEEP]
     subprocess.run([tmp_path / "site/bin/scusum", "run", *small], check=True, **options)
     assert len(list(Path("elsewhere/outputs").glob("*/report.html"))) == 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import scusum
-from scusum.evaluation.experiments.objectives import delays_from_zero
+from scusum.evaluation.experiments.bench import delays_from_zero
 
 SMALL = [
     "run",

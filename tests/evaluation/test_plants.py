@@ -7,8 +7,9 @@ from scipy.spatial.distance import cdist
 import scusum
 from scusum.data.trajectory import Trajectory
 from scusum.detection.alarm import Alarm
+from scusum.evaluation.experiments.runner import Trial
 from scusum.evaluation.plants.charts import Chart, hotelling, nearest_frame, var_residuals
-from scusum.evaluation.plants.comparison import Trial, compared
+from scusum.evaluation.plants.comparison import Scored, compared
 from scusum.evaluation.plants.sites import Site
 from scusum.evaluation.scorecard import score_events
 from scusum.report.plants import comparison_table, detail_table
@@ -40,7 +41,8 @@ def test_a_chart_needs_three_in_a_row_and_holds_for_ten():
 def trial(site, event, onset, end):
     """An event from frame 105 on, with 100 normal frames on either side, and one alarm."""
     alarms = [Alarm(onset, onset, 1.0, "unknown", []), Alarm(end, end, 1.0, "pre", [], kind="return")]
-    return Trial(Site(Path(site)), "t2", [score_events(np.repeat([0, 1, 0], [105, event, 130]), alarms)], 0.0)
+    score = score_events(np.repeat([0, 1, 0], [105, event, 130]), alarms)
+    return Trial(site, "t2", 0, details=Scored(Site(Path(site)), [score]))
 
 
 def test_the_means_are_over_sources_and_held_over_the_lasting_ones():

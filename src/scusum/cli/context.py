@@ -16,6 +16,7 @@ class Context(TrackedJob):
     requeued: bool = False  # whether it began earlier in this folder, and a scheduler started it again
     trains_in_folder: bool = False  # hydra.job.chdir
     status: int = 0  # the exit status of a job that wrote its outputs but did not finish
+    table: dict[str, Any] = field(default_factory=dict)  # for gather: a CSV `file` of results, and its `keys`
     _tracker: Tracker | None = None
 
     @property

@@ -83,7 +83,9 @@ def _run(
                 figure = import_module(f"scusum.cli.commands.{launch.command}").run(context)
         if root is not None:
             record = {"command": launch.command, "launch": launch.name, "number": hydra.job.num}
-            write_json(folder / "job.json", record | {"overrides": typed, "figure": figure})
+            write_json(
+                folder / "job.json", record | {"overrides": typed, "figure": figure, "table": context.table}
+            )
     if context.status:
         raise SystemExit(context.status)
     return figure

@@ -6,14 +6,14 @@ with the comments "# Usage: scusum NAME …" and "# Gives ….". Its help is tha
 
 import pkgutil
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import yaml
 
-from scusum.cli import commands
 from scusum.settings import config_folder, group_options
 
-COMMANDS = [found.name for found in pkgutil.iter_modules(commands.__path__)]
+COMMANDS = [found.name for found in pkgutil.iter_modules([str(Path(__file__).with_name("commands"))])]
 
 _FLAGS = """\
 Flags:

@@ -1,4 +1,4 @@
-"""The plot of a multirun of train or fit."""
+"""The plot of a multirun whose jobs each give one figure."""
 
 import math
 from collections.abc import Sequence
@@ -7,8 +7,10 @@ from typing import Any
 
 from matplotlib.ticker import PercentFormatter
 
-from scusum.evaluation.ranking import SCORE_ERROR, Figure, Row, over_seeds
-from scusum.report.canvas import canvas, colour, text
+from scusum.evaluation.ranking import SCORE_ERROR, Figure
+from scusum.evaluation.seeds import Row, over_seeds
+from scusum.report.canvas import colour, text
+from scusum.report.figures import paper_figure
 
 _MAX_PANELS = 6
 
@@ -27,17 +29,17 @@ def plot_gathered(
             (means, "mean", {"color": colour(0)}),
         ]
     if settings and best:
-        layers.append((best, "lowest of those that compare", {"color": colour(1)}))
+        layers.append((best, "best of those that compare", {"color": colour(1)}))
     columns = min(len(names), 3)
-    with canvas(path, max(3.4 * columns, 6), 3.6 * math.ceil(len(names) / columns)) as figure:
+    with paper_figure(path, max(3.4 * columns, 6), 3.6 * math.ceil(len(names) / columns)) as figure:
         for place, name in enumerate(names):
             axes = figure.add_subplot(math.ceil(len(names) / columns), columns, place + 1)
-            values = [row[name] for row in rows]
+            values: list[Any] = [row.get(name) for row in rows]
             numeric = bool(values) and all(type(value) in (int, float) for value in values)
             if numeric:
                 axes.set_xscale("log" if max(values) > 20 * min(values) > 0 else "linear")
             for members, label, style in layers:
-                places = [row[name] if numeric else _label(row[name]) for row in members]
+                places = [row[name] if numeric else _label(row.get(name)) for row in members]
                 axes.plot(places, [row[shown.column] for row in members], "o", label=label, **style)
             if numeric and len(set(values)) <= 5:
                 axes.set_xticks(sorted(set(values)), [f"{value:.3g}" for value in sorted(set(values))])

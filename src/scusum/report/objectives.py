@@ -5,9 +5,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from scusum.evaluation.experiments.objectives import LIMIT, LONGEST_DELAY, over_seeds
-from scusum.report.canvas import canvas, colour, text
+from scusum.evaluation.seeds import grouped
+from scusum.report.canvas import text
+from scusum.report.figures import paper_figure, style
 from scusum.report.tables import Rows, Table
+
+KEYS = ("kernel", "network", "objective")
+LIMIT = "true likelihood"  # in the place of a network's name
+LONGEST_DELAY = 100  # runs are cut here, at several times the best delay on any built-in kernel
 
 # Each figure's heading, and the factor and format that it is shown with.
 _FIGURES = {
@@ -21,8 +26,12 @@ _GROUP_WIDTH = 0.6  # of one network's marks, in units of the distance between n
 def objectives_table(rows: Rows) -> Table:
     """A row for each kernel, network and objective, with the mean and the range over the seeds."""
     cells = [
-        [kernel, network, objective or "-", *(_spread(seeds, name) for name in _FIGURES), _best_epoch(seeds)]
-        for (kernel, network, objective), seeds in over_seeds(rows).items()
+        [
+            *(seeds[0][key] or "-" for key in KEYS),
+            *(_spread(seeds, name) for name in _FIGURES),
+            _best_epoch(seeds),
+        ]
+        for seeds in grouped(rows, KEYS)
     ]
     header = [
         "kernel",
@@ -54,7 +63,7 @@ def _best_epoch(seeds: Rows) -> str:
 def plot_objectives(path: Path, rows: Rows) -> Path:
     """Draw a panel for each kernel and figure, with a mark for each seed, and give `path` back."""
     kernels = list(dict.fromkeys(row["kernel"] for row in rows))
-    with canvas(path, 9.5, 0.5 + 2.5 * len(kernels)) as figure:
+    with paper_figure(path, 9.5, 0.5 + 2.5 * len(kernels)) as figure:
         grid = figure.subplots(len(kernels), len(_FIGURES), squeeze=False)
         for kernel, panels in zip(kernels, grid, strict=True):
             for name, axes in zip(_FIGURES, panels, strict=True):
@@ -74,7 +83,8 @@ def _draw(axes: Axes, rows: Rows, name: str) -> None:
         shift = _GROUP_WIDTH * ((number + 0.5) / len(objectives) - 0.5)
         places = [networks.index(row["network"]) + shift for row in own]
         values = [_FIGURES[name][1] * row[name] for row in own]
-        axes.plot(places, values, "o", color=colour(number), alpha=0.7, label=text(objective), clip_on=False)
+        look = style(number, len(objectives))
+        axes.plot(places, values, linestyle="", alpha=0.7, label=text(objective), clip_on=False, **look)
     if limits := [row[name] for row in rows if row["network"] == LIMIT and row[name] is not None]:
         axes.axhline(float(np.mean(limits)), color="#555555", linestyle="--", label=LIMIT)
     axes.set_xticks(range(len(networks)), list(map(text, networks)))

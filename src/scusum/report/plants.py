@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from scusum.evaluation.plants.comparison import FRAMES_PER_ALLOWED_ALARM, SPARE_ALARMS
-from scusum.report.canvas import canvas, colour, text
+from scusum.report.canvas import text
+from scusum.report.figures import paper_figure, style
 from scusum.report.tables import Table, column, fixed, number, percent
 
 Methods = Mapping[str, Mapping[str, Any]]  # as `compared` gives them
@@ -40,7 +41,7 @@ def comparison_table(methods: Methods) -> Table:
     if "batadal_s" in columns[0]:
         rows.append(["S", *(fixed(one["batadal_s"]) for one in columns)])
         note += " S is BATADAL's score."
-    return Table(["", *(TITLES[method] for method in methods)], rows, note)
+    return Table(["", *(TITLES.get(method, method) for method in methods)], rows, note)
 
 
 def _cell(figures: Mapping[str, Any]) -> str:
@@ -77,7 +78,7 @@ def plot_comparison(path: Path, methods: Methods) -> Path:
         "held": "Share of a lasting event in alarm: higher is better",
         "time_in_alarm": "Normal time in alarm: lower is better",
     }
-    with canvas(path, 10, 7) as figure:
+    with paper_figure(path, 10, 7) as figure:
         for axes, (name, title) in zip(figure.subplots(len(panels)), panels.items(), strict=True):
             for place, (method, figures) in enumerate(methods.items()):
                 places = np.arange(len(sources)) + (place + 0.5) * width - 0.4
@@ -86,8 +87,8 @@ def plot_comparison(path: Path, methods: Methods) -> Path:
                     places,
                     heights,
                     0.92 * width,
-                    color=colour(list(TITLES).index(method)),
-                    label=TITLES[method],
+                    color=style(place, len(methods))["color"],
+                    label=text(TITLES.get(method, method)),
                 )
             axes.set_xticks(range(len(sources)), [text(source, 14) for source in sources])
             axes.set(title=title, ylim=(0, 1))

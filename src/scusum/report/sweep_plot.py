@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from scusum.report.canvas import canvas, colour, text
+from scusum.report.canvas import text
+from scusum.report.figures import paper_figure, style
 from scusum.report.tables import Rows, column, number
 
-_MAX_IN_LEGEND = 14
+_MAX_IN_LEGEND = 30
 _MAX_MARKERS = 64
 
 
@@ -22,24 +23,27 @@ def plot_sweep(path: Path, rows: Rows, settings: Sequence[str] = (), title: str 
     """
     has_delays = any(row["delay"] is not None for row in rows)
     layout = [["trade-off", "arl"], ["trade-off", "delay"]] if has_delays else [["arl"]]
-    with canvas(path, *((10, 5.6) if has_delays else (7, 4.4))) as figure:
+    series = _series(rows, [*settings, "M"])
+    legend_height = 0.1 * min(len(series), _MAX_IN_LEGEND)
+    with paper_figure(path, 10 if has_delays else 7, (5.4 if has_delays else 4.2) + legend_height) as figure:
         panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         legend: dict[str, Line2D] = {}
-        for place, (label, members) in enumerate(_series(rows, [*settings, "M"]).items()):
+        for place, (label, members) in enumerate(series.items()):
+            look = style(place, len(series))
             members.sort(key=lambda row: row["b"])
-            _draw_against_b(panels["arl"], members, "arl", colour(place))
+            _draw_against_b(panels["arl"], members, "arl", look)
             if has_delays:
-                _draw_against_b(panels["delay"], members, "delay", colour(place))
-                _draw_trade_off(panels["trade-off"], members, colour(place))
+                _draw_against_b(panels["delay"], members, "delay", look)
+                _draw_trade_off(panels["trade-off"], members, look)
             if place < _MAX_IN_LEGEND:
-                legend[label + _drifts_text(members)] = Line2D(
-                    [], [], color=colour(place), marker="o", markersize=4
-                )
+                legend[label + _drifts_text(members)] = Line2D([], [], markersize=4, **look)
         if any(row["arl_is_lower_bound"] or row["delay_is_lower_bound"] for row in rows):
             legend["no alarm: at least this"] = Line2D(
                 [], [], color="grey", marker="^", fillstyle="none", linestyle=""
             )
-        if basis := next((row["mu_basis"] for row in rows if row["arl_bound"] or row["delay_bound"]), None):
+        if basis := next(
+            (row["mu_basis"] for row in rows if row.get("arl_bound") or row.get("delay_bound")), None
+        ):
             legend[f"theorems' bounds ({basis})"] = Line2D([], [], color="grey", linestyle="--")
         _label(panels, rows, bool(basis))
         if title:
@@ -68,28 +72,32 @@ def _setting(name: str, value: Any) -> str:
 
 def _drifts_text(rows: Rows) -> str:
     """Nothing where they differ from one b to the next, as they do when a monitor adapts."""
-    drifts = {(row["delta"], row["I"]) for row in rows}
+    drifts = {(number(row["delta"]), row["I"] and number(row["I"])) for row in rows}
     delta, drift = next(iter(drifts))
-    return "" if len(drifts) > 1 or drift is None else f" (δ = {number(delta)}, I = {number(drift)})"
+    return "" if len(drifts) > 1 or drift is None else f" (δ = {delta}, I = {drift})"
 
 
-def _curve(axes: Axes, x: Any, y: Any, ink: str) -> None:
-    axes.plot(x, y, color=ink, marker="o" if len(x) <= _MAX_MARKERS else "", markersize=4)
+def _curve(axes: Axes, x: Any, y: Any, look: Mapping[str, Any]) -> None:
+    axes.plot(
+        x, y, color=look["color"], marker=look["marker"] if len(x) <= _MAX_MARKERS else "", markersize=4
+    )
 
 
-def _draw_against_b(axes: Axes, rows: Rows, name: str, ink: str) -> None:
+def _draw_against_b(axes: Axes, rows: Rows, name: str, look: Mapping[str, Any]) -> None:
+    ink = look["color"]
     b, values, open_ended = column(rows, "b"), column(rows, name), column(rows, f"{name}_is_lower_bound") > 0
-    _curve(axes, b, np.where(open_ended, np.nan, values), ink)
+    _curve(axes, b, np.where(open_ended, np.nan, values), look)
     axes.vlines(b, column(rows, f"{name}_low"), column(rows, f"{name}_high"), color=ink, alpha=0.5)
     axes.plot(b[open_ended], values[open_ended], "^", color=ink, fillstyle="none")
     bound = np.minimum(column(rows, f"{name}_bound"), 1e30)
     axes.plot(b, bound, "--", color=ink, linewidth=1, marker="_" if np.isfinite(bound).sum() == 1 else "")
 
 
-def _draw_trade_off(axes: Axes, rows: Rows, ink: str) -> None:
+def _draw_trade_off(axes: Axes, rows: Rows, look: Mapping[str, Any]) -> None:
+    ink = look["color"]
     arl, delay = column(rows, "arl"), column(rows, "delay")
     quiet, missed = (column(rows, f"{name}_is_lower_bound") > 0 for name in ("arl", "delay"))
-    _curve(axes, np.where(quiet | missed, np.nan, arl), delay, ink)
+    _curve(axes, np.where(quiet | missed, np.nan, arl), delay, look)
     # Of the thresholds with no false alarm, only the lowest says anything about the trade-off.
     lowest_quiet = np.flatnonzero(quiet & ~missed)[:1]
     axes.plot(arl[lowest_quiet], delay[lowest_quiet], ">", color=ink, fillstyle="none")

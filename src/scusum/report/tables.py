@@ -1,5 +1,6 @@
 """Tables for people to read, on a terminal or in the report."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,10 @@ import numpy as np
 from scusum.data.trajectory import Array
 
 Rows = Sequence[Mapping[str, Any]]
+
+_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"${sign}$" for sign in "<>|"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"±": r"$\pm$", "≥": r"$\geq$"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,29 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         return "\n".join([*text, self.note]).rstrip()
+
+    def as_latex(self) -> str:
+        """A tabular that needs no package, with the note as a comment. Columns of numbers are set right."""
+        columns = [[row[place] for row in self.rows] for place in range(len(self.header))]
+        sides = "".join("r" if all(re.match(r"[-\d≥]", cell) for cell in cells) else "l" for cells in columns)
+        header, *rows = (" & ".join(map(_in_latex, line)) + r" \\" for line in (self.header, *self.rows))
+        lines = [
+            rf"\begin{{tabular}}{{{sides}}}",
+            r"\hline",
+            header,
+            r"\hline",
+            *rows,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+        return "\n".join([*([f"% {_in_latex(self.note)}"] if self.note else []), *lines, ""])
+
+
+def _in_latex(cell: str) -> str:
+    escaped = "".join(_LATEX.get(sign, sign) for sign in " ".join(cell.split()))
+    return (
+        "{}" + escaped if escaped.startswith(("[", "*")) else escaped
+    )  # which the line break before would take
 
 
 def column(rows: Rows, name: str) -> Array:

@@ -9,11 +9,14 @@ from typing import Any
 
 from scusum.api import fit
 from scusum.cli.context import Context
-from scusum.detection.detector import Detector
 from scusum.detection.options import FitOptions
-from scusum.errors import InputError, require_choice
+from scusum.errors import InputError, require_positive, require_whole
+from scusum.evaluation.experiments.choosing import chosen_methods, without_settings
 from scusum.evaluation.experiments.plan import checked
-from scusum.evaluation.plants.comparison import METHODS, OURS, Trial, compared, run_trial, summed
+from scusum.evaluation.experiments.runner import Trial, run_trials
+from scusum.evaluation.methods import Method, Scusum
+from scusum.evaluation.plants.charts import CHARTS, Charted, Thresholded
+from scusum.evaluation.plants.comparison import SiteData, compared
 from scusum.evaluation.plants.sites import Site, find_sites
 from scusum.io.options import ReadOptions, listed
 from scusum.report.evaluation import TERMS, evaluation_text
@@ -26,6 +29,7 @@ from scusum.training.recipe import GROUPS, SCALARS, Recipe
 
 log = logging.getLogger("scusum")
 
+OURS = "scusum"
 UNUSED = (
     "kernel", "frames", "trace_frames", "change", "regimes", "scenarios", "variants", "sweep", "mu",
     "after_alarm", "drop_still", "callbacks", "b", "M",
@@ -36,15 +40,11 @@ def run(context: Context) -> None:
     """Fit and score each chosen method on each chosen site, and write the tables and the report."""
     settings, out = context.settings, context.out
     own = checked(settings["options"], "options", ("folder", "sources", "methods", "s_source", "lasting"))
-    methods = [
-        require_choice("options.methods", name, METHODS) for name in listed(own.get("methods")) or METHODS
-    ]
-    sites, fitter, reading = _sites(settings, own), _fitter(settings), options(ReadOptions, settings)
-    trials = []
-    for site in sites:
-        for method in dict.fromkeys(methods):
-            trials.append(run_trial(site, method, fitter, reading))
-            log.info(f"{site.name}, {method}: " + evaluation_text(summed(trials[-1:])).replace("\n", " "))
+    sites, reading = _sites(settings, own), options(ReadOptions, settings)
+    data, trials = [partial(SiteData, site, reading) for site in sites], []
+    for trial in run_trials(data, _methods(settings, own), [require_whole("seed", settings["seed"], 0)]):
+        trials.append(trial)
+        log.info(f"{trial.data}, {trial.method}: " + evaluation_text(trial.rows[0]).replace("\n", " "))
     figures = compared(trials, None if own.get("lasting") is None else listed(own["lasting"]))
     for one in (one for one in figures.values() if own.get("s_source") in one["sources"]):
         one["batadal_s"] = one["sources"][own["s_source"]]["batadal_s"]
@@ -56,6 +56,7 @@ def run(context: Context) -> None:
     write_csv(out / "results.csv", rows)
     write_json(out / "metrics.json", figures)
     _report(context, trials, figures)
+    context.table = {"file": "results.csv", "keys": ("method", "source")}
     context.tracker.record(figures)
     tables = [
         comparison_table(figures),
@@ -74,15 +75,27 @@ def _sites(settings: Mapping[str, Any], own: Mapping[str, Any]) -> list[Site]:
     )
 
 
-def _fitter(settings: Mapping[str, Any]) -> Callable[[Path], Detector]:
-    """`scusum.fit` itself, with the job's settings. They are checked here, so that a refusal is about the data."""
+def _methods(settings: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Callable[[], Method]]:
+    """`scusum.fit` itself with the job's settings, the charts, and the user's own methods."""
     names = [*GROUPS, *(option.name for kind in (FitOptions, ReadOptions) for option in fields(kind))]
     chosen = {name: settings[name] for name in (*SCALARS, *names) if name in settings} | {"label": None}
     if chosen["order"] is None:
         del chosen["order"]
+    # Checked here, so that a refusal later is about the data.
     Recipe.of(chosen)
     options(FitOptions, chosen).check_for(has_post=False)
-    return partial(fit, progress=flag(settings, "progress"), **chosen)
+    fitter: Callable[..., Any] = partial(fit, progress=flag(settings, "progress"), **chosen)
+    built_in: dict[str, Callable[[], Method]] = {OURS: partial(Scusum, lambda task: fitter(task.site.normal))}
+    built_in |= {name: partial(Charted, name) for name in CHARTS}
+    methods = chosen_methods(
+        own.get("methods") or list(built_in), {name: without_settings(new) for name, new in built_in.items()}
+    )
+    return {
+        name: new
+        if new in built_in.values()
+        else partial(Thresholded, new, require_positive("arl", chosen["arl"]))
+        for name, new in methods.items()
+    }
 
 
 def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -> None:
@@ -90,19 +103,21 @@ def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -
     summary = Section(
         "Summary", [*filter(None, [settings["description"]])], tables=[comparison_table(figures)]
     )
-    summary.warnings = [f"{t.site.name}, {t.method}: {t.refusal}" for t in trials if t.refusal]
+    summary.warnings = [f"{t.data}, {t.method}: {t.refusal}" for t in trials if t.refusal]
     summary.plots.append(plot_comparison(out / "comparison.png", figures))
     sections = [summary]
     for method, one in figures.items():
         details = {"By site": detail_table(one["sites"], "site")}
         sections.append(
-            Section(TITLES[method], tables=[detail_table(one["sources"], "source")], details=details)
+            Section(
+                TITLES.get(method, method), tables=[detail_table(one["sources"], "source")], details=details
+            )
         )
     for trial in trials:
-        if trial.detector:
-            trial.detector.save(out / "detectors" / f"{names.of(trial.site.name)}.pt")
-        for watched in trial.watched:
-            title = f"{trial.site.name}: {Path(watched.title).name}"
+        if isinstance(trial.fitted, Scusum):
+            trial.fitted.detector.save(out / "detectors" / f"{names.of(trial.data)}.pt")
+        for watched in trial.details.watched:
+            title = f"{trial.data}: {Path(watched.title).name}"
             plot = plot_timeline(out / "timelines" / f"{names.of(title)}.png", watched)
             sections.append(Section(f"scusum on {title}", plots=[plot]))
     config = yaml_text(settings)

@@ -56,6 +56,7 @@ class Variant:
     name: str
     recipe: Recipe
     fitting: FitOptions
+    sweep: dict[str, Any]
 
 
 def checked(entry: Any, where: str, known: Iterable[str]) -> dict[str, Any]:
@@ -85,34 +86,48 @@ def amended(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     return merged
 
 
+def variant(settings: Mapping[str, Any], name: str, changes: Any, where: str) -> Variant:
+    """The top-level settings with these changes, checked. `where` names the changes in a message."""
+    known = [*GROUPS, "order", "sweep", *(option.name for option in fields(FitOptions))]
+    merged = amended(settings, checked(changes, where, known))
+    sweep = settings["sweep"] | checked(changes.get("sweep", {}), f"{where}.sweep", settings["sweep"])
+    found = Variant(name, Recipe.of(merged), options(FitOptions, merged), sweep)
+    found.fitting.check()
+    return found
+
+
 def variants(settings: Mapping[str, Any]) -> list[Variant]:
-    """The top-level settings as the variant `MAIN`, and then each entry of `variants`, all checked."""
-    known = [*GROUPS, "order", *(option.name for option in fields(FitOptions))]
+    """The top-level settings as the variant `MAIN`, and then each entry of `variants`."""
     if MAIN in (others := entries(settings, "variants")):
         raise InputError(
             f"variants.{MAIN} is taken: it is what the top-level settings describe. Use another name."
         )
-    found = []
-    for name, entry in {MAIN: {}, **others}.items():
-        merged = amended(settings, checked(entry, f"variants.{name}", known))
-        found.append(Variant(name, Recipe.of(merged), options(FitOptions, merged)))
-        found[-1].fitting.check()
-    return found
+    return [variant(settings, name, one, f"variants.{name}") for name, one in {MAIN: {}, **others}.items()]
+
+
+def simulated_training(kernel: str, frames: Any, seed: int) -> dict[str, list[Trajectory]]:
+    """A recording of each regime to train on."""
+    return {name: [simulated(kernel, name, frames, seed, "training")] for name in ("pre", "post")}
+
+
+def refuse_recordings(settings: Mapping[str, Any]) -> None:
+    """With a kernel, refuse the settings that are for recordings."""
+    kernel = settings["kernel"]
+    if entries(settings, "scenarios"):
+        raise InputError(
+            f"kernel={kernel} simulates its own data, but this experiment has scenarios on recordings. "
+            "Set kernel=null."
+        )
+    if flag(settings, "drop_still"):
+        raise InputError(f"drop_still is for recordings, and has no effect with kernel={kernel}.")
 
 
 def simulated_plan(settings: Mapping[str, Any]) -> Plan:
     """One scenario from `kernel`, whose one test stream passes through the change."""
     kernel, seed, change = settings["kernel"], settings["seed"], settings["change"]
-    if entries(settings, "scenarios"):
-        raise InputError(
-            f"kernel={kernel} simulates its own data, but this experiment has scenarios on recordings."
-        )
-    if flag(settings, "drop_still"):
-        raise InputError(f"drop_still is for recordings, and has no effect with kernel={kernel}.")
+    refuse_recordings(settings)
     trace = simulated(kernel, "change", settings["trace_frames"], seed, "trace", change)
     change = len(trace) // 2 if change is None else int(change)
     case = Case(f"kernel {kernel}", trace, [(change, "post")], plotted=True)
-    training = {
-        name: [simulated(kernel, name, settings["frames"], seed, "training")] for name in ("pre", "post")
-    }
+    training = simulated_training(kernel, settings["frames"], seed)
     return Plan(training, [Scenario(kernel, "pre", ["post"], [case])])

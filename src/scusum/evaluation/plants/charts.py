@@ -1,4 +1,4 @@
-"""Three classical control charts, as baselines. None of them adapts to the stream."""
+"""Three classical control charts, as baselines, and a monitor for a method of one's own. None of them adapts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from scusum.data.pairs import windows
+from scusum.cusum.recursion import bound, step
+from scusum.cusum.run_length import lowest_threshold, threshold
+from scusum.data.pairs import complete_runs, windows
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
 from scusum.errors import InputError
 from scusum.evaluation.events import runs
+from scusum.evaluation.methods import Method, Task
+from scusum.io.chunks import rows_of
 
 Statistic = Callable[[Array], Array]  # from (n, d) standardised frames to (n,) distances from normal
 
@@ -85,12 +89,69 @@ class Chart:
             mean, deviation, statistic, float(_sustained(statistic((held_out - mean) / deviation)).max())
         )
 
+    def level(self, frames: Array) -> Array:
+        """(n,) the lowest statistic of each frame and those just before it."""
+        return _sustained(self.statistic((_filled(frames, self.mean) - self.mean) / self.deviation))
+
     def detect(self, stream: Trajectory) -> list[Alarm]:
         """An alarm as the chart enters alarm, and one whose regime is "pre" as it leaves."""
-        level = _sustained(self.statistic((_filled(stream.frames, self.mean) - self.mean) / self.deviation))
-        held = np.convolve(level > self.limit, np.ones(HOLD))[: len(level)] > 0
-        edges = [edge for start, stop in runs(held) for edge in ((start, "unknown"), (stop, "pre"))]
-        return [Alarm(i, i, float(level[i]), regime, []) for i, regime in edges if i < len(level)]
+        level = self.level(stream.frames)
+        return _alarms(np.convolve(level > self.limit, np.ones(HOLD))[: len(level)] > 0, level)
+
+
+class Charted(Method):
+    """One of `CHARTS` as a method. Its increment is the excess over its limit."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def prepare(self, task: Task) -> None:
+        self._chart = Chart.fit(self._name, task.training["pre"])
+        self.detect = self._chart.detect
+
+    def increments(self, frames: Array) -> Array:
+        return self._chart.level(frames)[1:] - self._chart.limit
+
+
+class Thresholded(Method):
+    """Any method as a monitor. It is fitted on the first 70% of the normal frames, and the rest sets b for `arl`.
+
+    It is in alarm from when its CUSUM reaches b until that is back at zero. The CUSUM is capped at 2b, so that the
+    time to return does not grow with the length of the event.
+    """
+
+    def __init__(self, new: Callable[[], Method], arl: float) -> None:
+        self._method, self._arl = new(), arl
+
+    def prepare(self, task: Task) -> None:
+        training, held_out = [], []
+        for one in task.training["pre"]:
+            cut = int(TRAINING_SHARE * len(one))
+            training += [np.array(run, np.float64) for run in complete_runs(rows_of(one, 0, cut))]
+            held_out.append(rows_of(one, cut, len(one)))
+        if sum(map(len, training)) < _MIN_FRAMES:
+            raise InputError(f"{task.name}: a method needs {_MIN_FRAMES} normal frames or more to train on.")
+        self._method.seed = self.seed
+        self._method.fit(training, [])
+        s = np.concatenate([self._method.on_stream(one) for one in held_out])
+        M, tiny = self._method.M, float(np.finfo(np.float32).tiny)
+        self._b = max(threshold(s, M, self._arl), lowest_threshold(s, M, len(s) / self._arl), tiny)
+
+    def increments(self, frames: Array) -> Array:
+        return self._method.increments(frames)
+
+    def detect(self, stream: Trajectory) -> list[Alarm]:
+        """An alarm as it enters alarm, and one whose regime is "pre" as it leaves."""
+        level, held = np.zeros(len(stream)), np.zeros(len(stream), bool)
+        for n, s in enumerate(self._method.on_stream(stream), 1):
+            level[n] = min(step(level[n - 1], s, bound(self._method.M)), 2 * self._b)
+            held[n] = level[n] >= self._b or (held[n - 1] and level[n] > 0)
+        return _alarms(held, level)
+
+
+def _alarms(held: Array, level: Array) -> list[Alarm]:
+    edges = [edge for start, stop in runs(held) for edge in ((start, "unknown"), (stop, "pre"))]
+    return [Alarm(i, i, float(level[i]), regime, []) for i, regime in edges if i < len(level)]
 
 
 def _sustained(values: Array) -> Array:

@@ -16,6 +16,7 @@ from scusum.detection.options import check_limits
 from scusum.errors import InputError, require_positive
 
 MAX_CELLS = 100_000
+_MU = {"factor": 2.05, "l": None, "lambda": None}  # the heuristic μ = 2.05 M of the paper's plots
 _TAIL = 0.025  # on each side of an interval
 _MANY_ALARMS = 30  # from here on the spread of the times between alarms is known well enough to use
 
@@ -29,8 +30,11 @@ class Grid:
     concentration: bounds.Concentration
 
     @classmethod
-    def of(cls, b: Any, M: Any, mu: Mapping[str, Any]) -> "Grid":
-        """`b` and `M` are one value or a list."""
+    def of(cls, b: Any, M: Any, mu: Any = None) -> "Grid":
+        """`b` and `M` are one value or a list, and `mu` holds changes to the setting of that name."""
+        if not isinstance(mu or {}, Mapping) or (mu or {}).keys() - _MU:
+            raise InputError(f"mu={mu!r} must be a mapping with keys among {', '.join(_MU)}.")
+        mu = _MU | dict(mu or {})
         thresholds, levels = as_list(b), as_list(M)
         if not 0 < len(thresholds) * len(levels) <= MAX_CELLS:
             raise InputError(

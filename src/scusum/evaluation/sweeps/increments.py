@@ -3,7 +3,7 @@
 import logging
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,23 @@ class Scorer:
     detector: Detector
     cache: Path | None = None
     reused: int = 0
+    _scored: dict[Trajectory, Array] = field(default_factory=dict)
 
     def recorded(self, trajectories: Sequence[Trajectory]) -> list[Array]:
         """The increments of each recording that has any."""
-        aligned = [self.detector.aligned(one, "the checkpoint") for one in trajectories]
-        streams = [self._cached([one.frames, one.breaks], lambda one=one: one) for one in aligned]  # type: ignore[misc]
+        for given in (one for one in trajectories if one not in self._scored):
+            one = self.detector.aligned(given, "the checkpoint")
+            self._scored[given] = self._cached([one.frames, one.breaks], lambda one=one: one)  # type: ignore[misc]
+        streams = [self._scored[one] for one in trajectories]
         if not any(map(len, streams)):
-            raise InputError(f"{aligned[0].source}: too few frames to make a pair. Give a longer recording.")
+            raise InputError(
+                f"{trajectories[0].source}: too few frames to make a pair. Give a longer recording."
+            )
         return [stream for stream in streams if len(stream)]
+
+    def pairs(self, trajectories: Sequence[Trajectory]) -> int:
+        """The number of increments of these recordings."""
+        return sum(len(self._scored[one]) if one in self._scored else len(one) - 1 for one in trajectories)
 
     def simulated(self, kernel: str, regime: str, frames: int, seed: int) -> list[Array]:
         """The increments of one stream from a kernel, which is simulated only if the cache lacks them."""

@@ -18,7 +18,8 @@ def is_one_cusum(detector: Detector, streams: Sequence[Trajectory]) -> bool:
     """Whether its alarms on these streams are those of rule (19) on its increments, whatever b and M."""
     if not detector.scheme.is_one_cusum:
         return False
-    for stream in streams:  # the increment of a pair that lacks channels depends on b
+    # The increment of a pair that lacks channels depends on b.
+    for stream in (one for one in streams if not np.isfinite(one.frames).all()):
         monitor = detector.with_limits(b=np.finfo(np.float32).max.item()).monitor("restart")
         monitor.advance(stream)
         if monitor.summary()["partly_scored_pairs"]:

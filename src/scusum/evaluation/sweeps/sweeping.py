@@ -2,13 +2,13 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from scusum.data.channels import check_period
-from scusum.data.trajectory import Array, Trajectory
+from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.detection.fitting import uncalibrated
 from scusum.detection.loading import load_detector
@@ -16,10 +16,8 @@ from scusum.detection.options import FitOptions
 from scusum.detection.sources import recordings
 from scusum.errors import InputError, require_known, require_whole
 from scusum.evaluation.streams import read_streams
-from scusum.evaluation.sweeps.cells import Grid, as_list, measure
-from scusum.evaluation.sweeps.defaults import SHARES_OF_B, default_levels, default_thresholds
 from scusum.evaluation.sweeps.increments import Scorer
-from scusum.evaluation.sweeps.monitored import is_one_cusum, measure_monitor
+from scusum.evaluation.sweeps.scanning import given_grid, scan, scan_detector
 from scusum.io.options import ReadOptions
 from scusum.io.paths import expand
 from scusum.kernels.sampling import simulated
@@ -29,7 +27,7 @@ from scusum.settings import options
 log = logging.getLogger("scusum")
 
 _SCORING = ("statistic", "metric", "skip_jumps")  # a fitted detector has settled these
-_MU = {"factor": 2.05, "l": None, "lambda": None}  # the heuristic μ = 2.05 M of the paper's plots
+_SHARES_OF_B = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0, 1.25, 1.5)  # a detector's run length is exponential in b
 _REGIMES = ("pre", "post")
 
 
@@ -51,12 +49,6 @@ class SweepOptions:
     cache: Any = None
     device: str = "cpu"
     mu: Mapping[str, Any] = field(default_factory=dict)
-
-    def grid(self, b: Any, M: Any) -> Grid:
-        """These thresholds and levels, checked."""
-        if not isinstance(self.mu, Mapping) or self.mu.keys() - _MU:
-            raise InputError(f"mu={self.mu!r} must be a mapping with keys among {', '.join(_MU)}.")
-        return Grid.of(b, M, _MU | dict(self.mu))
 
 
 def sweep(
@@ -113,8 +105,7 @@ def run_sweep(settings: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[s
 
 def _sweep_models(asked: SweepOptions, scoring: FitOptions, reading: ReadOptions) -> tuple[Any, Any]:
     pre, post = _model("pre", asked.pre), _model("post", asked.post)
-    levels = None if _is(asked.M, "default") else asked.M
-    grid = asked.grid(1.0 if asked.b is None else asked.b, levels)  # a mistake shows before the wait
+    given_grid(asked.b, asked.M, asked.mu)
     scorer = _scorer(uncalibrated(pre, post, scoring), asked)
     if asked.kernel is not None:
         lengths = _lengths(asked, pre.order)
@@ -128,10 +119,8 @@ def _sweep_models(asked: SweepOptions, scoring: FitOptions, reading: ReadOptions
             check_period(one.period, pre.period, one.source)
         increments = [scorer.recorded(streams) for streams in data]
     before, after = increments
-    if asked.b is None:
-        levels = default_levels(before, after) if _is(asked.M, "default") else grid.M
-        grid = asked.grid(default_thresholds(before, after, levels), levels)
-    return _scanned(grid, before, after, scorer)
+    pairs = [sum(map(len, streams)) for streams in increments]
+    return scan(before, after, asked.b, asked.M, mu=asked.mu), _metrics(pairs, scorer.reused)
 
 
 def _sweep_detector(asked: SweepOptions, scoring: FitOptions, reading: ReadOptions) -> tuple[Any, Any]:
@@ -141,15 +130,9 @@ def _sweep_detector(asked: SweepOptions, scoring: FitOptions, reading: ReadOptio
             f"{name} has no effect with a detector, which brings its own increments. Leave it out."
         )
     scorer = _scorer(_detector(asked.detector), asked)
-    detector = scorer.detector
-    thresholds = [share * detector.b for share in SHARES_OF_B] if asked.b is None else asked.b
-    levels = [detector.M if _is(level, "default", "auto") else level for level in as_list(asked.M)]
-    grid, (pre, post) = asked.grid(thresholds, levels), _detector_streams(detector, asked, reading)
-    if is_one_cusum(detector, [*pre, *post]):
-        return _scanned(grid, scorer.recorded(pre), scorer.recorded(post) if post else [], scorer)
-    log.info(f"Running the monitor for each combination of b and M, {len(grid.b) * len(grid.M):,} in all")
-    pairs = [sum(len(one) - 1 for one in streams) for streams in (pre, post)]
-    return measure_monitor(grid, detector, pre, post), _metrics(pairs, 0)
+    pre, post = _detector_streams(scorer.detector, asked, reading)
+    rows = scan_detector(scorer, pre, post, asked.b, asked.M, asked.mu, _SHARES_OF_B)
+    return rows, _metrics([scorer.pairs(streams) for streams in (pre, post)], scorer.reused)
 
 
 def _detector_streams(
@@ -171,26 +154,8 @@ def _detector_streams(
     return found
 
 
-def _scanned(grid: Grid, pre: Sequence[Array], post: Sequence[Array], scorer: Scorer) -> tuple[Any, Any]:
-    rows = measure(grid, pre, post)
-    wrong = {row["M"] for row in rows if row["delta"] <= 0 or (post and row["I"] <= 0)}
-    if None in wrong or len(wrong) == len(grid.M):
-        log.warning(
-            "A mean increment has the wrong sign, so these regimes cannot be told apart. Are they swapped?"
-        )
-    elif wrong:
-        log.warning(
-            f"M={max(wrong):g} clips so much that a mean increment has the wrong sign. Use a higher M."
-        )
-    return rows, _metrics([sum(map(len, pre)), sum(map(len, post))], scorer.reused)
-
-
 def _metrics(pairs: list[int], reused: int) -> dict[str, Any]:
     return {"pre_pairs": pairs[0], "post_pairs": pairs[1], "reused_streams": reused}
-
-
-def _is(setting: Any, *words: str) -> bool:
-    return isinstance(setting, str) and setting in words
 
 
 def _lengths(asked: SweepOptions, order: int) -> dict[str, int]:

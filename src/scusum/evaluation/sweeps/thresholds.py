@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from scusum.cusum.recursion import path
-from scusum.cusum.run_length import lowest_threshold
+from scusum.cusum.run_length import false_alarms, lowest_threshold
 from scusum.data.trajectory import Array
 
-SHARES_OF_B = (0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0, 1.25, 1.5)  # a detector's run length is exponential in b
 _THRESHOLDS = 12
 _SHORTEST_RUN_LENGTH = 20  # nobody wants false alarms more often than this
 _LEVELS = (3, 9)  # in usual increments. Clipping nearer their median can reverse the sign of a drift.
@@ -30,6 +29,25 @@ def default_thresholds(
     lowest = min(lowest_threshold(joined, M, len(joined) / _SHORTEST_RUN_LENGTH) for M in levels)
     span = np.geomspace(np.clip(lowest, min(usual, highest) / 4, highest / 4), highest, _THRESHOLDS)
     return [_rounded(b) for b in span]
+
+
+def matched_thresholds(
+    pre: Array, thresholds: Sequence[float], own: float | None, M: float | None
+) -> list[float]:
+    """For the level M, the thresholds with the run lengths that ascending `thresholds` have at the level `own`.
+
+    Beyond the first with no false alarm in `pre`, they keep their ratios.
+    """
+    if own == M:
+        return list(thresholds)
+    alarms = [false_alarms(pre, b, own) for b in thresholds]
+    matched = [
+        lowest_threshold(pre, M, count) or b for b, count in zip(thresholds, alarms, strict=True) if count
+    ]
+    if quiet := thresholds[len(matched) :]:
+        first = max(lowest_threshold(pre, M, 0), quiet[0] if not matched else 0.0)
+        matched += [first * b / quiet[0] for b in quiet]
+    return matched
 
 
 def _usual_size(*regimes: Sequence[Array]) -> float:

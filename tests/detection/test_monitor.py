@@ -103,9 +103,9 @@ def test_a_reloaded_detector_is_the_same(detector, regimes, tmp_path):
 def test_the_state_does_not_grow(detector, regimes):
     monitor, sizes = detector.monitor("restart"), []
     for seed in range(2):
-        monitor.extend(regimes(seed, ("pre", 10 + 20_000 * seed)))
-        sizes.append({name: np.shape(value) for name, value in monitor.state_dict()["arrays"].items()})
-    assert sizes[0] == sizes[1]
+        monitor.extend(regimes(seed, ("pre", 100), ("loud", 400 + 400 * seed)))
+        sizes.append(len(json.dumps(monitor.state_dict())))
+    assert monitor.summary()["incidents"] > 0 and sizes[1] < 1.2 * sizes[0]
 
 
 def test_a_state_of_another_detector_or_a_broken_one_changes_nothing(detectors, regimes):

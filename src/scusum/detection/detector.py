@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,22 @@ import torch
 from scusum.data.preparation import Preparation
 from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
-from scusum.detection import migration
+from scusum.detection import migration, recorded
 from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.alarm import Alarm
 from scusum.detection.feed import Feed
 from scusum.detection.gate import Gate
 from scusum.detection.intake import Intake
-from scusum.detection.monitor import SLAB_VALUES, Monitor
-from scusum.detection.options import check_limits
+from scusum.detection.machines import machine_of
+from scusum.detection.monitor import Monitor
+from scusum.detection.options import MonitorOptions, check_limits
 from scusum.detection.regimes.scheme import Regimes
-from scusum.detection.scheme import TRACE_COLUMNS, Scheme
-from scusum.errors import InputError, require_choice
+from scusum.detection.scheme import Scheme
+from scusum.detection.shared import Shared
+from scusum.detection.stream import Stream
+from scusum.detection.together import SLAB_VALUES
+from scusum.errors import InputError, require_choice, require_known
+from scusum.io.chunks import rows_of
 from scusum.io.options import ReadOptions
 from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
@@ -100,6 +106,15 @@ class Detector:
         return list(self.scheme.models[0].model.context)
 
     @property
+    def machines(self) -> list[str]:
+        """Those of training that have a baseline of their own, from `fit(group=…)`."""
+        return list(self._shared.fleet.names) if self._shared.fleet else []
+
+    @cached_property
+    def _shared(self) -> Shared:
+        return Shared(self.scheme, self.preparation, self.gate, self.identity)
+
+    @property
     def intake(self) -> Intake:
         pre = self.scheme.models[0].model
         return Intake(pre.channels, pre.named, pre.network.shape, pre.period, self.motion, self.categories)
@@ -170,6 +185,11 @@ class Detector:
     def _increments(self, trajectory: Trajectory, entered: int) -> Array:
         feed, state, s = Feed(self.preparation, self.gate), self.scheme.new_state(), np.empty(len(trajectory))
         breaks, rows = trajectory.break_flags(), max(4 * SLAB_VALUES // len(self.channels), 64)
+        if fleet := self._shared.fleet:
+            first = self.preparation.of_recording(rows_of(trajectory, 0, MonitorOptions.baseline_frames))
+            feed.baseline = fleet.known(machine_of(trajectory)) or fleet.measure(
+                np.asarray(first.frames, float)
+            )
         seconds = epoch_seconds(trajectory.time) if self.scheme.uses_clock else None
         for start in range(0, len(trajectory), rows):
             slab = slice(start, start + rows)
@@ -181,46 +201,59 @@ class Detector:
             )
         return s[max(1 if one.model.automatic_order else one.model.order for one in self.scheme.models) :]
 
-    def detect(self, frames: Any, after_alarm: str = "track") -> list[Alarm]:
+    def detect(
+        self, frames: Any, after_alarm: str = "track", *, group: str | None = None, **settings: Any
+    ) -> list[Alarm]:
         """Find the changes in recorded data.
 
         Args:
             frames: an (n, d) array, a DataFrame, a trajectory or a file. Each of several is a stream of its own.
             after_alarm: "track" for one alarm for each change and each return, "restart" for the same test from
                 zero, or "stop".
+            group: the column that names each row's machine, which is then a stream and the `source` of its alarms.
+            settings: those of `monitor`, and `source` to say which machine the data is of.
 
         Returns:
-            The alarms, in order.
+            The alarms, in the order of their rows.
         """
-        return [
-            alarm
-            for one in self.streams(frames)
-            for alarm in self.monitor(after_alarm, one.source).advance(one)[0]
-        ]
+        watched = self._watched(frames, after_alarm, group, settings)
+        return [alarm for streams in watched for alarm in recorded.in_order(streams)]
 
-    def trace(self, frames: Any, after_alarm: str = "track") -> dict[str, Array]:
+    def trace(
+        self, frames: Any, after_alarm: str = "track", *, group: str | None = None, **settings: Any
+    ) -> dict[str, Array]:
         """The columns of `trace.csv`, for the test that is nearest its threshold at each frame.
 
         Args:
             frames: as in `detect`.
             after_alarm: as in `detect`.
+            group: as in `detect`. The rows come machine by machine.
+            settings: as in `detect`.
 
         Returns:
             `source`, `index`, `increment`, `statistic`, `threshold` and `distance`, each of shape (n,). The
                 distance is how far the stream is from normal, with 1 at the threshold, and stays high during a
                 change. Under "stop", a stream's rows end at its alarm.
         """
-        found = [
-            (one.source, self.monitor(after_alarm, one.source).advance(one)[1])
-            for one in self.streams(frames)
+        return recorded.columns(
+            [one for streams in self._watched(frames, after_alarm, group, settings) for one in streams]
+        )
+
+    def _watched(
+        self, frames: Any, after_alarm: str, group: str | None, settings: dict[str, Any]
+    ) -> list[list[recorded.Watched]]:
+        """For each recording in the data, its streams."""
+        source = settings.pop("source", None)
+        if source is not None and group is not None:
+            raise InputError(
+                f"source={source!r} names one machine, and group={group!r} several. Give one of them."
+            )
+        return [
+            recorded.watch(
+                one, lambda name: self.monitor(after_alarm, name if source is None else source, **settings)
+            )
+            for one in self.streams(frames, ReadOptions(group=group))
         ]
-        return {
-            "source": np.concatenate(
-                [np.full(len(trace.increment), source, object) for source, trace in found]
-            ),
-            "index": np.concatenate([np.arange(len(trace.increment)) for _, trace in found]),
-            **{name: np.concatenate([getattr(trace, name) for _, trace in found]) for name in TRACE_COLUMNS},
-        }
 
     def plot(self, frames: Any, after_alarm: str = "track") -> Any:
         """Draw the trace of one stream, its alarms, and the channels behind the first.
@@ -236,19 +269,26 @@ class Detector:
 
         return stream_figure(self, frames, after_alarm)
 
-    def monitor(self, after_alarm: str = "track", source: str | None = None) -> Monitor:
+    def monitor(self, after_alarm: str = "track", source: Any = None, **settings: Any) -> Monitor:
         """Start to watch a new stream.
 
         Args:
             after_alarm: as in `detect`.
-            source: the stream's name in its alarms.
+            source: the stream's name in its alarms. With a baseline for each machine, it also says which machine
+                this is. An unknown one learns its own from its first `baseline_frames` frames, 200 by default.
+            settings: `notices=True` also gives alarms of the kinds "silent", "resumed" and "drift". A channel or a
+                stream is silent after `silence`, 50 frames by default, or a duration. With
+                `direction={"latency": "up"}` a move the other way raises no alarm, and with
+                `min_change={"temp": 2}` nor does a smaller one, in the channel's unit.
 
         Returns:
             A monitor at frame 0.
         """
-        return Monitor(
-            self.scheme, Feed(self.preparation, self.gate), self.intake, self.identity, after_alarm, source
-        )
+        require_known("monitor", settings, [field.name for field in fields(MonitorOptions)])
+        options = MonitorOptions(**settings)
+        options.check()
+        name = None if source is None else str(source)
+        return Monitor(Stream(self._shared, after_alarm, name, options), self.intake)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the detector, whole or not at all, for `scusum.load` and `scusum detect`.

@@ -9,11 +9,17 @@ from scusum.data.pairs import windows
 from scusum.data.preparation import Preparation
 from scusum.data.trajectory import Array
 from scusum.detection.gate import NO_PAIR, WHOLE, Gate, GatedPairs
+from scusum.detection.machines import EXACT
 from scusum.detection.state import copied, named_arrays
 
 BLAME_PAIRS = 64  # blame looks at the pairs since the change, up to this many
 _MAX_BLAME_VALUES = 1 << 16
-_NO_BREAK = np.zeros(1, bool)
+_FURTHEST = 1e100  # so that no square overflows
+
+
+def recent_count(d: int) -> int:
+    """How many of its last frames a stream of d channels keeps for blame."""
+    return min(max(_MAX_BLAME_VALUES // d, 8), BLAME_PAIRS)
 
 
 class Arrivals(NamedTuple):
@@ -50,39 +56,39 @@ class Feed:
     def __init__(self, preparation: Preparation, gate: Gate) -> None:
         self._preparation, self._gate, self.order = preparation, gate, gate.order
         self._prepared, self.gated = preparation.new_state(), gate.new_state()
-        self._kept = gate.order + min(max(_MAX_BLAME_VALUES // len(gate.centre), 8), BLAME_PAIRS)
+        self._kept = gate.order + recent_count(len(gate.centre))
         self._frames = np.tile(gate.centre, (self._kept, 1))
         self._status = np.full(self._kept, NO_PAIR, np.int8)
         self._end = self._kept
-        self.long_absence = False  # whether a channel went missing for long in the last frames taken
+        self.baseline = EXACT  # of the stream's machine
+
+    def prepare(self, frames: Array, breaks: Array) -> Array:
+        """The next (n, d) frames, as the models take them."""
+        frames = self._preparation.apply(frames, breaks, self._prepared)
+        return frames if self.baseline.is_exact else self.baseline.standard(frames)
 
     def take(self, frames: Array, breaks: Array, seconds: Array | None) -> Arrivals:
         """The next (n, d) frames. They stay at hand for `recent_pairs` until `forget`."""
-        frames, kept = (
-            self._preparation.apply(frames, breaks, self._prepared),
-            slice(self._end - self._kept, self._end),
-        )
-        self._frames = np.concatenate([self._frames[kept], frames])
-        pairs, self.long_absence = self._gate.apply(
-            self._frames[self._kept - self.order :], breaks, self.gated
-        )
+        kept = slice(self._end - self._kept, self._end)
+        self._frames = np.concatenate([self._frames[kept], self.prepare(frames, breaks)])
+        pairs = self._gate.apply(self._frames[self._kept - self.order :], breaks, self.gated)
         self._status = np.concatenate([self._status[kept], pairs.status])
         self._end = len(self._frames)
         return Arrivals(pairs, self._frames[self._kept :], breaks, seconds)
 
-    def take_one(self, frame: Array, seconds: Array | None) -> Arrivals:
+    def take_one(self, frame: Array, breaks: Array, seconds: Array | None) -> Arrivals:
         """The same for one frame of shape (d,), which is appended without moving the others."""
         if self._end == len(self._frames):
             self._frames, self._status = (
                 np.concatenate([part[-self._kept :]] * 2) for part in (self._frames, self._status)
             )
             self._end = self._kept
-        self._frames[self._end] = self._preparation.apply(frame[None], _NO_BREAK, self._prepared)
+        self._frames[self._end] = self.prepare(frame[None], breaks)
         self._end += 1
         block = self._frames[self._end - self.order - 1 : self._end]
-        pairs, self.long_absence = self._gate.apply(block, _NO_BREAK, self.gated)
+        pairs = self._gate.apply(block, breaks, self.gated)
         self._status[self._end - 1] = pairs.status[0]
-        return Arrivals(pairs, block[-1:], _NO_BREAK, seconds)
+        return Arrivals(pairs, block[-1:], breaks, seconds)
 
     def forget(self) -> None:
         """Let go of all but the last frames."""
@@ -107,6 +113,12 @@ class Feed:
             y, x = windows(block, self.order)
             return GatedPairs(y, x, status, np.ones(y.shape, bool))
         return self._gate.mend(block, status)
+
+    def recent_frames(self, later: int = 0) -> Array:
+        """The (k, d) frames before the `later` newest, with NaN for a missing value."""
+        end, seen = self._end - later, int(self.gated.counts.sum()) - later
+        frames = self._frames[end - min(self._kept - self.order, seen) : end]
+        return np.where(np.isfinite(frames), np.clip(frames, -_FURTHEST, _FURTHEST), np.nan)
 
     def arrays(self) -> dict[str, Array]:
         """The feed's own arrays by name, to be saved or filled."""

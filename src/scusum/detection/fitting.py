@@ -15,9 +15,11 @@ from scusum.data.trajectory import Trajectory
 from scusum.detection.choosing import choose_scheme
 from scusum.detection.detector import Detector
 from scusum.detection.figures import detector_metrics
+from scusum.detection.fleets import as_measured
 from scusum.detection.gate import Gate
 from scusum.detection.held_out import held_out_pairs
-from scusum.detection.options import FitOptions
+from scusum.detection.machines import Fleet
+from scusum.detection.options import RESERVED_NAMES, FitOptions
 from scusum.detection.regimes.scheme import Regimes, Rule
 from scusum.detection.regimes.score_difference import ScoreDifference
 from scusum.detection.scheme import Scheme
@@ -30,7 +32,6 @@ log = logging.getLogger("scusum")
 
 MAX_REGIMES = 32  # the tests grow with its square
 MIN_CALIBRATION_PAIRS = 30
-RESERVED_NAMES = ("pre", "unknown")
 _LANDMARKS = 512
 
 
@@ -72,6 +73,7 @@ def fit_detector(
     if calibration:
         aligned = [align(one, pre.channels, pre.named, "regime 'pre'") for one in calibration]
         aligned = [preparation_of(pre).of_recording(one) for one in aligned]
+        aligned = as_measured(aligned, Fleet.of_model(pre), preparation_of(pre))
         pre, data["pre"] = _calibrated_on(pre, aligned), [*data.get("pre", ()), *aligned]
     models = _aligned(pre, post, options)
     _check_held_out(names, models, options)
@@ -117,6 +119,12 @@ def _aligned(pre: Model, post: Mapping[str, Model], options: FitOptions) -> list
             raise InputError(
                 "statistic=likelihood needs a density before and after the change. "
                 "Give post, and train with model=default, linear or truth."
+            )
+        fleets = [(model.provenance.get("preparation") or {}).get("machines") for model in (one.model, pre)]
+        if archive.digest(fleets[0]) != archive.digest(fleets[1]):
+            raise InputError(
+                f"The checkpoints of {name!r} and 'pre' were not trained with the same baselines of machines. "
+                "Give recordings in place of one of them."
             )
         if not preparation_of(one.model).reordered(one.places.tolist()).equals(preparation_of(pre)):
             raise InputError(

@@ -13,7 +13,6 @@ from scusum.data.trajectory import Array
 from scusum.scores.aligned import AlignedModel
 
 WHOLE, PARTIAL, NO_PAIR, JUMP, MISSING = range(5)
-LONG_ABSENCE = 50  # frames
 _FURTHEST = 1e12  # deviations; further values would overflow when squared
 _MATERIAL = 0.25  # of a noise deviation: a smaller error in an innovation hardly moves an increment
 MAX_TRACED_CHANNELS = 256  # tracing takes one pass of the network for each channel
@@ -23,7 +22,6 @@ TRACED_PAIRS = 128
 class GateState(NamedTuple):
     ages: Array  # frames since the last break, pairs since the last jump, and pairs with a jump in a row
     present: Array  # (d,): frames in a row with a value
-    absent: Array  # (d,): frames in a row without
     counts: Array  # frames of each status
     gaps: Array  # (d,): missing values
 
@@ -79,23 +77,22 @@ class Gate:
         return GateState(
             ages=np.array([0, self.order, 0], np.int64),
             present=np.full(d, self.order + 1, np.int64),
-            absent=np.zeros(d, np.int64),
             counts=np.zeros(5, np.int64),
             gaps=np.zeros(d, np.int64),
         )
 
-    def apply(self, block: Array, breaks: Array, state: GateState) -> tuple[GatedPairs, bool]:
-        """Judge the frames after the first `order` of the block. Also says if a channel has just gone for long."""
+    def apply(self, block: Array, breaks: Array, state: GateState) -> GatedPairs:
+        """Judge the frames after the first `order` of the block."""
         status = np.empty(len(block) - self.order, np.int8)
-        flawed, gone = _classify.for_work(3 * block.size)(
+        flawed = _classify.for_work(3 * block.size)(
             block, breaks, self.order, self._span, self.centre, self.reach, self.jump, status, *state
         )
         if not flawed:
-            return GatedPairs(*windows(block, self.order), status, None), gone
+            return GatedPairs(*windows(block, self.order), status, None)
         before = np.bincount(status, minlength=len(state.counts))
         gated = self.mend(block, status)
         state.counts[:] += np.bincount(status, minlength=len(state.counts)) - before
-        return gated, gone
+        return gated
 
     def mend(self, block: Array, status: Array) -> GatedPairs:
         """Pairs with stand-ins for bad values. A partial pair with too few usable channels becomes MISSING."""
@@ -121,7 +118,7 @@ class Gate:
     def pairs_of(self, run: Array) -> GatedPairs:
         """A pair for each frame of one unbroken run, as a monitor would see it."""
         block = np.concatenate([np.tile(self.centre, (self.order, 1)), run])
-        return self.apply(block, np.zeros(len(run), bool), self.new_state())[0]
+        return self.apply(block, np.zeros(len(run), bool), self.new_state())
 
     def whole_pairs(self, run: Array) -> tuple[Array, Array]:
         """Those of them that it would score in full."""
@@ -155,9 +152,9 @@ def _influence(aligned: AlignedModel, centre: Array) -> Array:
 @compiled
 def _classify(
     block: Array, breaks: Array, order: int, span: int, centre: Array, reach: Array, jump: Array, status: Array,
-    ages: Array, present: Array, absent: Array, counts: Array, gaps: Array,
-) -> tuple[bool, bool]:  # fmt: skip
-    flawed = gone = False
+    ages: Array, present: Array, counts: Array, gaps: Array,
+) -> bool:  # fmt: skip
+    flawed = False
     for n in range(len(status)):
         ages[0] = 1 if breaks[n] else ages[0] + 1
         jumped = partial = False
@@ -167,12 +164,9 @@ def _classify(
                 jumped |= present[i] > 0 and ages[0] > 1 and abs(value - block[n + order - 1, i]) > jump[i]
                 flawed |= abs(value - centre[i]) > reach[i]
                 present[i] += 1
-                absent[i] = 0
             else:
                 present[i] = 0
-                absent[i] += 1
                 gaps[i] += 1
-                gone |= absent[i] == LONG_ABSENCE
             partial |= present[i] <= order
         ages[1] = 0 if jumped else ages[1] + 1
         ages[2] = ages[2] + 1 if ages[1] < span else 0
@@ -187,4 +181,4 @@ def _classify(
     for n in range(order):
         for i in range(block.shape[1]):
             flawed |= abs(block[n, i] - centre[i]) > reach[i]
-    return flawed, gone
+    return flawed

@@ -1,51 +1,31 @@
-"""One stream under watch, in constant memory."""
+"""One stream under watch, in bounded memory."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from scusum.data.times import epoch_second, epoch_seconds, stamp
-from scusum.data.trajectory import Array, Trajectory
-from scusum.detection import migration
-from scusum.detection.adaptive.scheme import Adaptive
-from scusum.detection.alarm import Alarm
-from scusum.detection.blame import level_moves, ranked
-from scusum.detection.feed import Arrivals, Feed
-from scusum.detection.gate import JUMP, LONG_ABSENCE, MISSING, NO_PAIR, PARTIAL, WHOLE
+from scusum.data.times import epoch_seconds, stamp
+from scusum.data.trajectory import Trajectory
+from scusum.detection import saving
+from scusum.detection.alarm import Alarm, Stamp
+from scusum.detection.alarms.clock import read_time
+from scusum.detection.alarms.coverage import Stretch
+from scusum.detection.gate import JUMP, MISSING, NO_PAIR, PARTIAL, WHOLE
 from scusum.detection.intake import Intake
-from scusum.detection.options import AFTER_ALARM
-from scusum.detection.scheme import STOP, TRACE_COLUMNS, Crossing, Scheme
-from scusum.detection.state import as_lists, named_arrays
-from scusum.errors import InputError, require_choice, require_whole
-from scusum.storage import archive
+from scusum.detection.options import RESERVED_NAMES
+from scusum.detection.stream import Stream
+from scusum.detection.together import advance_together
+from scusum.detection.trace import Band, Trace
+from scusum.errors import InputError, require_whole
 
-log = logging.getLogger("scusum")
-
-SLAB_VALUES = 1 << 18  # scored in one go: enough to dilute the cost of a call, and few enough for the cache
-
-
-@dataclass(frozen=True)
-class Trace:
-    """For each frame from `start` on, the test nearest its threshold, and how far the stream is from normal."""
-
-    start: int
-    increment: Array
-    statistic: Array
-    threshold: Array
-    distance: Array
+__all__ = ["Monitor", "Trace"]
 
 
 class Monitor:
     """Watches one stream, frame by frame or in pieces. Made by `Detector.monitor`.
 
     The alarms are the same however the frames are cut into calls, and across a save and restore.
-
-    Attributes:
-        index: the number of frames seen, and so the index of the next.
-        stopped: whether an alarm has ended the stream, under `after_alarm="stop"`.
 
     Examples:
         >>> import numpy as np, scusum
@@ -56,54 +36,93 @@ class Monitor:
         >>> alarms = [alarm for frame in rng.normal([0, 9], size=(50, 2)) if (alarm := monitor.update(frame))]
         >>> [(alarm.kind, alarm.channels[0]) for alarm in alarms], monitor.regime
         ([('change', '1')], 'unknown')
+        >>> monitor.name(alarms[0].incident, "leak")
+        >>> again = rng.normal(np.repeat([[0, 0], [0, 7]], 100, axis=0))
+        >>> [(alarm.kind, alarm.incident, alarm.regime) for alarm in monitor.extend(again)]
+        [('return', 1, 'pre'), ('change', 2, 'leak')]
     """
 
-    def __init__(
-        self,
-        scheme: Scheme[Any],
-        feed: Feed,
-        intake: Intake,
-        identity: str,
-        after_alarm: str,
-        source: str | None,
-    ) -> None:
-        self.after_alarm, self.source = require_choice("after_alarm", after_alarm, AFTER_ALARM), source
-        self.index, self.stopped = 0, False
-        self._scheme, self._feed, self._intake, self._identity = scheme, feed, intake, identity
-        self._mode, self._state = AFTER_ALARM.index(after_alarm), scheme.new_state()
-        self._one_row = np.empty((1, len(TRACE_COLUMNS)))
+    def __init__(self, stream: Stream, intake: Intake) -> None:
+        self._stream, self._intake = stream, intake
+
+    @property
+    def index(self) -> int:
+        """The number of frames seen, and so the index of the next."""
+        return self._stream.index
+
+    @property
+    def stopped(self) -> bool:
+        """Whether an alarm has ended the stream, under `after_alarm="stop"`."""
+        return self._stream.stopped
+
+    @property
+    def after_alarm(self) -> str:
+        return self._stream.after_alarm
+
+    @property
+    def source(self) -> str | None:
+        """The stream's name in its alarms."""
+        return self._stream.source
+
+    @source.setter
+    def source(self, source: str | None) -> None:
+        self._stream.source = source
 
     @property
     def regime(self) -> str:
         """The regime that the stream is taken to be in."""
-        return self._scheme.names[int(self._state.regime[0])]
+        return self._stream.announcer.regime
+
+    @property
+    def incident(self) -> int | None:
+        """The number of the open incident, or None."""
+        return self._stream.announcer.incident
+
+    @property
+    def distance(self) -> float:
+        """How far the last watched frame was from normal, with 1 at the threshold."""
+        return min(float(self._stream.distance), 1e300)
+
+    @property
+    def time(self) -> Stamp:
+        """The last time stamp that was seen."""
+        return stamp(self._stream.clock.last)
+
+    @property
+    def paused(self) -> bool:
+        return self._stream.coverage.find("paused") is not None
+
+    @property
+    def learning(self) -> bool:
+        """Whether this is a new machine that is still learning its baseline, and so is not watched yet."""
+        return self._stream.learner is not None
+
+    @property
+    def silent(self) -> bool:
+        """Whether no rows are coming, or none with any value."""
+        gone = len(self.silent_channels) == len(self._intake.channels)
+        return gone or self._stream.coverage.find("silent") is not None
+
+    @property
+    def silent_channels(self) -> list[str]:
+        return [name for stretch in self._stream.coverage.lasting for name in stretch.channels or ()]
 
     def update(self, frame: Any, time: Any = None) -> Alarm | None:
         """Take one frame.
 
         Args:
-            frame: d values by position, or a mapping or Series by name. NaN and None are missing, and a frame
-                of NaN marks a gap in time.
-            time: its time stamp, for the alarm, and for a detector that follows the time of day or week.
+            frame: d values by position, or a mapping or Series by name. NaN and None are missing.
+            time: its time stamp; by default the frame's own `time`. It stamps the alarms, gives the phase of a daily
+                or weekly cycle, and shows gaps. Without stamps, mark a gap with a frame of NaN.
 
         Returns:
-            The alarm that this frame raises, or None.
+            The alarm that this frame raises, or None. If it raises several, the next calls give the others.
         """
-        values = self._intake.frame(frame)
-        if self.stopped:
-            return None
-        seconds = np.array([epoch_second(time)]) if self._scheme.uses_clock else None
-        arrivals = self._feed.take_one(values, seconds)
-        evidence = self._scheme.evidence(arrivals)
-        first, alarm = self.index, None
-        self.index += 1
-        for crossing in self._scheme.scan(
-            evidence, arrivals.pairs.status, first, self._mode, self._state, self._one_row
-        ):
-            alarm = self._alarm(crossing, 0, time)
-        if self._feed.long_absence:
-            self._report_absence(arrivals)
-        return alarm
+        values, own = self._intake.frame(frame)
+        stream = self._stream
+        if not stream.stopped:
+            stream.take_one(values, own if time is None else time)
+        return stream.waiting.pop(0) if stream.waiting else None
 
     def extend(self, frames: Any) -> list[Alarm]:
         """Take the next frames of the stream.
@@ -114,7 +133,84 @@ class Monitor:
         Returns:
             The alarms that they raise, in order.
         """
-        return [alarm for chunk in self._intake.streams(frames) for alarm in self.advance(chunk)[0]]
+        alarms, stream = [], self._stream
+        for chunk in self._intake.streams(frames):
+            if chunk.time is not None and len(chunk):  # the reader has not seen the frame before
+                first = chunk.time[0] if (seconds := epoch_seconds(chunk.time[:1])) is None else seconds[0]
+                now = read_time(first)[0] if seconds is None else float(first)
+                stream.broken |= stream.clock.is_gap(now, stream.period)
+            alarms += self.advance(chunk)[0]
+        return alarms
+
+    def advance(self, chunk: Trajectory, band: bool = False) -> tuple[list[Alarm], Trace]:
+        """Take frames that are already in the detector's channels. With `band`, the trace has what was expected."""
+        return advance_together([self._stream], [chunk], band)[0]
+
+    @staticmethod
+    def advance_together(
+        monitors: Sequence["Monitor"], chunks: Sequence[Trajectory], band: bool = False
+    ) -> list[tuple[list[Alarm], Trace]]:
+        """`advance` for different monitors of one detector, whose frames go through its networks together."""
+        return advance_together([monitor._stream for monitor in monitors], chunks, band)
+
+    def tick(
+        self, time: Any = None, *, idle: float | None = None, period: float | None = None
+    ) -> Alarm | None:
+        """Say that time has passed with no rows.
+
+        Args:
+            time: the present, on the clock of the stream's own stamps.
+            idle: in place of that, the seconds since the last row.
+            period: the seconds between rows, for a stream without stamps whose `silence` is in frames.
+
+        Returns:
+            With `notices`, one `silent` alarm once `silence` has passed. Else None.
+        """
+        if (time is None) == (idle is None):
+            raise InputError(
+                "Monitor.tick takes either the present time, or the seconds for which it was idle."
+            )
+        stream, clock = self._stream, self._stream.clock
+        if idle is None:
+            if (now := read_time(time)[0]) != now:
+                raise InputError(f"time={time!r} is no time. Give a date, ISO 8601 text or a number.")
+            idle = 0.0 if clock.now is None else now - clock.now
+        overdue = idle >= stream.notices.silence(clock.period(stream.period or period))
+        if overdue and stream.index and not (stream.stopped or self.paused or stream.coverage.find("silent")):
+            stream.broken = True
+            stream.tell(stream.notices.stall(stream.index - 1, stream.index, self.time, stamp(time)))
+        return stream.waiting.pop(0) if stream.waiting else None
+
+    def name(self, incident: int, name: str) -> None:
+        """Make a fault known. When its like comes again, at any size, the alarm's `regime` is this name.
+
+        Args:
+            incident: that of one of the latest alarms, open or ended.
+            name: any text but "pre" and "unknown". Several incidents may have the same.
+
+        Raises:
+            InputError: if the monitor does not remember the incident.
+        """
+        if not isinstance(name, str) or not name.strip() or name in RESERVED_NAMES or len(name) > 200:
+            raise InputError(
+                f"{name!r} cannot name a fault. Use up to 200 characters, but not 'pre' or 'unknown'."
+            )
+        self._stream.announcer.name(incident, name, self.index)
+        self._stream.steer()
+
+    def dismiss(self, incident: int) -> None:
+        """Say that an incident was no fault. Its like raises no alarm again, unless it is half as large again.
+
+        The normal stays where it is. If the incident is open it ends at once, and no alarm marks that.
+
+        Args:
+            incident: as in `name`.
+
+        Raises:
+            InputError: if the monitor does not remember the incident.
+        """
+        self._stream.announcer.dismiss(incident, self.index)
+        self._stream.steer()
 
     def accept(self) -> None:
         """Take what the stream does now as normal, without waiting for it to settle. No alarm marks it.
@@ -122,154 +218,80 @@ class Monitor:
         Raises:
             InputError: if the detector has fixed regimes.
         """
-        self._scheme.accept(self._state)
+        self._stream.scheme.accept(self._stream.state)
+        self._stream.announcer.accept()
+        self._stream.steer()
+
+    def pause(self) -> None:
+        """Until `resume`, count the frames, and neither watch them nor learn from them."""
+        if not self.paused:
+            if stall := self._stream.coverage.find("silent"):
+                self._stream.coverage.end(stall, self.index - 1)
+            self._stream.coverage.begin(Stretch("paused", None, self.index, None))
+
+    def resume(self) -> None:
+        """Watch again. The pause counts as a gap in time, and an open incident goes on."""
+        stream = self._stream
+        if pause := stream.coverage.find("paused"):
+            stream.coverage.end(pause, self.index - 1)
+            stream.clock.now = None
 
     def skip(self, frames: int) -> None:
         """Count frames that were not watched, so that the indices of alarms are those of the whole input."""
-        self.index += require_whole("frames", frames, 0)
+        if frames := require_whole("frames", frames, 0):
+            self._stream.coverage.skip(self.index, frames)
+            self._stream.index += frames
 
-    def advance(self, chunk: Trajectory) -> tuple[list[Alarm], Trace]:
-        """Take frames that are already in the detector's channels."""
-        return Monitor.advance_together([self], [chunk])[0]
-
-    @staticmethod
-    def advance_together(
-        monitors: Sequence["Monitor"], chunks: Sequence[Trajectory]
-    ) -> list[tuple[list[Alarm], Trace]]:
-        """`advance` for different monitors of one detector, whose frames go through its networks together."""
-        starts, traces = (
-            [monitor.index for monitor in monitors],
-            [np.empty((len(chunk), len(TRACE_COLUMNS))) for chunk in chunks],
-        )
-        alarms: list[list[Alarm]] = [[] for _ in monitors]
-        breaks = [chunk.break_flags() for chunk in chunks]
-        for slab in _slabs(chunks):
-            slab = [(k, rows) for k, rows in slab if not monitors[k].stopped]
-            if not slab:
-                continue
-            scheme, done = monitors[0]._scheme, 0
-            # After an alarm under `stop`, the frames that follow must not be counted.
-            before = [monitors[k]._feed.copy() if monitors[k]._mode == STOP else None for k, _ in slab]
-            times = [None if (time := chunks[k].time) is None else time[rows] for k, rows in slab]
-            arrived = [
-                monitors[k]._feed.take(
-                    chunks[k].frames[rows],
-                    breaks[k][rows],
-                    epoch_seconds(time) if scheme.uses_clock else None,
-                )
-                for (k, rows), time in zip(slab, times, strict=True)
-            ]
-            evidence = scheme.evidence(Arrivals.joined(arrived))
-            for (k, rows), arrivals, time, feed in zip(slab, arrived, times, before, strict=True):
-                monitor, count, first = monitors[k], len(arrivals.frames), monitors[k].index
-                alarms[k] += monitor._scan(
-                    evidence[done : done + count], arrivals.pairs.status, time, traces[k][rows]
-                )
-                done += count
-                if feed is not None and (seen := monitor.index - first) < count:
-                    monitor._feed, arrivals = (
-                        feed,
-                        feed.take(chunks[k].frames[rows][:seen], breaks[k][rows][:seen], None),
-                    )
-                if monitor._feed.long_absence:
-                    monitor._report_absence(arrivals)
-                monitor._feed.forget()
-        return [
-            (found, Trace(start, *trace[: monitor.index - start].T))
-            for monitor, found, start, trace in zip(monitors, alarms, starts, traces, strict=True)
-        ]
-
-    def _scan(self, evidence: Any, status: Array, time: Array | None, trace: Array) -> list[Alarm]:
-        alarms, first = [], self.index
-        for crossing in self._scheme.scan(evidence, status, first, self._mode, self._state, trace):
-            row, self.index = crossing.row, first + crossing.row + 1
-            alarms.append(self._alarm(crossing, len(status) - row - 1, None if time is None else time[row]))
-            if self.stopped:
-                return alarms
-        self.index = first + len(status)
-        return alarms
-
-    def _alarm(self, crossing: Crossing, later: int, time: Any) -> Alarm:
-        """For the last frame that was counted. The feed has taken `later` more."""
-        self.stopped = self._mode == STOP
-        pairs = self._feed.recent_pairs(self.index - crossing.change_index, later)
-        crossing = self._scheme.named(pairs, crossing, self._state)
-        ranking = ranked(self._scheme.blame(pairs, crossing, self._state), ~self._scheme.models[0].context)
-        channels, usual = self._intake.channels, self._scheme.usual(pairs, crossing, self._state)
-        moves = {} if usual is None else level_moves(pairs, usual, ranking)
-        return Alarm(
-            index=int(self.index - 1),
-            change_index=int(crossing.change_index),
-            # Sums come out a rounding error apart in a batch and one at a time; the alarms must be equal.
-            statistic=float(f"{crossing.statistic * (1 + 1e-15):.10g}"),
-            regime=self._scheme.names[crossing.entered],
-            channels=[channels[place] for place in ranking],
-            time=stamp(time),
-            source=self.source,
-            levels={
-                channels[place]: way
-                for place, way in moves.items()
-                if channels[place] not in self._intake.categories
-            },
-            kind="change" if crossing.entered else "settled" if crossing.settled else "return",
-        )
-
-    def _report_absence(self, arrivals: Arrivals) -> None:
-        missing = ~np.isfinite(arrivals.frames)
-        gone = (self._feed.gated.absent >= LONG_ABSENCE) | (missing.sum(axis=0) >= LONG_ABSENCE)
-        names = [name for name, is_gone in zip(self._intake.channels, gone, strict=True) if is_gone]
-        blind = arrivals.pairs.status == MISSING if self._scheme.needs_pairs else missing.all(axis=1)
-        outcome = (
-            "Too little is left to score, so NO CHANGE CAN BE DETECTED while that lasts"
-            if (blind & missing.any(axis=1)).any()
-            else "Monitoring goes on with the other channels"
-        )
-        log.warning(
-            f"{self.source or 'The stream'}: by frame {self.index - 1}, "
-            f"{', '.join(map(repr, names[:8])) or 'a channel'} "
-            f"had no value for {LONG_ABSENCE} frames or more in a row. {outcome}."
-        )
+    def band(self) -> Band:
+        """What was expected of the last watched frame, in arrays of shape (d,)."""
+        stream = self._stream
+        frames = stream.feed.recent_frames()[-1:]
+        if not len(frames):
+            return Band(*np.full((4, len(self._intake.channels)), np.nan))
+        return Band(*(part[0] for part in stream.band(frames, *stream.scheme.expectation(stream.state, 1))))
 
     def summary(self) -> dict[str, Any]:
-        """How much of the stream could be scored.
+        """How much of the stream was watched, and what was found.
 
         Returns:
-            `frames` and `regime`; the counts `scored_pairs`, `partly_scored_pairs`, `skipped_for_missing_values`,
-                `skipped_for_jumps` and `skipped_for_gaps_in_time`; and `missing_values`, by channel.
+            `frames`, `regime` and `paused`; the counts `scored_pairs`, `partly_scored_pairs`,
+                `skipped_for_missing_values`, `skipped_for_jumps` and `skipped_for_gaps_in_time`; `missing_values`, by
+                channel; `unwatched`, the latest stretches in which something was not watched, out of
+                `unwatched_stretches`; the counts `incidents`, `muted_incidents` and `dismissed`; `known`, the examples
+                of each named fault; and `baseline`: "trained", "learning", "learned", or None without a fleet.
         """
-        counts, gaps = self._feed.gated.counts.tolist(), self._feed.gated.gaps.tolist()
+        stream, casebook = self._stream, self._stream.announcer.casebook
+        counts, gaps = stream.feed.gated.counts.tolist(), stream.feed.gated.gaps.tolist()
+        names = [case.name for case in casebook.answered if not case.dismissed]
         return {
             "frames": self.index,
             "regime": self.regime,
+            "paused": self.paused,
             "scored_pairs": counts[WHOLE],
             "partly_scored_pairs": counts[PARTIAL],
             "skipped_for_missing_values": counts[MISSING],
             "skipped_for_jumps": counts[JUMP],
-            "skipped_for_gaps_in_time": max(counts[NO_PAIR] - self._feed.order, 0),
+            "skipped_for_gaps_in_time": max(counts[NO_PAIR] - stream.feed.order, 0),
             "missing_values": {name: n for name, n in zip(self._intake.channels, gaps, strict=True) if n},
+            "unwatched": stream.coverage.summary(),
+            "unwatched_stretches": stream.coverage.count,
+            "incidents": casebook.count,
+            "muted_incidents": stream.announcer.muted,
+            "dismissed": len(casebook.answered) - len(names),
+            "known": {name: names.count(name) for name in names},
+            "baseline": stream.origin,
         }
 
     def state_dict(self, arrays: bool = False) -> dict[str, Any]:
-        """All that is needed to carry on, including all that the monitor has learned. Its size is fixed.
+        """All that is needed to carry on, including all that was learned and answered. Its size is bounded.
 
         Args:
-            arrays: give tensors in place of lists, which is much quicker for a large state.
+            arrays: give one tensor in place of many lists, which is smaller and much quicker.
 
         Returns:
-            Plain numbers, strings, lists and dicts, fit for strict JSON, for `load_state_dict`.
+            Plain numbers, strings, lists and dicts, fit for strict JSON, for `load_state_dict` or `carry_over`.
         """
-        content = {
-            "detector": self._identity,
-            "after_alarm": self.after_alarm,
-            "source": self.source,
-            "index": self.index,
-            "stopped": self.stopped,
-            "arrays": {
-                name: archive.plain(part) if arrays else as_lists(part)
-                for name, part in self._arrays().items()
-            },
-        }
-        return archive.stamped(archive.STATE, content)
+        return saving.saved(self._stream, arrays)
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Carry on where another monitor of the same detector left off.
@@ -280,47 +302,19 @@ class Monitor:
         Raises:
             InputError: if the state is damaged, or of another detector or `after_alarm`. Nothing changes then.
         """
-        archive.check(state, "The state", archive.STATE)
-        with archive.unpacking("The state"):
-            if state["detector"] != self._identity:
-                raise InputError(
-                    "belongs to another detector. Use that detector, or start without the state."
-                )
-            if state["after_alarm"] != self.after_alarm:
-                raise InputError(
-                    f"was saved with after_alarm={state['after_alarm']}. Carry on with the same."
-                )
-            own, arrays = self._arrays(), state["arrays"]
-            if isinstance(self._scheme, Adaptive) and state["version"] < migration.FIRST_ADAPTIVE_VERSION:
-                arrays = dict(arrays) | named_arrays(migration.state_of(arrays, self._scheme))
-            saved = {
-                name: np.asarray(arrays[name], old.dtype).reshape(old.shape) for name, old in own.items()
-            }
-            if not 0 <= saved["regime"][0] < len(self._scheme.names):
-                raise ValueError("no such regime")
-            self.index, self.stopped, self.source = (
-                int(state["index"]),
-                bool(state["stopped"]),
-                self.source or state["source"],
-            )
-        for name, array in own.items():
-            array[...] = saved[name]
+        self._stream = saving.loaded(self._stream, state)
 
-    def _arrays(self) -> dict[str, Array]:
-        return self._feed.arrays() | named_arrays(self._state)
+    def carry_over(self, other: "Monitor | Mapping[str, Any]") -> None:
+        """Carry on from a monitor of another detector, such as the one before a refit.
 
+        This takes its count of frames, its incidents with their names and dismissals, its `direction`, `min_change`
+        and pause, and the levels and timetable that it had learned. Channels are matched by name.
 
-def _slabs(chunks: Sequence[Trajectory]) -> list[list[tuple[int, slice]]]:
-    """The chunks' rows in lots of about SLAB_VALUES. A lot holds at most one slice of each chunk."""
-    slabs: list[list[tuple[int, slice]]] = []
-    room = 0
-    for k, chunk in enumerate(chunks):
-        rows = max(SLAB_VALUES // len(chunk.channels), 64)
-        for first in range(0, len(chunk), rows):
-            count = min(rows, len(chunk) - first)
-            if count > room:
-                slabs.append([])
-                room = rows
-            slabs[-1].append((k, slice(first, first + count)))
-            room -= count
-    return slabs
+        Args:
+            other: that monitor, or its `state_dict`.
+
+        Raises:
+            InputError: if the state is damaged, or has none of this detector's channels. Nothing changes then.
+        """
+        state = other.state_dict(arrays=True) if isinstance(other, Monitor) else other
+        self._stream = saving.carried(self._stream, state)

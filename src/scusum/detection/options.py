@@ -1,17 +1,21 @@
-"""How a detector is made. Each field is a keyword of `scusum.fit` and a setting of the commands."""
+"""How a detector is made and a stream is watched. Each field is a keyword in Python and a setting of the commands."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from scusum.data.durations import in_frames, seconds_of
-from scusum.errors import InputError, require_choice, require_positive
+from scusum.data.notes import quoted
+from scusum.errors import InputError, require_choice, require_positive, require_whole, suggestion
 from scusum.io.options import listed
 
 METRICS = ("unit_free", "plain")
 STATISTICS = ("auto", "hyvarinen", "likelihood")
 AFTER_ALARM = ("track", "restart", "stop")
+RESERVED_NAMES = ("pre", "unknown")
 MAX_ARL = 1e15
+LEAST_BASELINE_FRAMES = 40
 
 
 @dataclass
@@ -88,6 +92,58 @@ class FitOptions:
     def guard_ratio(self, lags: int) -> float:
         """The b/M that puts b out of their reach."""
         return self.spoiled_pairs(lags) + 0.5
+
+
+@dataclass
+class MonitorOptions:
+    """The settings of `Detector.monitor`."""
+
+    notices: bool = False  # also give alarms of the kinds silent, resumed and drift
+    direction: Any = None  # {channel: up or down}: a move the other way raises no alarm
+    min_change: Any = None  # {channel: size}: nor does a smaller move, in the channel's unit
+    silence: Any = 50  # frames, or a duration, without a value after which a channel or a stream is silent
+    baseline_frames: int = 200  # from which a machine that was not in training learns its baseline
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the detector."""
+        if not isinstance(self.notices, bool):
+            raise InputError(f"notices={self.notices!r} must be true or false.")
+        for name, example in (("direction", "{latency:up}"), ("min_change", "{temp:2}")):
+            if not isinstance(rule := getattr(self, name), Mapping | None):
+                raise InputError(f"{name}={rule!r} must give a value for each channel, such as {example}.")
+        for channel, way in (self.direction or {}).items():
+            require_choice(f"direction[{channel!r}]", way, ("up", "down"))
+        for channel, size in (self.min_change or {}).items():
+            require_positive(f"min_change[{channel!r}]", size)
+        if seconds_of("silence", self.silence) is None:
+            require_whole("silence", self.silence, 2)
+        require_whole("baseline_frames", self.baseline_frames, LEAST_BASELINE_FRAMES, 100_000)
+
+    def silence_in(self, period: float | None) -> tuple[int, float | None]:
+        """The frames after which a channel is silent, and the seconds for a stream if `silence` is a duration."""
+        if (seconds := seconds_of("silence", self.silence)) is None:
+            return int(self.silence), None
+        return max(math.ceil(seconds / period), 2) if period else MonitorOptions.silence, seconds
+
+    def rules(
+        self, channels: Sequence[str], measured: Sequence[bool]
+    ) -> tuple[dict[str, str], dict[str, float]]:
+        """`direction` and `min_change` by the names of these channels, of which the `measured` ones have a level."""
+
+        def spelled(setting: str, given: Any) -> str:
+            if (place := Names(channels, setting).find(str(given))) is None:
+                remedy = suggestion(str(given), channels) or f"The channels are {quoted(channels)}."
+                raise InputError(f"{setting} names {given!r}, which the detector does not have. {remedy}")
+            if not measured[place]:
+                raise InputError(f"{setting} names {given!r}, which is context or a category. Leave it out.")
+            return channels[place]
+
+        if self.direction or self.min_change:  # --help reads this module, and must not wait for NumPy
+            from scusum.data.names import Names
+        return (
+            {spelled("direction", name): way for name, way in (self.direction or {}).items()},
+            {spelled("min_change", name): float(size) for name, size in (self.min_change or {}).items()},
+        )
 
 
 def check_limits(b: Any, M: Any) -> None:

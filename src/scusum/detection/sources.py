@@ -13,6 +13,7 @@ from scusum.data.survey import findings, survey, without_frozen
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.detection.fitting import check_regime_names, fit_detector, preparation_of
+from scusum.detection.fleets import on_one_baseline
 from scusum.detection.options import FitOptions
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions, listed
@@ -131,7 +132,8 @@ def _prepared(
             one, stuck = without_frozen(one) if len(sources) == 1 else (one, [])
             prepared[name].append(preparation.of_recording(one))
             frozen |= dict.fromkeys(stuck)
+    prepared, machines = on_one_baseline(prepared, preparation, model)
     incidents: list[str] = []
     if len(sources) == 1 and prepared:
         prepared["pre"], incidents = without_incidents(prepared["pre"])
-    return prepared, findings(preparation, channels, list(frozen)) + incidents
+    return prepared, findings(preparation, channels, list(frozen)) + machines + incidents

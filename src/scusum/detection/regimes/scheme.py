@@ -16,10 +16,14 @@ from scusum.detection.feed import Arrivals
 from scusum.detection.gate import PARTIAL, GatedPairs
 from scusum.detection.regimes.nearness import Nearness
 from scusum.detection.regimes.score_difference import ScoreDifference
-from scusum.detection.scheme import TRACK, Crossing, Scheme
+from scusum.detection.scheme import TRACK, UNSTEERED, Crossing, Scheme, Standing, Steering
 from scusum.scores.aligned import AlignedModel
 
 _PARTIAL_LEAK = 1 / 500  # of b: the channels that are left may carry no drift at all
+_PLAIN_MOVE, _PLAIN_RATIO = (
+    0.4,
+    0.1,
+)  # in deviations, and as a logarithm: more than chance gives in most recordings
 _B, _M, _WEIGHT, _FLOOR, _OFFSET, _MAX_WAIT = range(6)
 
 
@@ -127,18 +131,38 @@ class Regimes(Scheme[RegimesState]):
         return np.where(status > PARTIAL, 0.0, s)
 
     def scan(
-        self, evidence: Array, status: Array, index: int, mode: int, state: RegimesState, trace: Array
-    ) -> Iterator[Crossing]:
+        self, evidence: Array, status: Array, index: int, mode: int, state: RegimesState, trace: Array,
+        steering: Steering = UNSTEERED,
+    ) -> Iterator[Crossing]:  # fmt: skip
         scan, done = _scan.for_work(5 * len(status) * len(self.names) ** 2), 0
+        if steering.band is not None:
+            steering.band[0], steering.band[1] = self.expectation(state, 1)
         while done < len(status):
-            row, *found = scan(
-                evidence[done:], status[done:], index + done, mode == TRACK, self._column, self._table,
+            end = min(len(status), max(steering.look - index, done) + 1)
+            row, first, statistic, left, entered = scan(
+                evidence[done:end], status[done:end], index + done, mode == TRACK, self._column, self._table,
                 trace[done:], *state,
             )  # fmt: skip
-            if row < 0:
-                return
-            yield Crossing(done + row, *found)
-            done += row + 1
+            done = end if row < 0 else done + row + 1
+            if row >= 0:
+                yield Crossing(done - 1, int(first), float(statistic), left, entered, further=left > 0)
+            if index + done > steering.look:
+                yield Crossing.looking(done - 1, index + done - 1, int(state.regime[0]))
+
+    def pending(self, state: RegimesState, index: int) -> list[int]:
+        return list(state.starts[state.statistics[state.regime[0]] > 0].tolist())
+
+    def standing(self, crossing: Crossing, state: RegimesState) -> Standing:
+        """The cause is the plainest way in which the training data of the two regimes differed."""
+        old, new = self.models[0].profile, self.models[crossing.entered or crossing.left].profile
+        steps, spread = np.log(new.step / old.step), np.log(new.deviation / old.deviation)
+        differs = [
+            np.abs(new.mean - old.mean) > _PLAIN_MOVE * np.maximum(old.deviation, new.deviation),
+            np.abs(steps - spread) > np.maximum(np.abs(spread) / 2, _PLAIN_RATIO),
+            np.abs(steps) > _PLAIN_RATIO,
+        ]
+        subtle = np.where(differs[1], "dynamics", "relation")
+        return Standing(None, np.select(differs, ["level", "dynamics", "noise"], "relation"), subtle)
 
     def blame(self, pairs: GatedPairs, crossing: Crossing, state: RegimesState) -> Array:
         (y, x, _, usable), left, entered = pairs, crossing.left, crossing.entered

@@ -1,0 +1,138 @@
+"""Which channels matter to an incident, and what has happened to each."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scusum.data.trajectory import Array
+from scusum.detection.alarms.channels import Channels
+from scusum.detection.alarms.departure import Departure, Window
+from scusum.detection.machines import Baseline
+from scusum.detection.scheme import Standing
+
+_MOST = 8  # channels in the evidence
+INVOLVED = 0.7  # of the threshold, for a channel besides the leading one to matter
+_RIVAL = 1 / 3  # of the leading share, where only a model's errors tell of the change
+_SURE = 4.5  # standard errors that count as the threshold, for a scheme without a distance for each channel
+OF_LEVEL = ("level", "frequency")
+
+
+@dataclass
+class Findings:
+    """A departure, with what the scheme says of it.
+
+    Attributes:
+        shares: (d,), of the evidence for the last onset.
+        hidden: (d,), the channels whose change is allowed, and so is no part of the evidence.
+    """
+
+    window: Window
+    departure: Departure
+    standing: Standing
+    shares: Array
+    channels: Channels
+    baseline: Baseline
+    hidden: Any = False
+
+    @cached_property
+    def lead(self) -> int:
+        return int(np.where(self.channels.watched, self.shares, -np.inf).argmax())
+
+    @cached_property
+    def distances(self) -> Array:
+        """(d,): how far each channel itself is from normal, with 1 at the threshold."""
+        own = self.standing.distances
+        return (self.departure.significance / _SURE if own is None else own) * self.channels.watched
+
+    @cached_property
+    def shown(self) -> Array:
+        """(d,): whether a change shows in the channel's own values."""
+        departure, channels = self.departure, self.channels
+        stuck = departure.still & channels.continuous
+        return (departure.moved | departure.noisy | stuck) & channels.watched & np.logical_not(self.hidden)
+
+    @cached_property
+    def places(self) -> list[int]:
+        """The channels that matter, the most responsible first.
+
+        A model's errors spread to channels that have not changed. So if any channel shows a change, only such count.
+        """
+        matter = self.shown & (self.distances >= INVOLVED)
+        if self.shown[self.lead] or not (matter & (self.distances >= 1)).any():
+            matter[self.lead] = True
+        if not (matter & self.shown).any():
+            matter |= self.channels.watched & (self.shares > _RIVAL * abs(self.shares[self.lead]))
+        return self.by_share(matter)
+
+    def by_share(self, chosen: Array) -> list[int]:
+        places = np.flatnonzero(chosen)
+        order = np.argsort(-np.minimum(self.shares[places], 1e38).astype(np.float32), kind="stable")
+        return list(places[order[:_MOST]].tolist())
+
+    def cause(self, place: int) -> str:
+        """What the channel's own values show, and else what the test with the most evidence looks for."""
+        departure, channels, tested = self.departure, self.channels, str(self.standing.causes[place])
+        if channels.is_category[place]:
+            return "frequency"
+        if departure.still[place] and (
+            channels.continuous[place] or (tested == "noise" and not channels.has_modes(place))
+        ):
+            return "stuck"
+        noise, level = departure.noisy[place], departure.moved[place]
+        if noise and not (level and departure.noise[place] < 1) and tested not in ("dynamics", "stuck"):
+            return "frequency" if self._keeps_to_modes(place) else "noise"
+        if level or tested == "level":
+            return "frequency" if self._keeps_to_modes(place) and tested != "stuck" else "level"
+        return "dynamics" if tested == "relation" and len(self.shares) == 1 else tested
+
+    def _keeps_to_modes(self, place: int) -> bool:
+        """Whether a channel with modes has only its usual values, so that it is their mixture that has changed."""
+        if not self.channels.has_modes(place):
+            return False
+        known = np.sort(self.baseline.own(self.channels.frames)[:, place])
+        values = self.window.frames[-self.departure.frames :, place]
+        nearest = np.abs(values[~np.isnan(values), None] - known).min(axis=1)
+        return bool((nearest <= 0.02 * np.ptp(known)).sum() >= 0.8 * len(nearest))
+
+    def severity(self, distance: float) -> float:
+        """The scheme's distance. That of fixed regimes is truncated, so there the size is taken from the frames."""
+        if self.standing.distances is None:
+            departure, places = self.departure, self.places
+            sizes = np.maximum(np.abs(departure.move) / departure.deviation, departure.noise - 1)
+            distance = math.hypot(1, sizes[places].max() / _SURE)
+        return float(f"{min(distance, 1e300):.4g}")
+
+    def evidence(self, places: list[int], shift: Array) -> list[dict[str, Any]]:
+        """`Alarm.evidence`. The normal is the (d,) `shift` below the level that the scheme now expects."""
+        shares = np.maximum(np.minimum(self.shares[places], 1e300), 0) + 1e-300
+        return [
+            self.entry(place, round(float(share), 3), self.cause(place), shift)
+            for place, share in zip(places, shares / shares.sum(), strict=True)
+        ]
+
+    def entry(self, place: int, share: float, cause: str, shift: Array) -> dict[str, Any]:
+        """One channel's part of the evidence."""
+        departure, channels, frames = self.departure, self.channels, self.window.frames
+        grain, last = departure.deviation[place], frames[-1, place]
+        expected = departure.expected[place] - shift[place]
+        observed = departure.expected[place] + departure.move[place]
+        if channels.is_category[place]:
+            ranks = frames[-departure.frames :, place]
+            expected, grain = (channels.frames[:, place] > 0).mean(), 1.0
+            observed = (ranks > 0).sum() / max(np.isfinite(ranks).sum(), 1)
+        elif cause in ("noise", "dynamics"):
+            expected = grain = grain if cause == "noise" else self.window.step[place]
+            observed = expected * departure.noise[place]
+        elif cause in ("stuck", "relation") and np.isfinite(last):
+            observed = last
+            if cause == "relation":
+                frame = self.baseline.standard(frames[-1])
+                if (suggested := channels.suggested(place, frame)) is not None:
+                    expected = self.baseline.own(np.full(len(frame), suggested))[place]
+        decimals = 3 - math.floor(math.log10(grain))
+        values = {"expected": expected, "observed": observed}
+        figures = {name: round(float(value), decimals) + 0.0 for name, value in values.items()}
+        return {"channel": channels.names[place], "share": share, "cause": cause} | figures

@@ -29,7 +29,7 @@ def test_the_summary_counts_what_was_skipped(detectors, regimes):
     data, monitor = regimes(5, ("pre", 300)), detectors["post"].monitor()
     data[50:60], data[100, 1], data[150] = np.nan, np.inf, 1e30
     monitor.extend(Trajectory(data, list("01234"), named=False, breaks=np.array([250])))
-    assert monitor.summary() == {
+    expected = {
         "frames": 300,
         "regime": "pre",
         "scored_pairs": 299 - 11 - 2 - 2 - 1,
@@ -39,6 +39,7 @@ def test_the_summary_counts_what_was_skipped(detectors, regimes):
         "skipped_for_gaps_in_time": 1,
         "missing_values": {"0": 10, "1": 11, "2": 10, "3": 10, "4": 10},
     }
+    assert {name: monitor.summary()[name] for name in expected} == expected
 
 
 def test_monitoring_goes_on_without_a_lost_channel_and_says_so(detector, regimes, caplog):

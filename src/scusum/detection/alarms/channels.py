@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from scusum.scores.aligned import AlignedModel
 
 _MOST_RELATED = 200  # channels in a regression
 _RIDGE = 1e-3
+_LISTED_BY_CHANCE = 0.04  # the most alarms that name a channel which has not changed
 
 
 class Channels:
@@ -26,6 +28,7 @@ class Channels:
         kinds: "counter" or "category", for the channels that are one.
         frames: (k, d), a sample of the training frames.
         step: the root mean square of the steps from frame to frame.
+        chance: a number: the standard errors that chance seldom gives any of the channels.
     """
 
     def __init__(self, model: AlignedModel, preparation: Preparation) -> None:
@@ -39,6 +42,7 @@ class Channels:
         marks = model.model.landmarks
         self.frames = np.asarray(marks[:, model.places], float) if len(marks) else model.profile.mean[None]
         self.low, self.high = self.frames.min(axis=0), self.frames.max(axis=0)
+        self.chance = -NormalDist().inv_cdf(_LISTED_BY_CHANCE / 2 / len(self.names))
         self._modal: dict[int, bool] = {}
 
     @cached_property

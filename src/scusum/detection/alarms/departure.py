@@ -11,6 +11,7 @@ CLEAR = 3.5  # standard errors at which a difference counts as shown
 _WINSOR = 3.0  # deviations about the median, beyond which a value is an outlier
 _QUIETEST = 0.05  # of the usual steps; a stuck channel counts as this, so that logarithms stay finite
 _IN_PROPORTION = 0.4  # noise enlarges the steps by at least this share of what it does to the values
+_TURNS = 3  # independent values, for a channel to have shown how far it varies
 _STILL_STEPS = 6  # without a move, for a channel to be stuck whatever it did before
 
 
@@ -62,6 +63,7 @@ class Departure:
         noise: the size of the steps, over the usual.
         noise_error: the standard error of its logarithm.
         noisy: whether a change of the noise is shown, and is no effect of the move.
+        only_steps: whether the values themselves vary as much as ever, so that it is their pace that has changed.
         still: whether the last frames all had one value.
     """
 
@@ -73,6 +75,7 @@ class Departure:
     noise: Array
     noise_error: Array
     noisy: Array
+    only_steps: Array
     still: Array
 
     @classmethod
@@ -85,10 +88,8 @@ class Departure:
         if not present.all():
             residuals = np.where(present, residuals, np.nansum(residuals, axis=0) / np.maximum(count, 1))
         noise, steps, still = _steps(values, step)
-        noise_error = (
-            1 / np.sqrt(np.maximum(steps, 0.01)) / np.where(noise > 1, np.maximum(noise, 1) ** 0.5, 1)
-        )
-        noise_error = np.maximum(noise_error, 0.7 / np.sqrt(np.maximum(steps, 0.01)))
+        # Large steps are less likely by chance than their logarithm suggests.
+        noise_error = np.clip(noise**-0.5, 0.7, 1) / np.sqrt(np.maximum(steps, 0.01))
         size = np.sqrt((residuals**2).mean(axis=0)) / deviation
         from_move = _is_a_step(residuals / deviation) if len(residuals) <= 8 else np.zeros(len(size), bool)
         louder = (noise > 1) & (noise > _IN_PROPORTION * size) & ~from_move
@@ -102,8 +103,13 @@ class Departure:
         moving = np.abs(latest - move) > CLEAR * late_error
         move, error = np.where(moving, latest, move), np.where(moving, late_error, error)
         error = np.where(still, deviation, error)
+        varies = np.log(np.maximum(residuals.std(axis=0) / deviation, _QUIETEST))
+        long_enough = _mean_variance(deviation, step, count) < 1 / _TURNS
+        only_steps = long_enough & (count >= 4 * _TURNS) & (varies / np.log(noise + 1e-9) < 0.4)
         expected = _last_known(window.expected)
-        return cls(len(values), expected, deviation, move, error, noise, noise_error, noisy, still)
+        return cls(
+            len(values), expected, deviation, move, error, noise, noise_error, noisy, only_steps, still
+        )
 
     @property
     def moved(self) -> Array:

@@ -14,7 +14,11 @@ from scusum.detection.machines import Baseline
 from scusum.detection.scheme import Standing
 
 _MOST = 8  # channels in the evidence
-INVOLVED = 0.7  # of the threshold, for a channel besides the leading one to matter
+INVOLVED, _CONCERNED = (
+    0.7,
+    0.5,
+)  # of the threshold, for a channel besides the leading one to count, and to be listed
+_USUAL_NOISE = 1.5  # standard errors, within which a channel's own noise cannot be what a model's errors show
 _RIVAL = 1 / 3  # of the leading share, where only a model's errors tell of the change
 _SURE = 4.5  # standard errors that count as the threshold, for a scheme without a distance for each channel
 OF_LEVEL = ("level", "frequency")
@@ -52,7 +56,11 @@ class Findings:
         """(d,): whether a change shows in the channel's own values."""
         departure, channels = self.departure, self.channels
         stuck = departure.still & channels.continuous
-        return (departure.moved | departure.noisy | stuck) & channels.watched & np.logical_not(self.hidden)
+        return (departure.moved | departure.noisy | stuck) & self._visible
+
+    @cached_property
+    def _visible(self) -> Array:
+        return self.channels.watched & np.logical_not(self.hidden)
 
     @cached_property
     def places(self) -> list[int]:
@@ -60,11 +68,14 @@ class Findings:
 
         A model's errors spread to channels that have not changed. So if any channel shows a change, only such count.
         """
-        matter = self.shown & (self.distances >= INVOLVED)
-        if self.shown[self.lead] or not (matter & (self.distances >= 1)).any():
-            matter[self.lead] = True
+        departure, lead = self.departure, self.lead
+        likely = (departure.significance > self.channels.chance) & self._visible
+        matter = (self.shown | likely) & (self.distances >= _CONCERNED)
+        if self.shown[lead] or not (matter & self.shown & (self.distances >= 1)).any():
+            matter[lead] = True
         if not (matter & self.shown).any():
-            matter |= self.channels.watched & (self.shares > _RIVAL * abs(self.shares[self.lead]))
+            rivals = self.by_share(self._visible & (self.shares > _RIVAL * abs(self.shares[lead])))
+            matter[[place for place in rivals if self.cause(place) == self.cause(lead) != "level"]] = True
         return self.by_share(matter)
 
     def by_share(self, chosen: Array) -> list[int]:
@@ -81,11 +92,14 @@ class Findings:
             channels.continuous[place] or (tested == "noise" and not channels.has_modes(place))
         ):
             return "stuck"
-        noise, level = departure.noisy[place], departure.moved[place]
-        if noise and not (level and departure.noise[place] < 1) and tested not in ("dynamics", "stuck"):
-            return "frequency" if self._keeps_to_modes(place) else "noise"
+        noise, level = departure.noise[place], departure.moved[place]
+        if departure.noisy[place] and not (level and noise < 1) and tested != "stuck":
+            paced = tested == "dynamics" or departure.only_steps[place]
+            return "frequency" if self._keeps_to_modes(place) else "dynamics" if paced else "noise"
         if level or tested == "level":
             return "frequency" if self._keeps_to_modes(place) and tested != "stuck" else "level"
+        if tested == "noise" and abs(math.log(noise)) < _USUAL_NOISE * departure.noise_error[place]:
+            tested = str(self.standing.subtle[place])
         return "dynamics" if tested == "relation" and len(self.shares) == 1 else tested
 
     def _keeps_to_modes(self, place: int) -> bool:

@@ -13,7 +13,7 @@ _SPELLED_OUT = 2  # channels with their figures in one sentence
 _LISTED = 5  # channels by name
 _CHANGED = {
     "level": "{name} is {observed}, where {expected} was expected",
-    "noise": "{name} varies by {observed}, where {expected} was expected",
+    "noise": "the noise of {name} is {observed}, where {expected} was expected",
     "stuck": "{name} is stuck at {observed}",
     "frequency": "{name} averages {observed}, where {expected} was expected",
     "category": "{name} is not at its commonest value in {observed} of the frames, where {expected} was expected",

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,6 +29,7 @@ def train(
     data: Any,
     seed: int = 0,
     *,
+    val: Any = None,
     out: str | os.PathLike[str] | None = None,
     init: Model | str | os.PathLike[str] | None = None,
     resume: str | os.PathLike[str] | None = None,
@@ -41,6 +43,7 @@ def train(
     Args:
         data: an array, DataFrame, trajectory or path, or a list of them.
         seed: decides the folds, the first weights and the batches.
+        val: data to validate on, in place of a fold. All of `data` then trains, and only `val` calibrates.
         out: a folder for best.ckpt and last.ckpt.
         init: a model or checkpoint to fine-tune. Its network, order and context are kept.
         resume: a last.ckpt to carry on from.
@@ -68,13 +71,15 @@ def train(
     if start is not None:
         settings |= fine_tuning_settings(settings, start)
     recipe = _recipe("train", settings, seed, (ReadOptions,))
-    trajectories = recordings(data, options(ReadOptions, settings), context=settings.get("context"))
+    read = partial(recordings, options=options(ReadOptions, settings), context=settings.get("context"))
+    trajectories, validation = read(data), [] if val is None else read(val)
     with Downloads() as downloads:
         job = Job(
             out=Path(out).expanduser() if out else None,
             progress=progress,
             resume=Path(downloads.local(resume, "last.ckpt")).expanduser() if resume else None,
             init=start,
+            validation=validation,
             callbacks=given_callbacks(callbacks),
             loggers=given_loggers(logger, recipe),
         )

@@ -41,6 +41,7 @@ def scorer_and_pairs(settings, trained):
         ({"name": "default", "knots": 0, "depth": 1}, True),
         ({"name": "default", "components": 1, "depth": 1}, True),
         ({"name": "default", "components": 3}, True),
+        ({"name": "energy", "experts": 7}, True),
     ],
 )
 @pytest.mark.parametrize("pairs", [1, 129])

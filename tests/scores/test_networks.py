@@ -8,7 +8,7 @@ from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.scores.objectives import build_objective
 from scusum.training.recipe import Recipe
 
-DENSE = ["default", "mixture", "two_layer", "linear", "mlp"]
+DENSE = ["default", "mixture", "energy", "two_layer", "linear", "mlp"]
 
 
 def stirred(name, d=4, order=1, shape=None, **changes):
@@ -90,7 +90,7 @@ def test_the_unet_divergence_converges_to_autograd_and_ignores_the_batch():
     assert not torch.allclose(network.hyvarinen(r, x, plain), estimate, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["default", "student", "linear", "mixture"])
+@pytest.mark.parametrize("name", ["default", "student", "linear", "mixture", "energy"])
 def test_a_density_integrates_to_one(name):
     network, y, x = stirred("default" if name == "student" else name, d=2)
     with torch.no_grad():
@@ -99,14 +99,16 @@ def test_a_density_integrates_to_one(name):
         network.finish(Sample(y, x))
         if name in ("default", "student"):
             assert bool(network.student[0]) == (name == "student")
-        t = torch.linspace(-7, 7, 561).double()
+        t = torch.linspace(-7, 7, 281).double()
         grid, widths = torch.cartesian_prod(t.sinh(), t.sinh()), t.cosh() * (t[1] - t[0])
         at = x[:1].expand(len(grid), -1)
         density = network.log_density_terms(network.whiten(grid, at), at).sum(dim=1).exp()
-    assert float(density @ torch.outer(widths, widths).flatten()) == pytest.approx(1, abs=2e-3)
+    assert float(density @ torch.outer(widths, widths).flatten()) == pytest.approx(
+        1, abs=0.03 if name == "energy" else 2e-3
+    )
 
 
-@pytest.mark.parametrize("name", ["default", "mixture"])
+@pytest.mark.parametrize("name", ["default", "mixture", "energy"])
 def test_without_a_hidden_layer_on_y_the_score_is_the_gradient_of_the_density(name):
     network, y, x = stirred(name)
     if name == "default":

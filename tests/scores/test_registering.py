@@ -147,3 +147,94 @@ def test_the_manuals_example_of_a_whitened_network_trains_and_detects(autoregres
     pre, post = (autoregression(3_000, k, noise=1 + 2 * k) for k in range(2))
     detector = scusum.fit(pre, post, model={"name": "own", "width": 8}, order=1, b=6, M=2, **BRIEF)
     assert detector.detect(autoregression(50, 2, noise=3))[0].index < 10
+
+
+class Energy(Plain):
+    """It takes the gradient as it would in a loop of its own, where gradients are always on."""
+
+    def forward(self, y, x):
+        y = y.requires_grad_()
+        energy = super().forward(y, x).sum() + 0.5 * y.square().sum()
+        return -torch.autograd.grad(energy, y, create_graph=True)[0]
+
+
+class GuardedEnergy(Energy):
+    @torch.enable_grad()
+    def forward(self, y, x):
+        return super().forward(y, x)
+
+
+class DetachedEnergy(Energy):
+    def forward(self, y, x):
+        return super().forward(y.detach(), x)
+
+
+class Rectified(Plain):
+    def middle(self, width):
+        return [nn.ReLU()]
+
+
+class RectifiedEnergy(Energy):
+    middle = Rectified.middle
+
+
+class RectifiedPast(Plain):
+    def forward(self, y, x):
+        return super().forward(y, x.relu())
+
+
+class Mixing(Plain):
+    def middle(self, width):
+        return [nn.BatchNorm1d(width, track_running_stats=False), nn.Tanh()]
+
+
+@pytest.mark.parametrize("kind", [Energy, GuardedEnergy])
+def test_a_network_may_differentiate_an_energy(data, kind):
+    test_any_module_trains_saves_and_has_the_exact_divergence(data, kind)
+    detector = scusum.fit("own.ckpt", arl=1000)
+    assert np.isfinite(detector.trace(data[:50])["distance"][5:]).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "warning"),
+    [
+        (Rectified, "through ReLU"),
+        (RectifiedEnergy, "through ReLU"),
+        (Mixing, "other pairs"),
+        (RectifiedPast, ""),
+    ],
+)
+def test_a_network_whose_divergence_misleads_draws_a_warning(data, kind, warning, caplog):
+    scusum.register("own")(kind)
+    scusum.train(data, model="own", trainer={"max_epochs": 0})
+    assert [warning in line for line in caplog.messages if "divergence" in line] == [True] * bool(warning)
+
+
+def test_a_network_that_hides_y_from_autograd_is_refused(data):
+    scusum.register("own")(DetachedEnergy)
+    with pytest.raises(InputError, match="Do not detach y"):
+        scusum.train(data, model="own")
+
+
+def test_batch_normalisation_has_the_statistics_of_its_inputs(data):
+    scusum.register("own")(Regularised)
+    model = scusum.train(data, model="own", optimizer={"average": 0}, **BRIEF)
+    first, norm = model.network.module.layers[:2]
+    inputs = first(torch.cat(model.gather.sample(data[1:480], data[:479], torch.float64), dim=1))
+    torch.testing.assert_close(norm.running_mean, inputs.mean(dim=0), rtol=0, atol=0.15)
+    torch.testing.assert_close(norm.running_var, inputs.var(dim=0), rtol=0.3, atol=0)
+
+
+def test_the_parameters_of_an_objective_are_trained(data):
+    @scusum.register("weighted")
+    class Weighted(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.weight = nn.Parameter(torch.ones(()))
+
+        def forward(self, network, y, x):
+            return network.surrogate(y, x) + self.weight**2
+
+    scusum.train(data, model="linear", objective="weighted", out="o", **BRIEF)
+    assert scusum.ScoreModule.load_from_checkpoint("o/last.ckpt").objective.loss.weight < 0.9
+    assert scusum.ScoreModule.load_from_checkpoint("o/last.ckpt", objective="sliced").to_model().order == 1

@@ -14,6 +14,7 @@ from scusum.errors import InputError
 from scusum.kernels import kernel_pair
 from scusum.kernels.base import Kernel
 from scusum.scores.model import Model
+from scusum.scores.networks import declared_class
 from scusum.settings import flag
 from scusum.storage import archive
 from scusum.training.recipe import Recipe
@@ -31,19 +32,15 @@ def train_regime(
     truth: tuple[str | None, str],
     init: Model | None = None,
     resume: Path | None = None,
+    validation: Sequence[Trajectory] = (),
 ) -> Model:
     """One regime, with its checkpoints in `folder`. `truth` is the kernel of the data, or None, and the regime."""
     from scusum.training.learning import learn
 
     job = _job(context, name, folder, _kernel(data, *truth))
-    if recipe.model["name"] == "truth":
-        known = {"kernel": recipe.model["kernel"] or truth[0], "regime": recipe.model["regime"] or truth[1]}
-        if known["kernel"] is None:
-            raise InputError("model=truth needs the kernel that the data is from. Set model.kernel=NAME.")
-        recipe = replace(recipe, model=recipe.model | known)
-    job = replace(job, init=init, resume=job.resume or (resume and resume.absolute()))
+    job = replace(job, init=init, resume=job.resume or (resume and resume.absolute()), validation=validation)
     with _working_folder(context):
-        return learn(data, recipe, job)
+        return learn(data, _for_source(recipe, *truth), job)
 
 
 def train_regimes(
@@ -61,7 +58,7 @@ def train_regimes(
     from scusum.training.regimes import learn_regimes
 
     regimes = dict(zip(data, ("pre", "post") if kernel else data, strict=False))
-    if recipe.model["name"] == "truth":
+    if any(_for_source(recipe, kernel, regime) != recipe for regime in regimes.values()):
         return {
             name: train_regime(context, name, data[name], recipe, folders[name], (kernel, regimes[name]))
             for name in data
@@ -72,6 +69,10 @@ def train_regimes(
     }
     with _working_folder(context):
         return learn_regimes(data, recipe, jobs)
+
+
+def _for_source(recipe: Recipe, kernel: str | None, regime: str) -> Recipe:
+    return replace(recipe, model=declared_class(recipe.model).for_source(recipe.model, kernel, regime))
 
 
 def _kernel(data: Sequence[Trajectory], name: str | None, regime: str) -> Kernel | None:

@@ -13,8 +13,6 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 from scusum.errors import InputError
 from scusum.scores.networks.base import ScoreNetwork, Terms, as_matrix
 
-_BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
-
 
 class ModuleScore(ScoreNetwork):
     """Any `nn.Module` whose `forward(y, x)` is the score. Its exact divergence comes from autograd."""
@@ -25,6 +23,7 @@ class ModuleScore(ScoreNetwork):
         super().__init__(dim, order, shape)
         wants_shape = "shape" in inspect.signature(build).parameters
         self.module = build(dim, order, shape=shape) if wants_shape else build(dim, order)
+        self._differentiates = False  # whether `forward` takes the gradient of an energy
         self.eval()
         self._try_out()
 
@@ -32,6 +31,11 @@ class ModuleScore(ScoreNetwork):
         """Check the output's shape, give lazy layers their sizes, and see whether float64 works."""
         y, x = torch.zeros(3, self.dim), torch.zeros(3, self.order * self.dim)
         with torch.no_grad():
+            try:
+                psi = self.field(y, x)
+                self._differentiates = getattr(psi, "requires_grad", False)
+            except RuntimeError:  # any other cause fails again
+                self._differentiates = True
             psi = self.field(y, x)
             if not isinstance(psi, Tensor) or psi.shape != y.shape:
                 found = tuple(psi.shape) if isinstance(psi, Tensor) else type(psi).__name__
@@ -40,20 +44,20 @@ class ModuleScore(ScoreNetwork):
                     f"For y {tuple(y.shape)} and x {tuple(x.shape)} it gave {found}."
                 )
             try:
-                works = copy.deepcopy(self.module).double()(y.double(), x.double()).dtype == torch.float64
+                works = copy.deepcopy(self).double().field(y.double(), x.double()).dtype == torch.float64
             except RuntimeError:  # it makes float32 tensors of its own
                 works = False
         self.scoring_dtype = torch.float64 if works else torch.float32
 
-    def train(self, mode: bool = True) -> "ModuleScore":
-        super().train(mode)
-        # Statistics of the batch would make one pair's score depend on the others, and the divergence wrong.
-        for layer in self.modules():
-            if isinstance(layer, _BATCH_NORMS):
-                layer.eval()
-        return self
-
     def field(self, r: Tensor, x: Tensor) -> Tensor:
+        if not self._differentiates:
+            return self._call(r, x)
+        keeps_graph = torch.is_grad_enabled()
+        with torch.inference_mode(False), torch.enable_grad():
+            psi = self._call(r if r.requires_grad else r.clone().requires_grad_(), x)
+        return psi if keeps_graph or not isinstance(psi, Tensor) else psi.detach()
+
+    def _call(self, r: Tensor, x: Tensor) -> Tensor:
         # The fused kernels of attention and of recurrent layers have no second derivative.
         with sdpa_kernel(SDPBackend.MATH), torch.backends.cudnn.flags(enabled=False):
             return self.module(r.clone(), x.clone())  # copies, as it may work in place
@@ -99,11 +103,18 @@ class _InResidual:
 def objective_factory(source: Any, settings: Mapping[str, Any]) -> Callable[..., Tensor]:
     """`loss(network, r, x)`, from a registered function or from a class whose instances are one."""
     loss: Any = source(**settings) if inspect.isclass(source) else partial(source, **settings)
-    return partial(_checked_loss, loss)
+    return _OwnObjective(loss)
 
 
-def _checked_loss(loss: Callable[..., Tensor], network: ScoreNetwork, r: Tensor, x: Tensor) -> Tensor:
-    value = loss(_InResidual(network), r, x)
-    if not isinstance(value, Tensor) or value.numel() != 1:
-        raise InputError("An objective must give one number, as a tensor: the mean loss of the batch.")
-    return value.reshape(())
+class _OwnObjective(nn.Module):
+    """A user's loss. If that is a module, its parameters are trained with the network's."""
+
+    def __init__(self, loss: Callable[..., Tensor]) -> None:
+        super().__init__()
+        self.loss = loss
+
+    def forward(self, network: ScoreNetwork, r: Tensor, x: Tensor) -> Tensor:
+        value = self.loss(_InResidual(network), r, x)
+        if not isinstance(value, Tensor) or value.numel() != 1:
+            raise InputError("An objective must give one number, as a tensor: the mean loss of the batch.")
+        return value.reshape(())

@@ -176,7 +176,7 @@ class Model:
         """`function(y, x)` of the network's pairs, for pairs in the data's units."""
         with torch.no_grad():
             parts = [function(*sample) for sample in self.samples(y, x, gather)]
-        return torch.cat(parts).cpu().double().numpy() if parts else np.zeros(0)
+        return torch.cat(parts).detach().cpu().double().numpy() if parts else np.zeros(0)
 
     def _checked(self, y: ArrayLike, x: ArrayLike) -> tuple["Model", tuple[Array, Array]]:
         """The model that answers for these pairs, and the pairs as (n, d) and (n, order·d)."""

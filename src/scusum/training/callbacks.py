@@ -1,31 +1,22 @@
 """The callbacks of scusum's own Trainer: Lightning's for stopping and saving, and ours for what they lack."""
 
 import copy
-import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, ProgressBar
-from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, ModelPruning, ProgressBar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from scusum.errors import InputError
 from scusum.progress import now_doing
 from scusum.scores.model import Model
-from scusum.storage import archive
-from scusum.storage.atomic import write_bytes
-from scusum.training.checkpoints import DIVERGED, save_for_lightning
+from scusum.training.checkpoints import KeptCheckpoint, last_checkpoint, save_for_lightning
 from scusum.training.module import ScoreModule
 
 FRUITLESS = 3  # validations in a row that are no likelier than the start, after which training is given up
-
-
-class KeptCheckpoint(ModelCheckpoint):
-    """Lightning's own, under a name that lets a user add a `ModelCheckpoint` with the same settings."""
 
 
 def standard_callbacks(
@@ -47,39 +38,19 @@ def standard_callbacks(
         # Not strict, since the user may have turned validation off or made it rare.
         stopping = EarlyStopping("val_loss", patience=patience, strict=False)
     if folder is not None:
-        common: dict[str, Any] = {"dirpath": folder, "enable_version_counter": False}
         best = KeptCheckpoint(
-            filename="best",
-            monitor="val_loss",
+            folder,
+            "best",
+            "val_loss",
             save_weights_only=True,
             save_on_train_epoch_end=False,
-            **common,
+            enable_version_counter=False,
         )
-        # `save_last` on the other one would leave last.ckpt at the last epoch that improved.
-        last = KeptCheckpoint(filename="last", save_on_train_epoch_end=True, **common)
+        last = last_checkpoint(folder)
     if progress and not any(isinstance(one, ProgressBar) for one in own):
         bar = EpochProgress(f"training {name}".strip())
     ours = (FromHistory(stopping, best), Curves(name), stopping, best, last, bar)
     return [*(one for one in ours if one is not None), *own]
-
-
-class SafeCheckpointIO(TorchCheckpointIO):
-    """Lightning's own save goes through the system's temporary folder, and can fail without a word."""
-
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        if checkpoint.get(DIVERGED):  # the earlier file is worth more
-            return
-        if "callbacks" in checkpoint:
-            checkpoint = checkpoint | {"callbacks": archive.plain(checkpoint["callbacks"])}
-        buffer = io.BytesIO()
-        torch.save(checkpoint, buffer)
-        buffer.seek(0)
-        if foreign := torch.serialization.get_unsafe_globals_in_checkpoint(buffer):
-            raise InputError(
-                f"{path}: could not be loaded safely, as it would hold a {foreign[0]}. Keep the state_dict of "
-                "each callback, optimiser and scheduler to tensors, numbers, text, lists and dicts."
-            )
-        write_bytes(path, buffer.getvalue())
 
 
 class FromHistory(Callback):
@@ -140,7 +111,10 @@ class GivingUp(Callback):
 
 
 class Curves(Callback):
-    """Gives the loggers each row of the history, against the epoch and under the regime's name."""
+    """Gives the loggers each row of the history, against the epoch and under the regime's name.
+
+    They also get `train_loss_step`, against the step, as often as `Trainer.log_every_n_steps` says.
+    """
 
     def __init__(self, name: str) -> None:
         self._prefix, self._logged = f"{name}/" if name else "", 0
@@ -161,6 +135,13 @@ class Curves(Callback):
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.on_validation_end(trainer, module)
 
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        if trainer.global_step % max(getattr(trainer, "log_every_n_steps", 1), 1) == 0:
+            for logger in trainer.loggers:
+                logger.log_metrics(
+                    {f"{self._prefix}train_loss_step": float(outputs["loss"])}, trainer.global_step
+                )
+
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.on_validation_end(trainer, module)
 
@@ -170,8 +151,12 @@ class FreshStart(Callback):
 
     def __init__(self, callbacks: Sequence[Callback]) -> None:
         self._states = [(callback, copy.deepcopy(callback.state_dict())) for callback in callbacks]
+        # It keeps the layers that it has found outside its state.
+        self._pruners = [(one, dict(vars(one))) for one in callbacks if isinstance(one, ModelPruning)]
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        for pruner, attributes in self._pruners:
+            vars(pruner).update(attributes)
         for callback, state in self._states:
             if state:
                 # ModelCheckpoint takes a state only from its own folder, which it may have chosen since.

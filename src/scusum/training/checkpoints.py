@@ -14,14 +14,47 @@ from typing import Any
 
 import lightning
 import torch
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
 from scusum.errors import InputError
 from scusum.scores.model import Model
 from scusum.storage import archive
+from scusum.storage.atomic import write_bytes
 from scusum.training.recipe import GROUPS, Recipe
 
 DIVERGED = "diverged"  # marks a checkpoint whose latest weights are of no use
+OF_START = "of_start"  # marks one from the steps of a network's start
+REGIMES = "regimes"  # holds the state of regimes that are trained together
+
+
+class KeptCheckpoint(ModelCheckpoint):
+    """Lightning's own, under a name that lets a user add a `ModelCheckpoint` with the same settings."""
+
+
+def last_checkpoint(folder: Path) -> KeptCheckpoint:
+    """Saves last.ckpt. With `save_last` on the one for best.ckpt, it would stay at the last epoch that improved."""
+    return KeptCheckpoint(folder, "last", save_on_train_epoch_end=True, enable_version_counter=False)
+
+
+class SafeCheckpointIO(TorchCheckpointIO):
+    """Lightning's own save goes through the system's temporary folder, and can fail without a word."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        if checkpoint.get(DIVERGED):  # the earlier file is worth more
+            return
+        if "callbacks" in checkpoint:
+            checkpoint = checkpoint | {"callbacks": archive.plain(checkpoint["callbacks"])}
+        buffer = io.BytesIO()
+        torch.save(checkpoint, buffer)
+        buffer.seek(0)
+        if foreign := torch.serialization.get_unsafe_globals_in_checkpoint(buffer):
+            raise InputError(
+                f"{path}: could not be loaded safely, as it would hold a {foreign[0]}. Keep the state_dict of "
+                "each callback, optimiser and scheduler to tensors, numbers, text, lists and dicts."
+            )
+        write_bytes(path, buffer.getvalue())
 
 
 def save_for_lightning(model: Model, path: Path) -> None:
@@ -51,15 +84,27 @@ def unpack_state(state: Any) -> dict[str, Any]:
     return dict(torch.load(io.BytesIO(state.cpu().numpy().tobytes()), weights_only=True))
 
 
-def check_resumable(path: str | os.PathLike[str], provenance: Mapping[str, Any]) -> None:
-    """Refuse a checkpoint that is not from the run that `provenance` describes."""
+def is_of_start(path: str | os.PathLike[str]) -> bool:
+    """Whether a checkpoint was saved during the steps of a network's start."""
+    return bool(archive.read(path, archive.CHECKPOINT).get(OF_START))
+
+
+def same_data(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether two provenances have the same pairs. Older files have a hash of the validation frames alone."""
+    return all(earlier[name] == now[name] for name in ("data_digest", "training_digest") if name in earlier)
+
+
+def check_resumable(
+    path: str | os.PathLike[str], provenance: Mapping[str, Any], together: bool = False
+) -> None:
+    """Refuse a checkpoint that is not from the run that `provenance` describes, of one regime or several."""
     content = archive.read(path, archive.CHECKPOINT)
-    if "optimizer_states" not in content:
+    if "optimizer_states" not in content or (REGIMES in content) != together:
         raise InputError(
             f"{path}: holds no training state. Resume from last.ckpt, or fine-tune with init={path}."
         )
     earlier = content["provenance"]
-    if earlier["data_digest"] != provenance["data_digest"]:
+    if not same_data(earlier, provenance):
         raise InputError(
             f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=."
         )

@@ -1,5 +1,9 @@
 """The devices and precisions that training works with."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import torch
 from lightning.pytorch import Trainer
 
 from scusum.errors import InputError
@@ -19,3 +23,17 @@ def check_hardware(trainer: Trainer) -> None:
             f"precision={trainer.precision} is too coarse: the loss is a small difference of large terms, "
             f"which 16 bits round away. Use {' or '.join(_PRECISIONS)}."
         )
+
+
+def first_device(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of a Trainer that uses only the first device of the one with these settings."""
+    devices = settings.get("devices", 1)
+    if isinstance(devices, str) and "," in devices:
+        devices = [int(devices.split(",")[0])]
+    listed = isinstance(devices, list | tuple)
+    return {"accelerator": settings.get("accelerator", "cpu"), "devices": list(devices[:1]) if listed else 1}
+
+
+def settings_of(device: torch.device) -> dict[str, Any]:
+    """The arguments of a Trainer that uses this device."""
+    return {"accelerator": device.type, "devices": 1 if device.index is None else [device.index]}

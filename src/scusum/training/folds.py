@@ -27,6 +27,20 @@ def split(trajectories: Sequence[Trajectory], recipe: Recipe, order: int) -> lis
     return folds
 
 
+def given_folds(
+    training: Sequence[Trajectory], validation: Sequence[Trajectory], order: int
+) -> list[list[Array]]:
+    """The runs of the recordings that the user chose to validate on, and then those of the others."""
+    folds = [[run for one in ones for run in complete_runs(one)] for ones in (validation, training)]
+    for fold, ones, least in zip(folds, (validation, training), (MIN_FOLD_PAIRS, MIN_PAIRS), strict=True):
+        if (pairs := len(Pairs(fold, order))) < least:
+            source = ones[0].source or ("val" if ones is validation else "The data")
+            raise InputError(
+                f"{source}: has {pairs} complete pairs at order={order}, and {least} are needed."
+            )
+    return folds
+
+
 def _is_starved(folds: list[list[Array]], order: int) -> bool:
     return min(len(Pairs(fold, order)) for fold in folds) < MIN_FOLD_PAIRS
 

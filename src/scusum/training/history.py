@@ -15,10 +15,10 @@ class History:
     """
 
     def __init__(self, rows: list[dict[str, float]], noise_size: float) -> None:
-        self.rows, self._noise_size = rows, noise_size
+        self.rows, self.noise_size = rows, noise_size
 
     def _is_sound(self, row: dict[str, float]) -> bool:
-        limit = _RUNAWAY * (abs(self.rows[0]["val_loss"]) + self._noise_size)
+        limit = _RUNAWAY * (abs(self.rows[0]["val_loss"]) + self.noise_size)
         return all(abs(row.get(name, 0.0)) < limit for name in ("train_loss", "val_loss"))
 
     @property

@@ -1,14 +1,16 @@
 """The half of `ScoreModule` that builds, saves and restores its networks."""
 
 import copy
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
+from torch.nn.utils.prune import is_pruned
 
 from scusum.errors import InputError
 from scusum.extensions import REGISTERED
@@ -16,29 +18,49 @@ from scusum.scores.model import Model
 from scusum.scores.networks.base import ScoreNetwork
 from scusum.storage import archive
 from scusum.training import checkpoints
+from scusum.training.averaging import follow_buffers
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.devices import check_hardware
+from scusum.training.descending import Audience
+from scusum.training.devices import check_hardware, settings_of
 from scusum.training.history import History
+from scusum.training.loaders import drawn_from, own_loaders
 from scusum.training.models import Export, trainable_copy
 from scusum.training.recipe import Recipe
 from scusum.training.selection import settle
-from scusum.training.starts import untrained_models
+from scusum.training.starts import stepped, untrained_models
+
+log = logging.getLogger("scusum")
 
 MODULE_GROUPS = ("model", "objective", "optimizer", "scheduler")  # the config groups that a module takes
+
+
+class _BuildFirst(Callback):
+    """Lightning sets callbacks up before the module, and those that average or prune weights need the network."""
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        if isinstance(module, NetworkKeeper):
+            NetworkKeeper.setup(module, stage)
 
 
 class NetworkKeeper(LightningModule):
     """Holds a network in training, its running average and the best average, and turns them into a `Model`.
 
-    The networks come from the first data that is seen, or from a model or checkpoint.
+    The networks come from the first data that is seen, or from a model or checkpoint. Only `network` is a
+    submodule, so that optimisers and callbacks find each weight once. The averages are in the state dict too.
+
+    Args:
+        recipe: The settings.
+        insists: Whether the user chose the network, so that a checkpoint of another one is refused.
     """
 
     network: ScoreNetwork
-    averaged: ScoreNetwork
-    best: ScoreNetwork
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, insists: bool) -> None:
         super().__init__()
+        self._asked = dict(recipe.model) if insists else {}
+        self._averages: dict[str, ScoreNetwork] = {}
+        self._own_validation: Any = None  # the user's own DataLoader
+        self._is_set_up = False  # for this call of the Trainer
         self.recipe, self.history = recipe, History([], 0.0)
         self._start: Model | None = None  # gives the channels and the scaling
         self._export: Export | None = None  # for the data that is being trained on
@@ -46,6 +68,18 @@ class NetworkKeeper(LightningModule):
         self._obstacle: InputError | None = None  # to further training
         self._prepared_for: PairsDataModule | None = None
         self._save_settings()
+
+    @property
+    def averaged(self) -> ScoreNetwork:
+        """The running average of the network's weights, which is what validates, predicts and is saved."""
+        self._started()
+        return self._averages["averaged"]
+
+    @property
+    def best(self) -> ScoreNetwork:
+        """The average that had the lowest validation loss."""
+        self._started()
+        return self._averages["best"]
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -85,31 +119,70 @@ class NetworkKeeper(LightningModule):
             )
         return self._start
 
-    def prepare(self, data: PairsDataModule) -> None:
-        """Get ready to train on `data`: build the network if there is none. `Trainer.fit` calls this."""
+    # Building
+
+    def prepare(self, data: PairsDataModule, audience: Audience | None = None) -> None:
+        """Get ready to train on `data`: build the network if there is none. `Trainer.fit` calls this.
+
+        Args:
+            data: the pairs.
+            audience: what follows the steps of a new network's start, if that has any.
+        """
         if self._obstacle is not None:
             raise self._obstacle
         if self._prepared_for is data and self._export is not None:
             return
         if self._export is not None:  # it has been trained on other data, which makes this fine-tuning
             self._adopt(self.to_model())
+        is_new = self._start is None
         self._attach(data)
         self.recipe = replace(
             data.recipe, **{name: getattr(self.recipe, name) for name in (*MODULE_GROUPS, "trainer", "seed")}
         )
-        self._export, self._prepared_for = Export(self._started(), data, self.recipe), data
+        export, audience = Export(self._started(), data, self.recipe), audience or Audience()
+        if audience.resume is not None:
+            checkpoints.check_resumable(audience.resume, export.template.provenance)
+        if is_new and not audience.comes_later:
+            self._complete_start(data, audience, export)
+        self._export, self._prepared_for = export, data
+
+    def configure_callbacks(self) -> Any:
+        callbacks: Any = self.trainer.callbacks  # type: ignore[attr-defined]
+        callbacks[:] = [_BuildFirst(), *(one for one in callbacks if not isinstance(one, _BuildFirst))]
+        self._is_set_up = False
+        return []
 
     def setup(self, stage: str) -> None:
-        check_hardware(self.trainer)
+        if self._is_set_up:  # by `_BuildFirst`
+            self._is_set_up = False
+            return
+        trainer: Any = self.trainer
+        check_hardware(trainer)
         for group, name, entry in self._extensions:  # a spawned process has not seen them registered
             REGISTERED[group].setdefault(name, entry)
-        if isinstance(data := self._data, PairsDataModule):
-            if stage == "fit":
-                self.prepare(data)
-            elif self._start is not None or data.trajectories:  # otherwise a checkpoint has to follow
-                self._attach(data)
-        elif stage == "fit":
-            raise InputError("ScoreModule trains on a PairsDataModule: trainer.fit(module, datamodule=data).")
+        data, self._own_validation = self._data, None
+        if self._start is None:
+            hardware = settings_of(trainer.strategy.root_device) | {
+                "log_every_n_steps": trainer.log_every_n_steps
+            }
+            self.recipe = replace(self.recipe, trainer=self.recipe.trainer | hardware)
+        if stage == "fit":
+            if not isinstance(data, PairsDataModule):
+                training, self._own_validation = own_loaders(trainer)
+                if training is None:
+                    raise InputError(
+                        "Give the Trainer data: trainer.fit(module, datamodule=PairsDataModule(…))."
+                    )
+                data = drawn_from(training, self._own_validation, self.recipe.seed)
+            callbacks = [one for one in trainer.callbacks if not isinstance(one, _BuildFirst)]
+            # Each of several processes takes the same steps, and would report them again.
+            self.prepare(data, Audience(callbacks, trainer.loggers) if trainer.world_size == 1 else None)
+        elif isinstance(data, PairsDataModule) and (self._start is not None or data.trajectories):
+            is_new = self._start is None  # without recordings, a checkpoint has to follow
+            self._attach(data)
+            if is_new:
+                self._complete_start(data)
+        self._is_set_up = any(isinstance(one, _BuildFirst) for one in trainer.callbacks)
 
     @property
     def _data(self) -> Any:
@@ -122,15 +195,29 @@ class NetworkKeeper(LightningModule):
         else:
             data.conform_to(self._start)
 
+    def _complete_start(
+        self, data: PairsDataModule, audience: Audience | None = None, export: Export | None = None
+    ) -> None:
+        if steps := self.network.start_steps:
+            self._adopt(*stepped([self._started()], [data], self.recipe, steps, audience, export))
+            self._is_start = False
+
     def _adopt(self, model: Model) -> None:
         """Take a model's network, channels and scaling."""
-        self._start, self._export, self._is_start = model, None, True
+        earlier, self._start, self._export, self._is_start = self._start, model, None, True
         self.recipe = replace(self.recipe, model=dict(model.architecture))
-        self.network = trainable_copy(model).train()
-        self.averaged = copy.deepcopy(self.network).requires_grad_(False)
-        self.best = copy.deepcopy(self.averaged)
+        if earlier is not None and _outline(earlier) == _outline(model) and not is_pruned(self.network):
+            self.network.load_state_dict(model.network.state_dict())  # an optimiser or a callback may hold it
+        else:
+            self.network = trainable_copy(model).train()
+        self._start_averages()
         self.history = History(list(model.history), float(self.network.step.pow(-2).sum()))
         self._save_settings()
+
+    def _start_averages(self) -> None:
+        self._averages = {
+            name: copy.deepcopy(self.network).requires_grad_(False).eval() for name in ("averaged", "best")
+        }
 
     def _started(self) -> Model:
         if self._start is None:
@@ -144,6 +231,38 @@ class NetworkKeeper(LightningModule):
         self._extensions = [
             (g, name, REGISTERED[g][name]) for g, name in names.items() if name in REGISTERED[g]
         ]
+
+    def _current(self) -> ScoreNetwork:
+        """The running average, with the buffers that training may have changed."""
+        follow_buffers(self.averaged, self.network)
+        return self.averaged
+
+    def _apply(self, function: Callable[..., Any], recurse: bool = True) -> Self:
+        for average in self._averages.values():
+            average._apply(function)
+        return super()._apply(function, recurse)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A copy shares the data, which may exceed the memory."""
+        memo |= {
+            id(one): one for one in (self._prepared_for, self._own_validation, self._export, self._start)
+        }
+        other = memo[id(self)] = type(self).__new__(type(self))
+        other.__setstate__(copy.deepcopy(self.__getstate__(), memo))
+        return other
+
+    # Saving and restoring
+
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        for name, average in self._averages.items():
+            average.state_dict(destination=destination, prefix=f"{prefix}{name}.", keep_vars=keep_vars)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *others: Any) -> None:
+        for name, average in self._averages.items():
+            if keys := [key for key in state_dict if key.startswith(f"{prefix}{name}.")]:
+                average.load_state_dict({key[len(f"{prefix}{name}.") :]: state_dict.pop(key) for key in keys})
+        super()._load_from_state_dict(state_dict, prefix, *others)
 
     def get_extra_state(self) -> Tensor:
         if self._start is None:
@@ -171,28 +290,58 @@ class NetworkKeeper(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(self.to_model(best=self.history.diverged).to_dict())
         checkpoint[checkpoints.DIVERGED] = self.history.diverged
+        # A callback may have put in the state of its own copy of the module, whose averages and history stood still.
+        own: dict[str, Any] = {}
+        self._save_to_state_dict(own, "", False)
+        checkpoint["state_dict"] |= {key: own[key] for key in own if "." in key or key == "_extra_state"}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         archive.check(checkpoint, "The checkpoint", archive.CHECKPOINT)
         model, export = Model.from_dict(checkpoint), self._export
+        self._require_asked_network(model)
         resuming = export is not None and self.trainer.state.fn == "fit"
+        if resuming and checkpoint.get(checkpoints.OF_START):
+            raise InputError(
+                "The checkpoint is from the network's start. Carry on with scusum.train(…, resume=PATH)."
+            )
         self._adopt(model)
-        data = self._data if self._is_attached() else None
+        data = self._prepared_for if resuming else self._data if self._trainer is not None else None
         if isinstance(data, PairsDataModule):
             data.conform_to(model)
             if resuming:
                 self._export = Export(model, data, self.recipe, resumed=True)
-        if not checkpoint.get("state_dict"):  # a model alone
-            checkpoint["state_dict"] = self.state_dict()
+                if not checkpoints.same_data(model.provenance, self._export.template.provenance):
+                    log.warning(
+                        "The checkpoint was trained on other data, so its losses do not compare with those to come. "
+                        "To fine-tune it, fit ScoreModule.load_from_checkpoint(PATH) without ckpt_path."
+                    )
+        own = self.state_dict()
+        if not checkpoint.get("state_dict") or checkpoint.get(checkpoints.OF_START):  # a model alone
+            checkpoint["state_dict"] = own
+        elif _objective_keys(own) != _objective_keys(
+            saved := checkpoint["state_dict"]
+        ):  # it had another objective
+            checkpoint["state_dict"] = {key: saved[key] for key in saved.keys() - _objective_keys(saved)}
+            checkpoint["state_dict"] |= {key: own[key] for key in _objective_keys(own)}
 
-    def _is_attached(self) -> bool:
-        try:
-            return self.trainer is not None
-        except RuntimeError:
-            return False
+    def _require_asked_network(self, model: Model) -> None:
+        """Lightning would let the checkpoint's weights, and with them its network, replace the module's."""
+        had = model.architecture
+        if self._start is not None and self._start.architecture == had:
+            return
+        for key in sorted(self._asked, key=lambda key: key != "name"):
+            if self._asked[key] not in ("auto", had.get(key, 0)):
+                setting = "model" if key == "name" else f"model.{key}"
+                raise InputError(
+                    f"This module has {setting}={self._asked[key]}, but the checkpoint has {setting}={had.get(key)}. "
+                    "To take the checkpoint's network, use ScoreModule.load_from_checkpoint(PATH)."
+                )
 
-    def _current(self) -> ScoreNetwork:
-        """The running average, with the buffers that training may have changed."""
-        for kept, changing in zip(self.averaged.buffers(), self.network.buffers(), strict=True):
-            kept.copy_(changing)
-        return self.averaged
+
+def _outline(model: Model) -> tuple[Any, ...]:
+    """What decides the shapes of a model's network."""
+    return model.architecture, model.inputs, model.network.shape
+
+
+def _objective_keys(state: Mapping[str, Any]) -> set[str]:
+    return {key for key in state if key.startswith("objective.loss.")}

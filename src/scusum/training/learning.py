@@ -15,10 +15,11 @@ from scusum.errors import InputError
 from scusum.kernels.base import Kernel
 from scusum.progress import activity
 from scusum.scores.model import HeldOut, Model, load_model
-from scusum.scores.networks.whitened import WhitenedNetwork
+from scusum.scores.networks import settled
 from scusum.training.callbacks import GivingUp, standard_callbacks
-from scusum.training.checkpoints import check_resumable, save_for_lightning
+from scusum.training.checkpoints import save_for_lightning
 from scusum.training.datamodule import PairsDataModule
+from scusum.training.descending import Audience
 from scusum.training.gaps import with_enough_pairs
 from scusum.training.models import kept_runs
 from scusum.training.module import ScoreModule
@@ -49,6 +50,12 @@ class Job:
     # sharpen the score at the cost of the innovations, and the likelihood shows it.
     keep_likelier: bool = False
     for_detector: bool = False  # to which even data that never moves is a normal to watch against
+    validation: Sequence[Trajectory] = ()  # the user's own, in place of a fold
+
+    @property
+    def audience(self) -> Audience:
+        """What follows the steps of the network's start."""
+        return Audience(self.callbacks, self.loggers, self.name, self.out, self.resume)
 
 
 def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = None) -> Model:
@@ -72,7 +79,7 @@ def pairs_for(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job) -> P
     """One regime's recordings as pairs, with whatever moves in them among those that train."""
     # Between two regimes, what stands in for missing values could pass for their difference.
     usable = with_enough_pairs(trajectories) if job.keep_likelier else trajectories
-    data = PairsDataModule.of(list(usable), recipe, kernel=job.kernel)
+    data = PairsDataModule.of(list(usable), recipe, kernel=job.kernel, val=list(job.validation) or None)
     if job.init is not None:
         data.conform_to(job.init)
     data.train_on_what_moves()
@@ -96,19 +103,16 @@ def _as_settled_before(data: PairsDataModule, recipe: Recipe, checkpoint: Model)
     """A resumed run keeps the lags and the network that it chose."""
     if data.lags_are_open:
         data.use_lags(checkpoint.inputs.lags)
-    if recipe.model["name"] != "default" or recipe.model.get("components") != "auto":
-        return recipe
-    return replace(recipe, model=recipe.model | {"components": checkpoint.architecture.get("components", 0)})
+    return replace(recipe, model=settled(recipe.model, checkpoint.architecture))
 
 
 def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     """`learn`, once the lags and the network are chosen."""
-    pairs = len(data.training) + len(data.validation)
-    folds = len(data.folds) if pairs < recipe.data["cross_fit_below"] else 1
+    folds = data.networks_needed
     recipe = with_automatic_epochs(recipe, data, folds)
     with quiet_lightning(), torch.random.fork_rng(devices=[]):
         model = _train_fold(data, recipe, job)
-        if model.history and isinstance(model.network, WhitenedNetwork):
+        if model.history and model.network.has_fitted_start:
             # The other folds stand in for this network, so they go no further from their start than it did.
             recipe = _with_epochs(recipe, int(model.metrics["best_epoch"]))
         elif job.callbacks and model.history:  # which may have ended the run early
@@ -150,22 +154,19 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     callbacks = standard_callbacks(patience, job.out, job.name, job.progress, job.callbacks)
     trainer = build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
     module = ScoreModule.of(recipe, job.init)
+    module.logs_steps = bool(job.callbacks)
     with activity(f"{title}: fitting the start"):
-        module.prepare(data)
+        module.prepare(data, job.audience)
     idle = data.is_still or (data.fold > 0 and recipe.trainer["max_epochs"] == 0)
     if idle or not any(parameter.requires_grad for parameter in module.network.parameters()):
         return module.to_model()
-    if job.resume is not None:
-        check_resumable(job.resume, module.to_model().provenance)
-    judged = (
-        job.keep_likelier and isinstance(module.network, WhitenedNetwork) and module.network.has_density_terms
-    )
+    judged = job.keep_likelier and module.network.has_fitted_start and module.network.has_density_terms
     start = module.to_model() if judged else None
     gain = None if start is None else LikelihoodGain(start, data)
     if gain is not None and patience is not None:
         trainer.callbacks.insert(0, GivingUp(gain))  # type: ignore[attr-defined]
     with activity(title):
-        run_trainer(trainer, module, data, job.resume)
+        run_trainer(trainer, module, data, job.resume if job.audience.comes_later else None)
     review(module, data)
     trained = module.to_model(best=True)
     if start is None or gain is None or trained.metrics["best_epoch"] == 0 or gain(trained) > 0:
@@ -181,9 +182,9 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
 
 
 def review(module: ScoreModule, data: PairsDataModule) -> None:
-    """Say so if the objective had no effect. Refuse a run that diverged with no fitted start to fall back on."""
+    """Say so if a chosen objective had no effect. Refuse a run that diverged with no fitted start to fall back on."""
     history, source = module.history, data.trajectories[0].source or "The data"
-    fitted_start = isinstance(module.network, WhitenedNetwork)
+    fitted_start = module.network.has_fitted_start
     if history.diverged:
         last, rate = history.rows[-1], module.recipe.optimizer.get("lr")
         message = (
@@ -200,12 +201,13 @@ def review(module: ScoreModule, data: PairsDataModule) -> None:
                 f"{message}, so the weights of epoch {history.best['epoch']} are kept. {remedy}, to train on."
             )
     elif fitted_start and data.fold == 0 and len(history.rows) > 1 and history.best["epoch"] == 0:
-        _say_start_is_kept(module, data, "no epoch beat the network's start on the validation pairs")
+        # The summary names the epoch that is kept. Whoever chose another objective is waiting to see its effect.
+        if module.recipe.objective["name"] != GROUPS["objective"]:
+            _say_start_is_kept(module, data, "no epoch beat the network's start on the validation pairs")
 
 
 def _say_start_is_kept(module: ScoreModule, data: PairsDataModule, reason: str) -> None:
     objective, source = module.recipe.objective["name"], data.trajectories[0].source or "The data"
-    # Whoever chose another objective is waiting to see its effect.
     log.log(
         logging.INFO if objective == GROUPS["objective"] else logging.WARNING,
         f"{source}: {reason}, so the start is kept and objective={objective} had no effect.",

@@ -1,7 +1,9 @@
 """A network in training, as a model that stands alone."""
 
 import copy
+import hashlib
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,6 +13,8 @@ import numpy as np
 import torch
 
 from scusum.data.trajectory import Array
+from scusum.extensions import REGISTERED
+from scusum.scores.checks import check_network
 from scusum.scores.model import HeldOut, Model
 from scusum.scores.networks.base import Sample, ScoreNetwork
 from scusum.storage import archive
@@ -22,6 +26,7 @@ log = logging.getLogger("scusum")
 
 MAX_KEPT_VALUES = 4_000_000  # of validation frames in a checkpoint: 32 MB
 LANDMARKS = 512  # training frames in a checkpoint; each costs a distance for every frame that is watched
+_SLAB_VALUES = 500_000
 
 
 def trainable_copy(model: Model) -> ScoreNetwork:
@@ -47,6 +52,8 @@ class Export:
         if data.fold == 0 and not resumed:
             _review(data, start, 1 - len(y) / min(len(data.training), data.sample_size))
         self._sample = finishing_sample(start, data)
+        if data.fold == 0 and (name := start.architecture["name"]) in REGISTERED["model"] and not resumed:
+            check_network(name, start.network, self._sample)
         count = min(LANDMARKS, len(y), max(100_000 // y.shape[1], 32))
         kept, first = kept_runs(data.validation.runs), data.trajectories[0]
         self.template = replace(
@@ -54,11 +61,12 @@ class Export:
             profile=data.profile,
             landmarks=y[np.linspace(0, len(y) - 1, count).astype(int)],
             period=first.period,
-            held_out=[HeldOut(kept)],
-            first_order=start.first_order if resumed else first_order_model(start, data, recipe.seed),
+            held_out=[HeldOut(kept if data.holds_out else [])],
+            first_order=start.first_order if resumed else first_order_model(start, data, recipe),
             provenance={
                 "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
                 "data_digest": archive.digest(kept),
+                "training_digest": _digest(data.training.runs) if data.fold == 0 else None,
                 "preparation": first.preparation,
                 "recipe": recipe.to_dict(),
                 "fine_tuned_from": start.provenance["fine_tuned_from"]
@@ -71,7 +79,10 @@ class Export:
         )
 
     def __call__(
-        self, network: ScoreNetwork, metrics: dict[str, Any], history: list[dict[str, float]]
+        self,
+        network: ScoreNetwork,
+        metrics: dict[str, Any] | None = None,
+        history: Sequence[dict[str, float]] = (),
     ) -> Model:
         """A model with a copy of `network`, whose figures are `metrics`."""
         network = copy.deepcopy(network).to("cpu", network.scoring_dtype).requires_grad_(False).eval()
@@ -84,9 +95,20 @@ class Export:
             network=network,
             precision=precision,
             held_out=list(self.template.held_out),
-            metrics=self.template.metrics | metrics,
+            metrics=self.template.metrics | (metrics or {}),
             history=list(history),
         )
+
+
+def _digest(runs: list[Array]) -> str:
+    """Of the values, a slab at a time, so that a mapped file is never loaded whole."""
+    hashed = hashlib.sha256()
+    for run in runs:
+        rows = max(_SLAB_VALUES // run.shape[1], 1)
+        hashed.update(b"%d," % len(run))
+        for start in range(0, len(run), rows):
+            hashed.update(np.ascontiguousarray(run[start : start + rows], np.float64).data)
+    return hashed.hexdigest()
 
 
 def _review(data: PairsDataModule, model: Model, outlier_share: float) -> None:

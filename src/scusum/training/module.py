@@ -1,7 +1,9 @@
 """The LightningModule that trains one regime's score network."""
 
 import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any, Self
 
@@ -13,7 +15,8 @@ from scusum.errors import InputError
 from scusum.scores.model import Model
 from scusum.scores.networks.base import ScoreNetwork
 from scusum.scores.objectives import build_objective
-from scusum.training.datamodule import Batch
+from scusum.training.averaging import apply_masks, averages_weights, follow_buffers, paired
+from scusum.training.batches import Batch
 from scusum.training.keeper import MODULE_GROUPS, NetworkKeeper
 from scusum.training.metrics import HyvarinenLoss
 from scusum.training.optimizers import build_optimizer, build_scheduler
@@ -24,13 +27,15 @@ from scusum.training.seeding import default_seed
 log = logging.getLogger("scusum")
 
 _WARM_UP = 10  # steps over which the running average forgets the untrained weights
+_AVERAGE = get_ema_multi_avg_fn  # of (averages, weights), in place; with a decay of 0 it copies
 
 
 class ScoreModule(NetworkKeeper):
     """Learns one regime's conditional score ψ(y, x) ≈ ∇_y log p(y|x), with any Lightning Trainer.
 
-    The network is built when the Trainer first sees a `PairsDataModule`. The module logs `train_loss`,
-    `val_loss` and `test_loss`. Every checkpoint of it also opens with `scusum.load`, and serves `scusum.fit`.
+    The network is built when the Trainer first sees data: a `PairsDataModule`, or DataLoaders of batches (y, x).
+    The module logs `train_loss`, `val_loss` and `test_loss`. Every checkpoint of it also opens with
+    `scusum.load`, and serves `scusum.fit`.
 
     Args:
         model: the network: a name, a dict of settings with an optional "name", or an `nn.Module` class.
@@ -42,8 +47,6 @@ class ScoreModule(NetworkKeeper):
 
     Attributes:
         network: the network that takes the gradient steps. It works on scaled frames.
-        averaged: the running average of its weights, which is what validates, predicts and is saved.
-        best: the average that had the lowest validation loss.
 
     Examples:
         >>> import lightning, numpy as np, scusum
@@ -65,10 +68,16 @@ class ScoreModule(NetworkKeeper):
         seed: int | None = None,
     ) -> None:
         groups = dict(zip(MODULE_GROUPS, (model, objective, optimizer, scheduler), strict=True))
-        super().__init__(Recipe.of(groups | {"seed": default_seed() if seed is None else seed}))
+        super().__init__(
+            Recipe.of(groups | {"seed": default_seed() if seed is None else seed}), model is not None
+        )
         self.objective = build_objective(self.recipe.objective)
         self.training_loss, self.scorer = HyvarinenLoss(), Scorer(self.recipe.seed)
         self.logs_to_loggers = True  # false where a callback gives them the history instead
+        self.logs_steps = True  # false where nothing would read them, as it costs a tenth of a step
+        self._callback_averages = self._finding_rate = False
+        self._layers: list[torch.nn.Module] = []
+        self._tracks = False  # whether the network has running statistics
         self._losses: list[Tensor] = []
         self._validated_step = self._epochs_begun = 0
 
@@ -101,25 +110,44 @@ class ScoreModule(NetworkKeeper):
         window = torch.cat([y.reshape(len(y), d), x.reshape(len(y), d * model.order)], dim=1)
         values = ((window[:, places] - centre) / scale).to(like.dtype)
         psi = window.new_zeros((len(y), d), dtype=scale.dtype)
-        psi[:, model.inputs.watched] = self.averaged.eval()(values[:, -dim:], values[:, :-dim]) / scale[-dim:]
+        psi[:, model.inputs.watched] = self.averaged(values[:, -dim:], values[:, :-dim]) / scale[-dim:]
         return psi.to(y.dtype if y.is_floating_point() else like.dtype).reshape(y.shape)
 
     # Training
 
+    @property
+    def lr(self) -> float:
+        """The network's learning rate, which `Tuner.lr_find` sets: `optimizer.lr` times the network's share of it."""
+        return self.recipe.optimizer.get("lr", math.nan) * self._rate_share
+
+    @lr.setter
+    def lr(self, rate: float) -> None:
+        self.recipe = replace(
+            self.recipe, optimizer=self.recipe.optimizer | {"lr": float(rate) / self._rate_share}
+        )
+        self._save_settings()
+        if self._export is not None:
+            self._export.template.provenance["recipe"] = self.recipe.to_dict()
+
+    @property
+    def _rate_share(self) -> float:
+        return 1.0 if self._start is None else self.network.rate_share
+
     def configure_optimizers(self) -> Any:
-        if not any(parameter.requires_grad for parameter in self.network.parameters()):
+        if not any(parameter.requires_grad for parameter in self.parameters()):
             raise InputError(f"model={self.recipe.model['name']} has nothing to train.")
-        optimizer = build_optimizer(self.network, self.recipe.optimizer)
-        for group in optimizer.param_groups:
-            group["lr"] *= self.network.rate_share
+        optimizer = build_optimizer(self, self.network, self.recipe.optimizer)
         if not self.recipe.scheduler:
             return optimizer
         scheduler = build_scheduler(optimizer, self.recipe.scheduler, self.trainer)
         return {"optimizer": optimizer, "lr_scheduler": scheduler}
 
     def on_fit_start(self) -> None:
-        if self.trainer.ckpt_path is None and self.trainer.global_step == 0:  # a new run, from these weights
-            self.network.load_state_dict(self._current().state_dict())
+        self._callback_averages = False
+        if self.trainer.ckpt_path is None and self.trainer.global_step == 0:  # a new run
+            averages, weights = paired(self._current(), self.network)
+            # One that follows another starts from its result, and the first from whatever was done to `network`.
+            _AVERAGE(0.0)(*((weights, averages) if self.history.rows else (averages, weights)), None)
             self.history.rows = []
         if not self.history.rows:
             self._losses = []
@@ -127,7 +155,14 @@ class ScoreModule(NetworkKeeper):
 
     def on_train_start(self) -> None:
         self._validated_step = self.global_step
-        self._averages, self._weights = list(self.averaged.parameters()), list(self.network.parameters())
+        self._paired, self._layers = paired(self.averaged, self.network), list(self.network.modules())
+        self._callback_averages, self._tracks = (
+            averages_weights(self.trainer),
+            bool(self.network.batch_norms()),
+        )
+        # While it runs, Lightning's finder of the learning rate leaves one callback, which keeps these.
+        callbacks: Any = getattr(self.trainer, "callbacks", ())
+        self._finding_rate = any(hasattr(one, "best_loss") and hasattr(one, "lrs") for one in callbacks)
         self.network.train()
 
     def on_train_epoch_start(self) -> None:
@@ -137,25 +172,52 @@ class ScoreModule(NetworkKeeper):
 
     def objective_on(self, network: ScoreNetwork, batch: Batch) -> Tensor:
         """The objective's loss for a batch in the data's units."""
+        apply_masks(self._layers)
         y, x = network.smooth(scaled(*batch, self._started(), network.step), torch.default_generator)
-        return self.objective(network, network.whiten(y, x), x)
+        r = network.whiten(y, x)
+        if self._tracks:
+            network.track_statistics(r, x)
+        return self.objective(network, r, x)
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        loss = self.objective_on(self.network, batch)
+        return self._reported(self.objective_on(self.network, batch))
+
+    def _reported(self, loss: Tensor) -> Tensor:
+        if self._finding_rate:
+            # The finder stops at four times the lowest loss, so it gets a positive one with the same gradient.
+            size = self.history.noise_size
+            return loss + (size * torch.nn.functional.softplus(loss / size) - loss).detach()
         self._losses.append(loss.detach())
+        if self.logs_steps:
+            self.log("train_loss", loss, prog_bar=True, logger=None if self.logs_to_loggers else False)
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
-        decay = min(self.recipe.optimizer["average"], self.global_step / (self.global_step + _WARM_UP))
-        get_ema_multi_avg_fn(decay)(self._averages, self._weights, None)
+        if not self._callback_averages:
+            decay = min(self.recipe.optimizer["average"], self.global_step / (self.global_step + _WARM_UP))
+            _AVERAGE(decay)(*self._paired, None)
 
     def on_train_epoch_end(self) -> None:
-        self._log(self._training_figures())
+        figures = self._training_figures()
+        self._log(figures | {f"{name}_epoch": value for name, value in figures.items()})
         self._epochs_begun = self.current_epoch + 1
+        follow_buffers(
+            self.averaged, self.network
+        )  # a callback may have pruned it, and drops its masks at the end
 
     def on_train_end(self) -> None:
-        if self.global_step > self._validated_step:  # or those steps would count for nothing
+        replaced = self._callback_averages and not all(map(torch.equal, *self._paired))
+        # Or the last steps, or the callback's last average, would count for nothing.
+        if (replaced or self.global_step > self._validated_step) and not self._finding_rate:
             self._validate_directly(epoch=self._epochs_begun)
+        self._callback_averages = self._finding_rate = False
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._callback_averages and self.global_step > self._validated_step:
+            saved = checkpoint["state_dict"]  # where the callback has put its average
+            for name, average in self.averaged.named_parameters():
+                average.copy_(saved.get(f"network.{name}", average))
+        super().on_save_checkpoint(checkpoint)
 
     def _training_figures(self) -> dict[str, float]:
         """The mean loss of this epoch's steps so far, over all processes."""
@@ -168,8 +230,9 @@ class ScoreModule(NetworkKeeper):
     # Validating, testing and predicting
 
     def on_validation_epoch_start(self) -> None:
-        self._started()
-        self._current().eval()
+        if self._callback_averages:  # it has put its average into the network
+            _AVERAGE(0.0)(*self._paired, None)
+        self._current()
         self.scorer.reset()
 
     def validation_step(self, batch: Batch, index: int = 0) -> None:
@@ -178,7 +241,7 @@ class ScoreModule(NetworkKeeper):
     def on_validation_epoch_end(self) -> None:
         figures = self.scorer.compute("val_loss")
         self._log(figures)
-        if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
+        if self.trainer.state.fn == "fit" and not (self.trainer.sanity_checking or self._finding_rate):
             self._add_row(self.current_epoch + 1, figures)
 
     def on_test_epoch_start(self) -> None:
@@ -197,13 +260,14 @@ class ScoreModule(NetworkKeeper):
 
     def _validate_directly(self, epoch: int) -> None:
         """A validation where Lightning runs none: before the first step, and after the last."""
-        batches, limit = self._data.val_dataloader(), self.trainer.limit_val_batches
-        count = limit if isinstance(limit, int) else int(limit * len(batches))
+        assert self._prepared_for is not None
+        batches, limit = self._own_validation, self.trainer.limit_val_batches
+        batches = self._prepared_for.val_dataloader() if batches is None else batches
+        count = limit if isinstance(limit, int) else 0 if limit == 1 else int(limit * len(batches))
         self.on_validation_epoch_start()
         for index, batch in enumerate(islice(batches, count or None)):
             self.validation_step(batch, index)
         self._add_row(epoch, self.scorer.compute("val_loss"))
-        self.averaged.train()  # as Lightning leaves it, and expects to find it
 
     def _add_row(self, epoch: int, figures: dict[str, float]) -> None:
         row = {"epoch": epoch, **self._training_figures(), **figures}

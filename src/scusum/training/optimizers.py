@@ -9,28 +9,41 @@ from lightning.pytorch import Trainer
 from torch import nn
 
 from scusum.errors import InputError, require_choice
+from scusum.scores.networks.base import ScoreNetwork
 from scusum.training.choices import OWN_OPTIMIZER_SETTINGS
 
 _RUN_LENGTHS = ("T_max", "total_steps", "total_iters")  # what torch's schedulers call the length of the run
 
 
-def build_optimizer(network: nn.Module, settings: Mapping[str, Any]) -> torch.optim.Optimizer:
-    """AdamW, or the class in `settings["_target_"]`, on the network's trainable parameters."""
+def build_optimizer(
+    module: nn.Module, network: ScoreNetwork, settings: Mapping[str, Any]
+) -> torch.optim.Optimizer:
+    """AdamW, or the class in `settings["_target_"]`, on all trainable parameters of a module that holds a network."""
     keywords = {key: value for key, value in settings.items() if key not in OWN_OPTIMIZER_SETTINGS}
     if "_target_" not in keywords:
         keywords |= {"_target_": torch.optim.AdamW, "fused": True}
-    parameters: list[Any] = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    inner = {id(parameter) for parameter in network.parameters()}
     # Decay would undo the closed-form start of the parameters that a network holds itself.
-    own = {id(parameter) for parameter in network.parameters(recurse=False)}
-    if "weight_decay" in keywords and own:
-        groups: list[dict[str, Any]] = [
-            {"params": [p for p in parameters if id(p) not in own]},
-            {"params": [p for p in parameters if id(p) in own], "weight_decay": 0.0},
-        ]
-        parameters = [group for group in groups if group["params"]]
+    holders = (
+        [one for one in network.modules() if isinstance(one, ScoreNetwork)]
+        if "weight_decay" in keywords
+        else []
+    )
+    spared = {id(parameter) for one in holders for parameter in one.parameters(recurse=False)}
+    trainable = [parameter for parameter in module.parameters() if parameter.requires_grad]
+    groups: list[dict[str, Any]] = [
+        {"params": [p for p in trainable if id(p) in inner and id(p) not in spared]},
+        {"params": [p for p in trainable if id(p) in spared], "weight_decay": 0.0},
+        {"params": [p for p in trainable if id(p) not in inner]},  # those of a subclass, or of the objective
+    ]
+    groups = [group for group in groups if group["params"]]
+    parameters = groups if spared or len(groups) > 1 else groups[0]["params"]
     optimizer = _built("optimizer", keywords.pop("_target_"), parameters, keywords)
     if not isinstance(optimizer, torch.optim.Optimizer):
         raise InputError(f"optimizer gave a {type(optimizer).__name__}, and not a torch.optim.Optimizer.")
+    for group in optimizer.param_groups:
+        if id(group["params"][0]) in inner:
+            group["lr"] *= network.rate_share
     return optimizer
 
 

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from scusum.errors import InputError, require_choice, require_positive, require_whole
-from scusum.scores.networks import MAX_COMPONENTS
+from scusum.scores.networks import network_class
 from scusum.training.choices import GROUPS, chosen, recorded
 
 __all__ = ["GROUPS", "SCALARS", "Recipe"]
@@ -32,8 +32,7 @@ class Recipe:
         if self.order != "auto":
             object.__setattr__(self, "order", _whole_or_auto("order", self.order, 1, MAX_ORDER))
         object.__setattr__(self, "context", _names(self.context))
-        if self.model["name"] == "default" and self.model.get("components", "auto") != "auto":
-            _whole_or_auto("model.components", self.model["components"], 0, MAX_COMPONENTS)
+        network_class(self.model)  # which refuses choices that stand for no network
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, 2**32 - 1))
         for name, least in {"batch_size": 1, "epoch_pairs": 16, "folds": 2, "cross_fit_below": 0}.items():
             self.data[name] = require_whole(f"data.{name}", self.data[name], least)

@@ -11,29 +11,28 @@ from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.progress import activity
 from scusum.scores.model import Model
-from scusum.scores.networks import network_class
-from scusum.scores.networks.gated_mixture import MixtureScore
+from scusum.scores.networks import network_class, open_choices
 from scusum.training.callbacks import Curves, standard_callbacks
 from scusum.training.checkpoints import save_for_lightning
 from scusum.training.datamodule import PairsDataModule
 from scusum.training.learning import Job, learn, learn_settled, pairs_for, review, with_automatic_epochs
 from scusum.training.recipe import Recipe
 from scusum.training.selection import settle
-from scusum.training.starts import untrained_models
 from scusum.training.together import SharedModule
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
 
 def trained_together(recipe: Recipe) -> bool:
     """Whether a regime's model may depend on which other regimes are trained with it."""
-    searching = recipe.order == "auto" and network_class(recipe.model).known_order(recipe.model) is None
-    return searching or (recipe.model["name"] == "default" and recipe.model.get("components", 0) != 0)
+    kind = network_class(recipe.model)
+    searching = recipe.order == "auto" and kind.known_order(recipe.model) is None
+    return searching or kind.shares_trunk or bool(open_choices(recipe.model))
 
 
 def learn_regimes(
     data: Mapping[str, Sequence[Trajectory]], recipe: Recipe, jobs: Mapping[str, Job]
 ) -> dict[str, Model]:
-    """A model for each regime. All have the same lags, and mixtures have the same trunk.
+    """A model for each regime. All have the same lags, and networks that can share a trunk do.
 
     Args:
         data: Each regime's recordings, with the same channels. The regime before the change comes first.
@@ -68,7 +67,7 @@ def _learn_all(
     with activity(f"training {' and '.join(data)}", any(job.progress for job in jobs.values())):
         datas = {name: pairs_for(data[name], recipe, jobs[name]) for name in data}
         recipe = settle(list(datas.values()), recipe)
-        if network_class(recipe.model) is not MixtureScore or any(one.is_still for one in datas.values()):
+        if not network_class(recipe.model).shares_trunk or any(one.is_still for one in datas.values()):
             return {name: learn_settled(datas[name], recipe, jobs[name]) for name in data}
         models = _learn_shared(list(datas.values()), recipe, [jobs[name] for name in data])
     return dict(zip(data, models, strict=True))
@@ -78,15 +77,16 @@ def _learn_shared(datas: Sequence[PairsDataModule], recipe: Recipe, jobs: Sequen
     """There is no cross-fitting: another fold's trunk would not cancel against the other regimes' own."""
     recipe, first = with_automatic_epochs(recipe, datas[0], networks=1), jobs[0]
     patience, title = recipe.optimizer["patience"], " and ".join(job.name for job in jobs)
-    callbacks = standard_callbacks(patience, None, title, first.progress, first.callbacks)
+    callbacks = standard_callbacks(patience, first.out, title, first.progress, first.callbacks)
     callbacks = [one for one in callbacks if not isinstance(one, Curves)] + [Curves(job.name) for job in jobs]
     with quiet_lightning(), torch.random.fork_rng(devices=[]):
         trainer = build_trainer(recipe.trainer, callbacks, first.loggers, first.out)
-        starts = untrained_models(datas, recipe)
-        module = SharedModule.of(recipe, starts[0])
-        module.share(starts, datas)
+        module = SharedModule.of(recipe)
+        module.logs_steps = bool(first.callbacks)
+        with activity(f"training {title}: fitting the start"):
+            module.share(datas, first.audience)
         with activity(f"training {title}"):
-            run_trainer(trainer, module, datas[0], None)
+            run_trainer(trainer, module, datas[0], first.resume if first.audience.comes_later else None)
         review(module, datas[0])
         models = module.to_models()
     for model, job in zip(models, jobs, strict=True):

@@ -71,8 +71,8 @@ def loss_on(
     """
     data, scorer = PairsDataModule(test=list(trajectories)), Scorer(seed_of(model))
     data.conform_to(model)
-    for batch in data.test_dataloader():
-        scorer.update(model.network, model, *batch, kernel)
+    for y, x in data.test_dataloader():
+        scorer.update(model.network, model, y, x, kernel)
     return scorer.compute("test_loss") | {"pairs": int(scorer.loss.count)}
 
 

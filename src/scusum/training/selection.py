@@ -1,4 +1,4 @@
-"""Settles `order=auto` and `model.components=auto`, by the likelihood of the validation pairs."""
+"""Settles `order=auto` and the choice of network, by the likelihood of the validation pairs."""
 
 import logging
 from collections.abc import Sequence
@@ -14,17 +14,19 @@ from scusum.data.trajectory import Array
 from scusum.progress import activity
 from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
-from scusum.scores.networks import network_class
+from scusum.scores.networks import network_class, open_choices, settled
 from scusum.scores.networks.additive import clear_gain
+from scusum.scores.networks.energy import usual_experts
 from scusum.scores.networks.whitened import tied_channels
 from scusum.training.datamodule import PairsDataModule
+from scusum.training.dependence import promise as dependence
 from scusum.training.lags import clues
-from scusum.training.likelihood import TRIAL_STEPS
 from scusum.training.recipe import Recipe
-from scusum.training.starts import closed_form, finished
+from scusum.training.starts import closed_form, finished, started, stepped
 
 log = logging.getLogger("scusum")
 
+TRIAL_STEPS = 1_200  # show whether a network gains, in the time of ten epochs of the additive one
 REACH = 40  # frames back that are searched
 MAX_LAGS = 6
 MAX_INPUTS = 256  # values in x; with more, a further lag or the larger network costs more data than it repays
@@ -40,6 +42,9 @@ _MIN_MIXTURE_EPOCHS = 10  # a trial takes as long as so many, so a lower trainer
 _MAX_TIED_SHARE = 0.25  # of the channels; beyond it the data has too little of a density for a mixture
 _COMPONENTS = 1, 2, 4
 _COMPONENT_MARGIN = 3.0  # times the least gain, since two trials of one network differ by about twice that
+# Score matching learns a mean with interactions more slowly than the mixture's likelihood does. So where those
+# gain and the promise is this large, the energy's trial is so many times as long.
+_STRONG_DEPENDENCE, _LONG_TRIAL = 0.2, 4
 
 
 class _Candidate(NamedTuple):
@@ -56,7 +61,7 @@ class _Candidate(NamedTuple):
 
 
 def settle(datas: Sequence[PairsDataModule], recipe: Recipe) -> Recipe:
-    """Give every regime's data the same lags, and return the recipe with a number of components.
+    """Give every regime's data the same lags, and return the recipe with its network chosen.
 
     Args:
         datas: One for each regime, with the same channels.
@@ -66,18 +71,16 @@ def settle(datas: Sequence[PairsDataModule], recipe: Recipe) -> Recipe:
     if known is not None and datas[0].lags_are_open:
         for data in datas:
             data.use_lags(tuple(range(1, known + 1)))
-    automatic = recipe.model["name"] == "default" and recipe.model.get("components") == "auto"
-    lags, components = datas[0].inputs.lags, 0
+    lags, found = datas[0].inputs.lags, {}
     reach = _reach(datas) if datas[0].lags_are_open else 0
-    mixing = automatic and _suits_a_mixture(datas, recipe)
-    if reach > 1 or mixing:
-        best = _Search([data.reaching(reach) if reach else data for data in datas], recipe, mixing).run(
-            lags, reach
-        )
-        lags, components = best.lags, best.components
+    rivals = open_choices(recipe.model) if _suits_a_larger_network(datas, recipe) else ()
+    if reach > 1 or rivals:
+        search = _Search([data.reaching(reach) if reach else data for data in datas], recipe, rivals)
+        best = search.run(lags, reach)
+        lags, found = best.lags, best.models[0].architecture
     for data in datas:
         data.use_lags(lags)
-    return replace(recipe, model=recipe.model | {"components": components}) if automatic else recipe
+    return replace(recipe, model=settled(recipe.model, found))
 
 
 def _reach(datas: Sequence[PairsDataModule]) -> int:
@@ -88,7 +91,7 @@ def _reach(datas: Sequence[PairsDataModule]) -> int:
     return next(k for k in range(REACH, 0, -1) if all(len(Pairs(fold, k)) >= least for fold, least in folds))
 
 
-def _suits_a_mixture(datas: Sequence[PairsDataModule], recipe: Recipe) -> bool:
+def _suits_a_larger_network(datas: Sequence[PairsDataModule], recipe: Recipe) -> bool:
     first, *others = (len(data.training) + len(data.validation) for data in datas)
     epochs, inputs = recipe.trainer["max_epochs"], datas[0].inputs
     return (
@@ -100,40 +103,57 @@ def _suits_a_mixture(datas: Sequence[PairsDataModule], recipe: Recipe) -> bool:
 
 
 class _Search:
-    """Starts from the closed form, and takes a lag or the mixture only on a clear gain."""
+    """Starts from the closed form, and takes a lag, the mixture or the energy only on a clear gain."""
 
-    def __init__(self, datas: Sequence[PairsDataModule], recipe: Recipe, mixing: bool) -> None:
+    def __init__(self, datas: Sequence[PairsDataModule], recipe: Recipe, rivals: Sequence[str]) -> None:
         self.datas, self.recipe, self.inputs = datas, recipe, datas[0].inputs
         watched = self.inputs.watched
         self.moving = ~np.any([data.profile.constant for data in datas], axis=0)
         self.moving[list(self.inputs.context)] = False
         pairs = [[torch.from_numpy(part) for part in data.validation_sample] for data in datas]
         self.untied = self.moving & ~np.any([tied_channels(y, x).numpy() for y, x in pairs], axis=0)
-        self.mixing = mixing and self.untied.sum() >= (1 - _MAX_TIED_SHARE) * max(self.moving.sum(), 1)
+        self.rivals = rivals if self.untied.sum() >= (1 - _MAX_TIED_SHARE) * max(self.moving.sum(), 1) else ()
         self.min_gain = _MIN_GAIN[0] + _MIN_GAIN[1] * len(watched)
 
     def run(self, lags: tuple[int, ...], reach: int) -> _Candidate:
-        best = self._fitted(lags, 0)
+        best = self._fitted(lags)
         if not self.moving.any() or (len(self.datas) > 1 and self._told_apart(best)):
             return best
         best = self._with_mixture(best)
         if reach > 1:
             best = self._with_lags(best)
-        if best.components:
-            fewer, _, more = _COMPONENTS
-            least = _COMPONENT_MARGIN * self.min_gain
-            simpler = self._fitted(best.lags, fewer)
-            if not self._gains(best, simpler, self.untied, least):
-                return simpler
-            richer = self._fitted(best.lags, more)
-            return richer if self._gains(richer, best, self.untied, least) else best
+        return self._with_energy(self._with_best_count(best) if best.components else best)
+
+    def _with_best_count(self, mixture: _Candidate) -> _Candidate:
+        fewer, _, more = _COMPONENTS
+        least = _COMPONENT_MARGIN * self.min_gain
+        simpler = self._fitted(mixture.lags, components=fewer)
+        if not self._gains(mixture, simpler, self.untied, least):
+            return simpler
+        richer = self._fitted(mixture.lags, components=more)
+        return richer if self._gains(richer, mixture, self.untied, least) else mixture
+
+    def _with_energy(self, best: _Candidate) -> _Candidate:
+        """Tried only where the best model so far leaves noise whose coordinates depend on each other."""
+        if "experts" not in self.rivals:
+            return best
+        pairs = zip(best.models, self.datas, strict=True)
+        promise = max(dependence(model, *data.training_sample, self.untied) for model, data in pairs)
+        log.debug(f"dependent noise promises {promise:.3f} nats a pair")
+        if promise < self.min_gain:
+            return best
+        lengths = (1, _LONG_TRIAL) if best.components and promise >= _STRONG_DEPENDENCE else (1,)
+        for length in lengths:
+            rival = self._fitted(best.lags, length, experts=usual_experts(len(self.inputs.watched)))
+            if self._gains(rival, best, self.untied, _COMPONENT_MARGIN * self.min_gain):
+                return rival
         return best
 
     def _with_mixture(self, additive: _Candidate) -> _Candidate:
-        if not self.mixing:
+        if "components" not in self.rivals:
             return additive
         # Two components show a gain from interactions and from several modes alike.
-        rival = self._fitted(additive.lags, _COMPONENTS[1])
+        rival = self._fitted(additive.lags, components=_COMPONENTS[1])
         return rival if self._gains(rival, additive, self.untied) else additive
 
     def _with_lags(self, best: _Candidate) -> _Candidate:
@@ -152,7 +172,7 @@ class _Search:
             too_many = len(lags) > MAX_LAGS or inputs.rows * len(inputs.watched) > MAX_INPUTS
             if too_many or promise < self.min_gain / 2:
                 break
-            rival = self._fitted(lags, 0)
+            rival = self._fitted(lags)
             # Curves that deliver most of the promise need no trial of the mixture before the next lag.
             enough = not best.components and self._gains(
                 rival, best, self.moving, max(promise / 2, self.min_gain)
@@ -164,16 +184,18 @@ class _Search:
                 refused.append(new)
         return self._with_mixture(best) if untried else best
 
-    def _fitted(self, lags: tuple[int, ...], components: int) -> _Candidate:
-        architecture = closed_form(self.recipe.model) | ({"components": components} if components else {})
-        network = f"{components} gated components" if components else "the closed form"
+    def _fitted(self, lags: tuple[int, ...], length: int = 1, **choice: int) -> _Candidate:
+        """The closed form, or with a `choice` that network after `length` times the steps of a trial."""
+        network = " ".join(f"{count} {name}" for name, count in choice.items()) or "the closed form"
         with activity(f"choosing the network: trying {network} with lags {', '.join(map(str, lags))}"):
-            models = finished(
-                self.datas, replace(self.inputs, lags=lags), architecture, self.recipe.seed, TRIAL_STEPS
-            )
+            architecture = closed_form(self.recipe.model) | choice
+            models = started(self.datas, replace(self.inputs, lags=lags), architecture, self.recipe.seed)
+            if choice:
+                models = stepped(models, self.datas, self.recipe, length * TRIAL_STEPS)
+            models = finished(models, self.datas)
         found = _Candidate(models, [_log_terms(*both) for both in zip(models, self.datas, strict=True)])
         means = [round(float(terms[:, self.moving].sum(axis=1).mean()), 3) for terms in found.terms]
-        log.debug(f"lags {lags} with {components} components: log-likelihood {means}")
+        log.debug(f"lags {lags} with {network}: log-likelihood {means}")
         return found
 
     def _gains(self, rival: _Candidate, best: _Candidate, channels: Array, least: float = 0.0) -> bool:

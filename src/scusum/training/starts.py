@@ -1,59 +1,52 @@
 """Untrained models: networks at their start, before any step of an objective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from scusum.scores.inputs import Inputs, Scaling
+from scusum.scores.inputs import Gather, Inputs, Scaling
 from scusum.scores.model import Model
-from scusum.scores.networks import network_class
-from scusum.scores.networks.base import Sample
-from scusum.scores.networks.gated_mixture import MixtureScore
-from scusum.scores.networks.whitened import WhitenedNetwork
+from scusum.scores.networks import declared_class, network_class
+from scusum.scores.networks.base import Sample, ScoreNetwork
+from scusum.scores.networks.descent import Descent
 from scusum.training.choices import chosen
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.likelihood import FULL_STEPS, fit_likelihood
+from scusum.training.descending import Audience, descend
 from scusum.training.recipe import Recipe
 
 _FINISHING_PAIRS = 4096  # enough for a mean precision to about 2%
 
 
 def untrained_models(datas: Sequence[PairsDataModule], recipe: Recipe) -> list[Model]:
-    """A model for each regime's data, with its lags. Mixtures share their trunk, and others stand apart."""
+    """A model for each regime's data, with its lags, and as much of its start as has a closed form."""
     models = started(datas, datas[0].inputs, recipe.model, recipe.seed)
     for model, data in zip(models, datas, strict=True):
         model.automatic_order = data.recipe.order == "auto"
     return models
 
 
-def first_order_model(model: Model, data: PairsDataModule, seed: int) -> Model | None:
+def first_order_model(model: Model, data: PairsDataModule, recipe: Recipe) -> Model | None:
     """What answers for an x of one frame, if the model's order was chosen for it and is higher."""
     if not model.automatic_order or model.order == 1 or data.fold != 0:
         return None
-    return finished([data], replace(model.inputs, lags=(1,)), closed_form(model.architecture), seed)[0]
+    models = started([data], replace(model.inputs, lags=(1,)), closed_form(model.architecture), recipe.seed)
+    return finished(models, [data])[0]
 
 
 def closed_form(architecture: Mapping[str, Any]) -> dict[str, Any]:
     """An architecture whose start is a fitted density already, as near to the given one as there is."""
-    if architecture["name"] == "default":
-        return {**architecture, "components": 0}
-    kind = network_class(architecture)
-    if kind.has_density:
-        return dict(architecture) if issubclass(kind, WhitenedNetwork) else chosen("model", "linear")
-    return chosen("model", {"components": 0})
+    stand_in = chosen("model", declared_class(architecture).stand_in)
+    near = architecture if declared_class(architecture) is declared_class(stand_in) else stand_in
+    return {**near, **dict.fromkeys(declared_class(near).choices, 0)}
 
 
 def started(
-    datas: Sequence[PairsDataModule],
-    inputs: Inputs,
-    architecture: Mapping[str, Any],
-    seed: int,
-    steps: int = FULL_STEPS,
+    datas: Sequence[PairsDataModule], inputs: Inputs, architecture: Mapping[str, Any], seed: int
 ) -> list[Model]:
-    """New networks, with the channels and the scaling of the training pairs.
+    """New networks, with the channels and the scaling of the training pairs, and their closed-form start.
 
     Data in which nothing moves gets the linear model, whatever the architecture.
 
@@ -62,27 +55,24 @@ def started(
         inputs: What the networks take.
         architecture: Their name and settings.
         seed: Of their first weights.
-        steps: The most gradient steps that a mixture's start may take.
     """
     kind = network_class(architecture)
-    if len(datas) > 1 and kind is not MixtureScore:
+    if len(datas) > 1 and not kind.shares_trunk:
         return [model for data in datas for model in started([data], inputs, architecture, seed)]
     if len(datas) == 1 and datas[0].is_still:  # there is no noise whose shape a larger network could fit
         architecture = chosen("model", "linear")
         kind = network_class(architecture)
     first, scaling = datas[0].trajectories[0], _scaling(datas, kind.scaling)
-    gather = inputs.gather(scaling)
-    training = [gather.sample(*data.training_sample, torch.float64) for data in datas]
-    validation = [gather.sample(*data.validation_sample, torch.float64) for data in datas]
+    training, validation = samples(datas, inputs.gather(scaling), torch.float64)
     with torch.random.fork_rng(devices=[]), torch.no_grad():
         torch.manual_seed(seed)
-        network = inputs.network(architecture, first.shape).double()
-        network.start(_joined(training), _joined(validation))
-        networks = (
-            fit_likelihood(network, training, validation, steps)
-            if isinstance(network, MixtureScore)
-            else [network]
+        networks = kind.start_regimes(
+            lambda: inputs.network(architecture, first.shape).double(), training, validation
         )
+        for network, sample in zip(networks, training, strict=True):
+            if network.batch_norms():
+                y, x = sample.thinned(_FINISHING_PAIRS).to(network.to(network.scoring_dtype).step)
+                network.eval().track_statistics(network.whiten(y, x), x, afresh=True)
     return [
         Model(
             network=network,
@@ -100,18 +90,40 @@ def started(
     ]
 
 
-def finished(
+def stepped(
+    models: Sequence[Model],
     datas: Sequence[PairsDataModule],
-    inputs: Inputs,
-    architecture: Mapping[str, Any],
-    seed: int,
-    steps: int = FULL_STEPS,
+    recipe: Recipe,
+    steps: int,
+    audience: Audience | None = None,
+    export: Callable[[ScoreNetwork], Model] | None = None,
 ) -> list[Model]:
-    """Those of `started`, ready to score as they are."""
-    models = started(datas, inputs, architecture, seed, steps)
+    """Those of `started`, after at most so many steps of their own descent. For the last two, see `descend`."""
+    networks = [model.network for model in models]
+    descent = (networks[0].descent or Descent)(
+        networks, *samples(datas, models[0].gather, torch.float32), steps
+    )
+    return [
+        replace(model, network=network.double())
+        for model, network in zip(models, descend(descent, recipe, audience, export), strict=True)
+    ]
+
+
+def finished(models: list[Model], datas: Sequence[PairsDataModule]) -> list[Model]:
+    """The same models, ready to score as they are."""
     for model, data in zip(models, datas, strict=True):
         model.network.requires_grad_(False).eval().finish(finishing_sample(model, data))
     return models
+
+
+def samples(
+    datas: Sequence[PairsDataModule], gather: Gather, dtype: torch.dtype
+) -> tuple[list[Sample], list[Sample]]:
+    """Each regime's training pairs, and each one's validation pairs, as a network takes them."""
+    return (
+        [gather.sample(*data.training_sample, dtype) for data in datas],
+        [gather.sample(*data.validation_sample, dtype) for data in datas],
+    )
 
 
 def finishing_sample(model: Model, data: PairsDataModule) -> Sample:
@@ -119,10 +131,6 @@ def finishing_sample(model: Model, data: PairsDataModule) -> Sample:
     y, x = data.training_sample
     every = -(-len(y) // _FINISHING_PAIRS)
     return model.gather.sample(y[::every], x[::every], torch.float64)
-
-
-def _joined(samples: Sequence[Sample]) -> Sample:
-    return Sample(*map(torch.cat, zip(*samples, strict=True)))
 
 
 def _scaling(datas: Sequence[PairsDataModule], wanted: str) -> Scaling:

@@ -1,4 +1,4 @@
-"""Trains the mixtures of several regimes in one run, on one trunk."""
+"""Trains the networks of several regimes in one run, on one trunk."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -10,11 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from scusum.scores.model import Model
-from scusum.training.datamodule import Batch, PairsDataModule
+from scusum.training import checkpoints
+from scusum.training.batches import Batch
+from scusum.training.datamodule import PairsDataModule
+from scusum.training.descending import Audience
 from scusum.training.models import Export, trainable_copy
 from scusum.training.module import ScoreModule
-from scusum.training.pooling import pool_heads
 from scusum.training.scoring import Scorer
+from scusum.training.starts import samples, stepped, untrained_models
 
 _OTHERS = "others"  # the submodule of the first regime's network that holds the other regimes'
 
@@ -22,24 +25,25 @@ _OTHERS = "others"  # the submodule of the first regime's network that holds the
 class SharedModule(ScoreModule):
     """The first regime's module, whose every step and validation takes in the other regimes too.
 
-    Its losses are means over all regimes. A checkpoint that a Trainer saves of it is the first regime's model,
-    without any state of the training.
+    Its losses are means over all regimes. A checkpoint of it is the first regime's model, and only a
+    `SharedModule` can resume from it.
     """
 
-    def share(self, starts: Sequence[Model], datas: Sequence[PairsDataModule]) -> None:
-        """Take on the regimes after the first, whose start the module has already."""
-        self.prepare(datas[0])
-        others = nn.ModuleList(map(trainable_copy, starts[1:]))
+    def share(self, datas: Sequence[PairsDataModule], audience: Audience) -> None:
+        """Build and start a network for each regime's data."""
+        starts = untrained_models(datas, self.recipe)
+        self._exports = [Export(*both, self.recipe) for both in zip(starts, datas, strict=True)]
+        if audience.resume is not None:
+            checkpoints.check_resumable(audience.resume, self._exports[0].template.provenance, together=True)
+        if (steps := starts[0].network.start_steps) and not audience.comes_later:
+            starts = stepped(starts, datas, self.recipe, steps, audience, self._exports[0])
+        self._adopt(starts[0])
+        self._export, self._prepared_for, self._datas = self._exports[0], datas[0], list(datas)
+        others = [trainable_copy(start) for start in starts[1:]]
         for other in others:
-            other.trunk = self.network.trunk
-        self.network.add_module(_OTHERS, others)
-        self.averaged = copy.deepcopy(self.network).requires_grad_(False)
-        self.best = copy.deepcopy(self.averaged)
-        self._datas = list(datas)
-        self._exports = [
-            self._export,
-            *(Export(*both, self.recipe) for both in zip(starts[1:], datas[1:], strict=True)),
-        ]
+            other.share_trunk(self.network)
+        self.network.add_module(_OTHERS, nn.ModuleList(others))
+        self._start_averages()
         sizes = [len(data.training) for data in datas]
         self._shares = [size / sum(sizes) for size in sizes]
 
@@ -56,13 +60,9 @@ class SharedModule(ScoreModule):
         members = _members(copy.deepcopy(self.best).cpu())
         delattr(members[0], _OTHERS)
         if self.history.best["epoch"] > 0:  # the start was pooled already
-            gather = self._started().gather
-            training = [gather.sample(*data.training_sample, torch.float32) for data in self._datas]
-            validation = [gather.sample(*data.validation_sample, torch.float32) for data in self._datas]
-            pool_heads(members, training, validation)
+            members[0].pool(members, *samples(self._datas, self._started().gather, torch.float32))
         models = []
         for member, export, data in zip(members, self._exports, self._datas, strict=True):
-            assert export is not None
             model, scorer = (
                 export(member, self.history.metrics(best=True), self.history.rows),
                 Scorer(self.recipe.seed),
@@ -75,17 +75,19 @@ class SharedModule(ScoreModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
-        checkpoint["state_dict"] = {}
-        checkpoint.pop("optimizer_states", None)
+        checkpoint[checkpoints.REGIMES], checkpoint["state_dict"] = checkpoint["state_dict"], {}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["state_dict"] = checkpoint[checkpoints.REGIMES]
 
     def on_fit_start(self) -> None:
         for data in self._datas:
             data.trainer = self.trainer  # which shares their pairs among the processes
         super().on_fit_start()
 
-    def on_train_start(self) -> None:
-        super().on_train_start()
-        self._batches = [_endless(data) for data in self._datas[1:]]
+    def on_train_epoch_start(self) -> None:
+        super().on_train_epoch_start()
+        self._batches = [_endless(data, self.current_epoch) for data in self._datas[1:]]
 
     def on_train_end(self) -> None:
         super().on_train_end()
@@ -94,22 +96,21 @@ class SharedModule(ScoreModule):
     def training_step(self, batch: Batch, index: int) -> Tensor:
         batches = [batch, *map(next, self._batches)]
         losses = torch.stack(list(map(self.objective_on, _members(self.network), batches)))
-        loss = losses @ losses.new_tensor(self._shares)
-        self._losses.append(loss.detach())
-        return loss
+        return self._reported(losses @ losses.new_tensor(self._shares))
 
     def validation_step(self, batch: Batch, index: int = 0) -> None:
         first, *others = _members(self.averaged)
         self.scorer.update(first, self._started(), *batch, self._datas[0].kernel)
         for member, data in zip(others, self._datas[1:], strict=True):
-            for other in data.val_dataloader() if index == 0 else ():
-                self.scorer.update(member, self._started(), *other, data.kernel)
+            for y, x in data.val_dataloader() if index == 0 else ():
+                self.scorer.update(member, self._started(), y, x, data.kernel)
 
 
 def _members(network: Any) -> list[Any]:
     return [network, *network.get_submodule(_OTHERS)]
 
 
-def _endless(data: PairsDataModule) -> Iterator[Batch]:
-    for epoch in count():
-        yield from data.epoch(epoch)
+def _endless(data: PairsDataModule, epoch: int) -> Iterator[Batch]:
+    """Batches for one epoch of the first regime, which may be the longer. Each epoch has its own."""
+    for number in count(epoch << 20):
+        yield from data.epoch(number)

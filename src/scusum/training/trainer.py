@@ -20,7 +20,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.profilers import PassThroughProfiler
 
 from scusum.errors import InputError
-from scusum.training.callbacks import SafeCheckpointIO
+from scusum.training.checkpoints import SafeCheckpointIO
 from scusum.training.devices import check_hardware
 from scusum.training.interrupts import usual_interrupts
 
@@ -133,7 +133,7 @@ def _spawning(strategy: Any) -> Any:
 
 
 def run_trainer(
-    trainer: Trainer, module: LightningModule, data: LightningDataModule, resume: Path | None
+    trainer: Trainer, module: LightningModule, data: LightningDataModule | None, resume: Path | None
 ) -> None:
     """`trainer.fit`, with the usual meaning of Ctrl-C and SIGTERM, and Lightning's refusals as `InputError`."""
     try:

@@ -1,14 +1,17 @@
 """The contract of a score network."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
 
 from scusum.compiled import compiled
 from scusum.data.trajectory import Array
+
+_BATCH_NORMS = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d, nn.SyncBatchNorm)
 
 
 class Sample(NamedTuple):
@@ -21,6 +24,10 @@ class Sample(NamedTuple):
         """At most this many of the pairs, evenly spaced."""
         every = max(-(-len(self.y) // most), 1)
         return Sample(self.y[::every], self.x[::every])
+
+    def to(self, like: Tensor) -> "Sample":
+        """With the type and the device of `like`."""
+        return Sample(self.y.to(like), self.x.to(like))
 
 
 class Terms(NamedTuple):
@@ -78,6 +85,8 @@ class ScoreNetwork(nn.Module, ABC):
     knows a closed form. With G = CCᵀ, the Hyvärinen score ½ψᵀGψ + tr(G ∂ψ/∂r) is the sum of `terms`.
     Throughout, y and r are (n, d), and x is (n, order·d) with the latest frame last.
 
+    The class attributes say what a network can do. Training and detection read them, and never its name or class.
+
     Args:
         dim: The number of channels d.
         order: The number of rows of size d in x.
@@ -87,6 +96,12 @@ class ScoreNetwork(nn.Module, ABC):
     has_density = False  # whether the score is exactly that of `log_density_terms`
     has_density_terms = False  # whether there are any; they may leave out a part of the network
     knows_precision = False  # whether `terms` gives the precision at x
+    has_fitted_start = False  # whether `start` gives a usable model, to keep if gradient steps gain nothing
+    start_steps = 0  # the most steps of its own `descent` that its start needs
+    descent: Any = None  # the subclass of `Descent` that says what they minimise; None for the surrogate loss
+    shares_trunk = False  # whether the regimes of a detector are trained in one run; see `share_trunk`
+    stand_in = "default"  # the network whose closed form chooses the lags for this one
+    choices: tuple[str, ...] = ()  # the settings that pick a `variant`: 0 for none, or "auto" to ask the data
     dense = True  # whether it has a weight for each input; if not, it shares weights among the pixels
     scaling = "channels"  # what is standardised: "channels", the "planes" of an image, or "nothing"
     context_rows = 0  # how many leading rows of x, of size d each, hold context and not an earlier frame
@@ -105,6 +120,31 @@ class ScoreNetwork(nn.Module, ABC):
         """What `order=auto` means for a network with these settings, or None to search the data."""
         return None if cls.dense else 1
 
+    @classmethod
+    def variant(cls, **settings: Any) -> Callable[..., "ScoreNetwork"]:
+        """A `partial` of the class that these settings stand for, which takes (dim, order, shape)."""
+        return partial(cls, **settings)
+
+    @classmethod
+    def open_choices(cls, settings: Mapping[str, Any]) -> tuple[str, ...]:
+        """Those of `choices` that are left to held-out data."""
+        return ()
+
+    @classmethod
+    def for_source(cls, settings: Mapping[str, Any], kernel: str | None, regime: str) -> dict[str, Any]:
+        """The settings, given the simulated kernel and the regime that the data is known to come from."""
+        return dict(settings)
+
+    @classmethod
+    def start_regimes(
+        cls, build: Callable[[], Self], training: Sequence[Sample], validation: Sequence[Sample]
+    ) -> list[Self]:
+        """A started network for each regime's pairs. `build` makes a new one."""
+        networks = [build() for _ in training]
+        for network, *samples in zip(networks, training, validation, strict=True):
+            network.start(*samples)
+        return networks
+
     @abstractmethod
     def field(self, r: Tensor, x: Tensor) -> Tensor:
         """∇_r log p(r|x), of shape (n, d)."""
@@ -113,6 +153,37 @@ class ScoreNetwork(nn.Module, ABC):
         """Set whatever comes from the data in closed form, before the first gradient step."""
         step = (training.y - training.x[:, -self.dim :]).std(dim=0)
         self.step.copy_(step.clamp(min=max(0.1 * float(step.mean()), 1e-12)))
+
+    def share_trunk(self, first: Self) -> None:
+        """Take the very parameters of `first`, wherever the regimes of one detector have the same."""
+
+    @classmethod
+    def pool(cls, members: Sequence[Self], training: Sequence[Sample], validation: Sequence[Sample]) -> None:
+        """Draw regimes that were trained together closer, as far as their validation pairs bear out."""
+
+    def batch_norms(self) -> list[Any]:
+        """The layers that normalise by running statistics."""
+        return [layer for layer in self.modules() if isinstance(layer, _BATCH_NORMS)]
+
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        # Statistics of the batch would make one pair's score depend on the others, and the divergence wrong.
+        for layer in self.batch_norms():
+            layer.eval()
+        return self
+
+    @torch.no_grad()
+    def track_statistics(self, r: Tensor, x: Tensor, afresh: bool = False) -> None:
+        """Move the running statistics of `batch_norms` towards those of a batch, or `afresh` all the way."""
+        layers = self.batch_norms()
+        if not layers or len(r) < 2:
+            return
+        momenta = [layer.momentum for layer in layers]
+        for layer in layers:
+            layer.train().momentum = 1.0 if afresh else layer.momentum
+        self.field(r, x)
+        for layer, momentum in zip(layers, momenta, strict=True):
+            layer.eval().momentum = momentum
 
     def finish(self, training: Sample) -> None:
         """Set whatever comes from the trained network in closed form."""

@@ -1,5 +1,9 @@
 """The larger network of `model=default`: gated layers that place and scale the components of a mixture."""
 
+import copy
+from collections.abc import Callable, Sequence
+from typing import Self
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -8,6 +12,8 @@ from scusum.data.trajectory import Array
 from scusum.scores.networks import gated_mixture_compiled
 from scusum.scores.networks.base import Parts, Program, Sample, Terms, along
 from scusum.scores.networks.gated_mixture_compiled import MAX_GATED_INPUT, MAX_LOG_SCALE
+from scusum.scores.networks.gated_mixture_start import LikelihoodDescent
+from scusum.scores.networks.pooling import pool_heads
 from scusum.scores.networks.shaped import ShapedNetwork
 from scusum.scores.networks.two_layer import zeroed
 from scusum.scores.networks.whitened import FLOORS, tied_channels
@@ -26,7 +32,9 @@ class MixtureScore(ShapedNetwork):
     lie far apart, so π is fitted by likelihood alone, and stays fixed under the objectives.
     """
 
-    has_density = True
+    has_density = shares_trunk = True
+    descent = LikelihoodDescent
+    start_steps = 10_000  # about half a minute; after 3,000 the error on our hardest kernels is still falling
     rate_share = 0.25  # its start is near the optimum, and at the full rate it overfits within an epoch
     spread: Tensor
 
@@ -39,6 +47,25 @@ class MixtureScore(ShapedNetwork):
         self.head = zeroed(nn.Linear(inputs + width, 2 * components * dim))  # all means, then all log s
         self.chooser = zeroed(nn.Linear(inputs, components)).requires_grad_(False)
         self.register_buffer("spread", torch.ones(dim))  # the head's unit of y
+
+    @classmethod
+    def start_regimes(
+        cls, build: Callable[[], Self], training: Sequence[Sample], validation: Sequence[Sample]
+    ) -> list[Self]:
+        """All start from one linear fit, so that their heads can be compared."""
+        network = build()
+        network.start(
+            *(Sample(*map(torch.cat, zip(*samples, strict=True))) for samples in (training, validation))
+        )
+        return [network, *(copy.deepcopy(network) for _ in training[1:])]
+
+    def share_trunk(self, first: Self) -> None:
+        self.trunk = first.trunk
+
+    @classmethod
+    def pool(cls, members: Sequence[Self], training: Sequence[Sample], validation: Sequence[Sample]) -> None:
+        if len(members) > 1:
+            pool_heads(members, training, validation)
 
     def start(self, training: Sample, validation: Sample) -> None:
         super().start(training, validation)

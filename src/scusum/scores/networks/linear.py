@@ -13,6 +13,7 @@ class LinearScore(WhitenedNetwork):
     """ψ = −p ⊙ (r − m(x)), with m linear and p constant. Both start at the ridge regression's answer."""
 
     has_density = has_density_terms = True
+    stand_in = "linear"
 
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None) -> None:
         super().__init__(dim, order, shape)

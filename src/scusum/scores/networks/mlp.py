@@ -77,8 +77,9 @@ class MLPScore(ScoreNetwork):
         for layer in hidden:
             h, slope = silu_and_slope(layer(h))
             slopes.append(slope)
-        first, *others = (layer.get_parameter("weight") for layer in self.layers)
-        return last(h), slopes, [first[:, : self.dim], *others]
+        layers: Any = self.layers
+        psi, (first, *others) = last(h), [layer.weight for layer in layers]
+        return psi, slopes, [first[:, : self.dim], *others]
 
     def terms(self, r: Tensor, x: Tensor, directions: Tensor | None = None) -> Terms:
         """Each direction goes forward through the layers, in place of one backward pass for each."""

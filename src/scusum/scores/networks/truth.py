@@ -18,6 +18,7 @@ class TrueScore(ScoreNetwork):
     scaling = "nothing"  # the kernel works in the data's units
     has_density = has_density_terms = True
     knows_precision = True
+    stand_in = "linear"
     information: Tensor
 
     def __init__(self, dim: int, order: int, shape: tuple[int, ...] | None, kernel: str, regime: str) -> None:
@@ -36,6 +37,12 @@ class TrueScore(ScoreNetwork):
     @classmethod
     def known_order(cls, settings: Mapping[str, Any]) -> int | None:
         return kernel_pair(settings["kernel"])[0].order if settings["kernel"] else 1
+
+    @classmethod
+    def for_source(cls, settings: Mapping[str, Any], kernel: str | None, regime: str) -> dict[str, Any]:
+        if (kernel := settings["kernel"] or kernel) is None:
+            raise InputError("model=truth needs the kernel that the data is from. Set model.kernel=NAME.")
+        return {**settings, "kernel": kernel, "regime": settings["regime"] or regime}
 
     def _past(self, x: Tensor) -> Array:
         return x[:, -self.kernel.order * self.dim :].cpu().numpy()

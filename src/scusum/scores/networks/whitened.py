@@ -26,6 +26,7 @@ class WhitenedNetwork(ScoreNetwork):
     the regression, and `smooth` adds that noise for the gradient steps.
     """
 
+    has_fitted_start = True
     slope: Tensor
     intercept: Tensor
     whitener: Tensor

@@ -1,6 +1,6 @@
 """What the time stamps of a stream say: its period, its gaps, and rows out of order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
@@ -87,14 +87,6 @@ class Timeline:
             if found.any():
                 self._notes.once(text, text.format(where(int(found.argmax()))))
         return np.flatnonzero(gaps | (steps < 0))
-
-    def state_dict(self) -> dict[str, Array]:
-        """What the next breaks depend on."""
-        return {"last": self._last, "unstamped": self._unstamped, "recent": self._recent}
-
-    def load_state_dict(self, state: Mapping[str, Array]) -> None:
-        """Carry on from a `state_dict`."""
-        self._last, self._unstamped, self._recent = state["last"], state["unstamped"], state["recent"]
 
     def _make_room(self, groups: int) -> None:
         if groups > len(self._last):

@@ -73,4 +73,5 @@ def _plain(column: pl.Series, pandas_type: Any, path: Path) -> pl.Series:
         ordinals, unit = np.busday_offset(np.datetime64(0, "D"), ordinals).view(np.int64), "D"
     elif unit not in ("M", "D", "h", "m", "s", "ms", "us", "ns"):
         raise InputError(f"{path}: column {column.name!r} holds periods of an unknown kind; save it as dates")
-    return series_of(ordinals.astype(f"datetime64[{unit}]")).set(column.is_null(), None).alias(column.name)
+    starts = np.where(column.is_null(), np.datetime64("NaT", "us"), ordinals.astype(f"datetime64[{unit}]"))
+    return series_of(starts).alias(column.name)

@@ -193,7 +193,7 @@ class _Evidence:
                 keys = _texts(cells, candidates).hash_rows().alias("key").to_frame()
                 early = keys.select(pl.int_range(pl.len()).over("key") < _ROWS_OF_EACH).to_series().to_numpy()
                 head = np.arange(len(cells)) < (0 if parts else _HEAD_ROWS)
-                parts.append(cells.where_true(head | (early & ~np.isin(keys["key"], seen))))
+                parts.append(cells.where_true(head | (early & ~np.isin(keys["key"], seen, kind="sort"))))
                 seen = np.union1d(seen, keys["key"].unique())
             if sum(map(len, parts)) > _MAX_SAMPLE:
                 break

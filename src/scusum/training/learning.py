@@ -200,10 +200,11 @@ def review(module: ScoreModule, data: PairsDataModule) -> None:
             log.warning(
                 f"{message}, so the weights of epoch {history.best['epoch']} are kept. {remedy}, to train on."
             )
-    elif fitted_start and data.fold == 0 and len(history.rows) > 1 and history.best["epoch"] == 0:
-        # The summary names the epoch that is kept. Whoever chose another objective is waiting to see its effect.
-        if module.recipe.objective["name"] != GROUPS["objective"]:
-            _say_start_is_kept(module, data, "no epoch beat the network's start on the validation pairs")
+        return
+    # The summary names the epoch that is kept. Whoever chose another objective is waiting to see its effect.
+    chosen = module.recipe.objective["name"] != GROUPS["objective"]
+    if chosen and fitted_start and data.fold == 0 and len(history.rows) > 1 and history.best["epoch"] == 0:
+        _say_start_is_kept(module, data, "no epoch beat the network's start on the validation pairs")
 
 
 def _say_start_is_kept(module: ScoreModule, data: PairsDataModule, reason: str) -> None:

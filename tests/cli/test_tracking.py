@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -70,9 +71,11 @@ def test_a_multirun_logs_runs_and_artifacts_that_a_later_job_uses_by_name(proces
         "logger=[wandb,tensorboard]",
         "logger.tags=[pumps,2024_01]",
     ]
-    result = process(
-        "train", "-m", f"input={fitted.calm},{fitted.loud}", "logger.artifact=line", *words, "out=o", input=""
-    )
+    # W&B stages artifacts in the home folder, which is often read-only. Even root cannot write below a file.
+    read_only = {name: value for name, value in os.environ.items() if name != "WANDB_DATA_DIR"}
+    read_only["XDG_DATA_HOME"] = f"{fitted.calm}/share"
+    words += [f"input={fitted.calm},{fitted.loud}", "logger.artifact=line", "out=o"]
+    result = process("train", "-m", *words, input="", env=read_only)
     assert result.err.count("wandb sync") == 2 and list(Path("o/1/tensorboard").glob("events.*"))
     jobs = [records(f"o/{job}") for job in (0, 1)]
     runs = [job["run"][0] for job in jobs]
@@ -90,6 +93,7 @@ def test_a_multirun_logs_runs_and_artifacts_that_a_later_job_uses_by_name(proces
         assert holds_a_frame(torch.load(f"o/{number}/best.ckpt", weights_only=True), frames)
         Path(f"store/scusum/{artifact['name']}/best").mkdir(parents=True)
         for inside, path in staged(artifact).items():
+            assert path.is_relative_to(Path(f"o/{number}").absolute())
             assert not holds_a_frame(torch.load(path, weights_only=True), frames)
             shutil.copy(path, f"store/scusum/{artifact['name']}/best/{inside}")
         addresses.append(f"wandb://scusum/{artifact['name']}:best")
@@ -126,7 +130,7 @@ def store(fitted, monkeypatch, offline):
     return ["pre=wandb://p/pre:best", "post=wandb://p/post"]
 
 
-def test_an_address_serves_wherever_a_checkpoint_does(cli, kit, fitted, store):
+def test_an_address_serves_wherever_a_checkpoint_does(cli, kit, fitted, store, unrendered):
     for out, checkpoints in {"fetched": store, "local": fitted.checkpoints}.items():
         cli("sweep", *checkpoints, *fitted.inputs, "b=[2,4]", "M=1", f"out={out}")
     assert kit.read_table("fetched/sweep.csv") == kit.read_table("local/sweep.csv")
@@ -209,17 +213,18 @@ def test_tensorboard_gets_curves_plots_hyperparameters_and_the_sweep(cli, kit, f
     assert [event.value for event in curve] == pytest.approx(delays)
 
 
-def test_mlflow_gets_a_finished_run_in_a_local_store(cli, kit, fitted, monkeypatch):
+def test_mlflow_gets_a_finished_run_in_a_local_store(cli, kit, fitted, monkeypatch, unrendered):
     monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     mlflow = pytest.importorskip("mlflow")
-    regimes = [f"pre={fitted.calm}", f"post={fitted.loud}", *kit.limits]
+    regimes = [f"pre={fitted.calm}", f"post={{漏水:{fitted.loud},故障 (A):{fitted.wild}}}", *kit.limits]
     cli("fit", *regimes, "logger=mlflow", "logger.tags=[pumps]", "logger.name=first", "out=o", *kit.quick)
     client = mlflow.MlflowClient(Path("mlruns").absolute().as_uri())
     (run,) = client.search_runs([client.get_experiment_by_name("scusum").experiment_id])
     assert (run.info.status, run.info.run_name, run.data.tags["pumps"]) == ("FINISHED", "first", "true")
     assert (run.data.params["model/name"], run.data.metrics["result/b"]) == ("linear", 6)
-    assert len(client.get_metric_history(run.info.run_id, "post/val_loss")) == 2
+    for name in ("漏水", "故障 _A_"):
+        assert len(client.get_metric_history(run.info.run_id, f"{name}/val_loss")) == 2
 
 
 def test_detect_logs_its_counts_and_keeps_standard_output_for_alarms(process, kit, fitted, offline):

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _DASHBOARDS = {
     "wandb": ("wandb_run", "WandbRun"),
     "tensorboard": ("dashboards", "TensorBoard"),
-    "mlflow": ("dashboards", "MLflow"),
+    "mlflow": ("mlflow_run", "MLflow"),
 }
 
 

@@ -1,14 +1,11 @@
-"""A job's results in a Lightning logger of any kind, in TensorBoard, and in MLflow."""
+"""A job's results in a Lightning logger of any kind, and in TensorBoard."""
 
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from lightning.pytorch.loggers import Logger, MLFlowLogger, TensorBoardLogger, WandbLogger
+from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 
 from scusum.cli.tracking.job import TrackedJob
-from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.report.tables import Rows
 from scusum.storage.results import scalars
@@ -75,56 +72,3 @@ class TensorBoard(Dashboard):
         self._record_sweep(sweep)
         for plot in self.job.files("*.png"):
             self.logger.experiment.add_image(plot.stem, imread(plot)[..., :3], dataformats="HWC")
-
-
-class MLflow(Dashboard):
-    """A run in the store that the settings or the environment name, or else in ./mlruns."""
-
-    logger: MLFlowLogger
-
-    def __init__(self, job: TrackedJob) -> None:
-        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
-        os.environ.setdefault("MLFLOW_ALLOW_FILE_STORE", "true")  # the one store that needs no database
-        try:
-            from mlflow.exceptions import MlflowException
-        except ModuleNotFoundError as error:
-            raise InputError("logger=mlflow needs MLflow. Install scusum with its [mlflow] extra.") from error
-        chosen = job.settings["logger"]
-        store = chosen.get("tracking_uri") or os.environ.get("MLFLOW_TRACKING_URI") or "mlruns"
-        tags = dict.fromkeys(listed(chosen.get("tags")), "true") | {
-            "command": job.command,
-            "launch": job.launch,
-        }
-        try:
-            logger = MLFlowLogger(
-                experiment_name=chosen.get("project") or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "scusum",
-                run_name=chosen.get("name") or job.run_name,
-                tracking_uri=store
-                if ":" in store[2:] or store == "databricks"
-                else Path(store).absolute().as_uri(),
-                tags=tags,
-            )
-            self._run = logger.run_id
-        except (MlflowException, OSError, ImportError) as error:
-            raise InputError(f"MLflow cannot start a run in {store}: {error}") from error
-        super().__init__(job, logger)
-
-    def start(self) -> None:
-        self.logger.log_hyperparams(_with_plain_names(self.job.config()))
-
-    def record(self, metrics: Mapping[str, Any], sweep: Rows) -> None:
-        super().record(metrics, sweep)
-        for path in self.job.files("*.png", "sweep.csv", "metrics.json"):
-            self.logger.experiment.log_artifact(self._run, str(path))
-
-
-def _with_plain_names(config: Any) -> Any:
-    """MLflow refuses most punctuation in a name, and a regime may be called anything."""
-    if not isinstance(config, Mapping):
-        return config
-    return {
-        "".join(sign if sign.isalnum() or sign in "- " else "_" for sign in str(name)): _with_plain_names(
-            value
-        )
-        for name, value in config.items()
-    }

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import wandb
+import wandb.env
 from lightning.pytorch.loggers import WandbLogger
 
 from scusum.cli.inputs import SavedInput
 from scusum.cli.tracking.dashboards import Dashboard
 from scusum.cli.tracking.job import TrackedJob
 from scusum.cli.tracking.wandb_artifacts import checkpoint_artifact, detector_artifact, usual_name
-from scusum.cli.tracking.wandb_settings import own_settings, wandb_mode
+from scusum.cli.tracking.wandb_settings import own_settings, spare_folders, wandb_mode
 from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.report.tables import Rows
@@ -31,9 +32,16 @@ class WandbRun(Dashboard):
 
     def __init__(self, job: TrackedJob) -> None:
         chosen = {"frames": False} | job.settings["logger"]
-        surroundings = os.environ, Path.home(), Path.cwd()
+        surroundings = os.environ, Path(os.path.expanduser("~")), Path.cwd()
         own, self._mode = own_settings(*surroundings), wandb_mode(*surroundings)
         self._frames, self._stem = flag(chosen, "frames"), chosen.get("artifact")
+        usual: dict[str, Any] = {
+            "WANDB_DATA_DIR": wandb.env.get_data_dir(),
+            "WANDB_CACHE_DIR": wandb.env.get_cache_dir(),
+        }
+        # In `home`, since an offline run finds its staged files by their paths.
+        self._moved = spare_folders(os.environ, usual, job.home.absolute() / "wandb")
+        os.environ.update(self._moved)
         # Never mode="online", which would overrule W&B's own reading of its settings.
         mode: dict[str, Any] = {} if self._mode == "online" else {"mode": self._mode}
         try:
@@ -51,6 +59,7 @@ class WandbRun(Dashboard):
                 **mode,
             )
         except (wandb.Error, ValueError) as error:
+            self._restore_folders()
             raise InputError(
                 f"W&B cannot start a run: {error}\nTo log offline, run wandb offline."
             ) from error
@@ -126,9 +135,16 @@ class WandbRun(Dashboard):
         if self._mode != "disabled":
             log.info(f"Artifact: wandb://{self._run.project}/{name}:best")
 
+    def _restore_folders(self) -> None:
+        for variable in self._moved:
+            del os.environ[variable]
+
     def finish(self, succeeded: bool) -> None:
         folder = self.job.home / "wandb" / Path(self._run.dir).parent.name
-        super().finish(succeeded)
+        try:
+            super().finish(succeeded)
+        finally:
+            self._restore_folders()
         if succeeded and self._mode == "offline":
             log.info(
                 f"W&B ran offline. To upload the run: wandb login, then wandb sync {shlex.quote(str(folder))}"

@@ -3,10 +3,13 @@
 import configparser
 import netrc
 import os
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
+
+from scusum.errors import InputError
 
 _PUBLIC_HOST = "https://api.wandb.ai"
 
@@ -46,6 +49,27 @@ def wandb_mode(environment: Mapping[str, str], home: Path, working_folder: Path)
     host = urlsplit(settings.get("base_url", _PUBLIC_HOST)).netloc
     files = [Path(environment["NETRC"])] if "NETRC" in environment else [home / ".netrc", home / "_netrc"]
     return "online" if any(_has_key(file, host) for file in files) else "offline"
+
+
+def spare_folders(
+    environment: Mapping[str, str], usual: Mapping[str, str | Path], spare: Path
+) -> dict[str, str]:
+    """The variables that move W&B's `usual` folders into `spare`, for those that cannot be written in.
+
+    They are in the home folder, which on a cluster is often read-only. W&B would fail only at the first artifact,
+    after the training.
+    """
+    moved = {}
+    for variable, folder in usual.items():
+        if os.path.isabs(os.path.expanduser(folder)) or environment.get(variable):
+            with suppress(OSError):
+                Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=Path(folder).expanduser()).close()
+                continue
+        if environment.get(variable):
+            raise InputError(f"{variable}={folder} cannot be written in. Name another folder, or unset it.")
+        moved[variable] = str(spare / variable.removeprefix("WANDB_").removesuffix("_DIR").lower())
+    return moved
 
 
 def _has_key(file: Path, host: str) -> bool:

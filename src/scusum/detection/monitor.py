@@ -1,5 +1,6 @@
 """One stream under watch, in bounded memory."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -161,7 +162,7 @@ class Monitor:
         Args:
             time: the present, on the clock of the stream's own stamps.
             idle: in place of that, the seconds since the last row.
-            period: the seconds between rows, for a stream without stamps whose `silence` is in frames.
+            period: the seconds between rows, for a stream without dates whose `silence` is in frames.
 
         Returns:
             With `notices`, one `silent` alarm once `silence` has passed. Else None.
@@ -175,8 +176,16 @@ class Monitor:
             if (now := read_time(time)[0]) != now:
                 raise InputError(f"time={time!r} is no time. Give a date, ISO 8601 text or a number.")
             idle = 0.0 if clock.now is None else now - clock.now
-        overdue = idle >= stream.notices.silence(clock.period(stream.period or period))
-        if overdue and stream.index and not (stream.stopped or self.paused or stream.coverage.find("silent")):
+        # Stamps that are plain numbers need not be in seconds, as `idle` is.
+        comparable = time is not None or read_time(clock.last)[1]
+        silence = stream.notices.silence(
+            clock.period(stream.period or period) if comparable else period or math.inf
+        )
+        if (
+            idle >= silence
+            and stream.index
+            and not (stream.stopped or self.paused or stream.coverage.find("silent"))
+        ):
             stream.broken = True
             stream.tell(stream.notices.stall(stream.index - 1, stream.index, self.time, stamp(time)))
         return stream.waiting.pop(0) if stream.waiting else None

@@ -165,7 +165,8 @@ class Announcer:
         """Mute the present regime, announce it, or unless this is `final` wait to see what it is like."""
         was_muted, episode.waiting = episode.muted and bool(episode.looked), False
         tolerance, alarms = self._tolerance(findings, episode, episode.excuses), []
-        if tolerance is None or not tolerance.explains_onset():
+        suspect = None if tolerance is None else tolerance.suspect()
+        if tolerance is None or not (tolerance.explains_onset() or self._explains(moment, episode, suspect)):
             findings = findings if tolerance is None else tolerance.without_allowed()
             cases = [
                 case
@@ -173,7 +174,7 @@ class Announcer:
                 if not case.dismissed or self._is_within(moment, findings, episode, case)
             ]
             case, verdict = nearest(cases, findings, _places(episode.earlier, moment.channels))
-            if case is not None and verdict != "like" and not final:
+            if verdict != "like" and not final and (case is not None or suspect is not None):
                 episode.waiting = True
             elif case is not None and verdict != "unclear" and case.dismissed:
                 episode.excuses = [*(one for one in episode.excuses if one != case.number), case.number]
@@ -185,6 +186,14 @@ class Announcer:
             self.muted, episode.looked = self.muted + 1, [moment.index, moment.stamp_of(moment.index)]
         self._schedule(episode, moment.index)
         return alarms
+
+    def _explains(self, moment: Moment, episode: Episode, place: int | None) -> bool:
+        """Whether this channel shows a change that it is allowed."""
+        if place is None:
+            return False
+        findings = moment.findings(1.0 * (np.arange(len(moment.channels.names)) == place))
+        tolerance = self._tolerance(findings, episode, episode.excuses)
+        return bool(findings.shown[place] and tolerance and tolerance.explains_onset())
 
     def _announce(self, moment: Moment, episode: Episode, findings: Findings, name: str | None) -> Alarm:
         case = self.casebook.find(episode.number) or self.casebook.open()

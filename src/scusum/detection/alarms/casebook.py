@@ -13,6 +13,7 @@ log = logging.getLogger("scusum")
 
 UNANSWERED, ANSWERED = 16, 32  # incidents that are kept
 _REGIMES = 3  # of one incident
+_EARLY = 20  # frames; about as many as an alarm has when it can wait no longer
 
 
 @dataclass(slots=True)
@@ -21,7 +22,7 @@ class Case:
 
     Attributes:
         number: `Alarm.incident`.
-        regimes: for each of its first regimes, the signature at the onset, and the clearest one after that.
+        regimes: for each of its first regimes, the clearest signature of its first frames, and of any later ones.
         name: the one that it was given.
         dismissed: whether it was said to be no fault.
     """
@@ -49,7 +50,9 @@ class Case:
             return self.begin(signature)
         last = self.regimes[-1]
         farthest = max(signature["distance"], last[-1]["distance"])
-        if signature["strength"] > last[-1]["strength"]:
+        if signature["frames"] <= _EARLY and 2 * signature["strength"] >= last[0]["strength"]:
+            last[:] = [signature]  # the very first frames cannot tell a move from noise
+        elif signature["strength"] > last[-1]["strength"]:
             last[1:] = [signature]
         last[-1]["distance"] = farthest
 

@@ -14,14 +14,16 @@ from scusum.detection.alarms.findings import OF_LEVEL, Findings
 
 Signature = dict[
     str, Any
-]  # plain values: `strength`, `distance`, and in `channels` the fields of `Mark` by name
+]  # plain values: `frames`, `strength`, `distance`, and a `Mark` for each of its `channels`
 Verdict = Literal["like", "likely", "unclear", "unlike"]
 
 _NOISE_WEIGHT = 2.0  # so that tripled noise counts as a move of two deviations
 _MISFIT = 0.35  # of the fault's size
 _ALLOWED = 3.0  # standard errors by which any coordinate may differ
+STUCK = 0.1  # of the usual steps
+_FEW_FRAMES = 8  # in which the errors are themselves unsure
 _SEEN, _SURE = 2.5, 6.0  # standard errors of the size: for a match at all, and for one that need not wait
-_RELATED = 0.15  # of the leading share, for a channel that might lead the next time
+_RELATED = 0.4  # of the leading share, for a channel that might lead the next time
 
 
 class Mark(NamedTuple):
@@ -42,17 +44,19 @@ def signature_of(findings: Findings, distance: float, earlier: list[int]) -> Sig
     """Of the present regime, without the channels that `earlier` regimes of its incident had changed."""
     departure, marks, strength = findings.departure, {}, 0.0
     chosen = findings.shown | (findings.shares >= _RELATED * findings.shares[findings.lead])
+    chosen[findings.places] = True
     chosen[earlier] = False
     chosen[findings.lead] = True
     for place in findings.by_share(chosen & findings.channels.watched):
-        cause, shown = findings.cause(place), findings.shown[place] or place == findings.lead
+        cause, shown = findings.cause(place), place in findings.places or findings.shown[place]
         moved = departure.moved[place] or (shown and cause in OF_LEVEL)
         noisy = shown and cause not in OF_LEVEL and (departure.noisy[place] or cause == "stuck")
         move, noise = departure.move[place] * moved, departure.noise[place] if noisy else 1.0
         mark = Mark(move, departure.error[place], noise, departure.noise_error[place])
         strength += (mark.move / mark.error) ** 2 + (math.log(mark.noise) / mark.noise_error) ** 2
         marks[findings.channels.names[place]] = [float(f"{value:.4g}") for value in mark]
-    return {"channels": marks, "strength": float(f"{strength**0.5:.4g}"), "distance": distance}
+    figures = {"frames": departure.frames, "strength": float(f"{strength**0.5:.4g}"), "distance": distance}
+    return {"channels": marks} | figures
 
 
 def marks_of(signature: Signature, places: dict[str, int]) -> dict[int, Mark]:
@@ -70,6 +74,8 @@ def match(findings: Findings, signature: Signature, earlier: list[int]) -> Match
     departure, marks = findings.departure, marks_of(signature, findings.channels.places)
     if findings.lead not in marks:
         return Match("unlike", math.inf)
+    if marks[findings.lead].noise < STUCK and not departure.still[findings.lead]:
+        return Match("unclear" if departure.noise[findings.lead] < 1 else "unlike", math.inf)
     unit, (known, known_error) = departure.deviation, np.zeros((2, 2, len(findings.shares)))
     new = np.array([departure.move / unit, _NOISE_WEIGHT * np.log(departure.noise)])
     error = np.array([departure.error / unit, _NOISE_WEIGHT * departure.noise_error])
@@ -85,10 +91,10 @@ def match(findings: Findings, signature: Signature, earlier: list[int]) -> Match
     if not known.any():
         alike = _beyond(new, error) < 1 and findings.cause(findings.lead) not in (*OF_LEVEL, "stuck")
         return Match("likely" if alike else "unlike", float(((new / error) ** 2).sum()))
-    return _fit(new, error, known, known_error)
+    return _fit(new, error, known, known_error, departure.frames)
 
 
-def _fit(new: Array, error: Array, known: Array, known_error: Array) -> Match:
+def _fit(new: Array, error: Array, known: Array, known_error: Array, frames: int) -> Match:
     own = known != 0
     # The move of a channel and its noise both grow with a fault, if not in proportion.
     weights = known / (error**2 + (_MISFIT * new) ** 2)
@@ -99,7 +105,10 @@ def _fit(new: Array, error: Array, known: Array, known_error: Array) -> Match:
     misfit = float((left**2 / (error**2 + (_MISFIT / 3 * size) ** 2)).sum())
     misfit += math.log(max(factor, 0.01)) ** 2  # of two faults with one shape, the nearer in size
     if _beyond(left, error) > _MISFIT * max(size, 0):
-        return Match("unlike", misfit)
+        # The parts of a fault need not all come at once.
+        lacking = new - np.clip(new, np.minimum(2 * known, 0), np.maximum(2 * known, 0))
+        doubt = 2 if frames < _FEW_FRAMES else 1
+        return Match("unlike" if _beyond(lacking, doubt * error) else "unclear", misfit)
     if factor < _SEEN * factor_error:
         return Match("unclear", misfit)
     close = math.hypot(float(np.linalg.norm(left[own])), _beyond(left[~own], error[~own])) < _MISFIT * size

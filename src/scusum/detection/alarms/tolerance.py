@@ -8,7 +8,7 @@ import numpy as np
 from scusum.data.trajectory import Array
 from scusum.detection.alarms.departure import CLEAR
 from scusum.detection.alarms.findings import INVOLVED, OF_LEVEL, Findings
-from scusum.detection.alarms.signatures import Signature, marks_of
+from scusum.detection.alarms.signatures import STUCK, Signature, marks_of
 
 WORSE = 1.5  # times the size of a dismissed incident, beyond which its like is something else
 _SWING = 3.0  # deviations that a channel's values reach
@@ -74,9 +74,14 @@ class Tolerance:
                 )
                 if mark.noise > 1:
                     loud[place] = max(loud[place], WORSE * mark.noise)
+                    margin[place] = max(
+                        margin[place], CLEAR * mark.noise ** (not findings.departure.noisy[place])
+                    )
                 elif mark.noise < 1:
                     quiet[place] = min(quiet[place], mark.noise / WORSE)
-                    may_stick[place] |= mark.noise < 0.1
+                if mark.noise < STUCK:  # at any of its usual values
+                    may_stick[place], swing = True, _SWING * deviation[place]
+                    low[place], high[place] = min(low[place], -swing), max(high[place], swing)
         counts = findings.channels.watched.copy()
         counts[told] = False
         return cls(findings, counts, low, high, margin, quiet, loud, may_stick, indifferent)
@@ -84,14 +89,13 @@ class Tolerance:
     def exceeded(self, strictness: float = 1.0) -> Array:
         """(d,): whether a channel's own values show more than is allowed, by this share of the usual margin."""
         departure, continuous = self.findings.departure, self.findings.channels.continuous
-        error = departure.error * np.where(departure.noisy, 1, np.minimum(self.loud, departure.noise).clip(1))
         beyond = np.maximum(departure.move - self.high, self.low - departure.move)
         noise = np.log(np.maximum(departure.noise / self.loud, self.quiet / departure.noise).clip(1))
         # A channel whose level falls often calms down with it.
         of_noise = departure.noisy & ~(departure.moved & (departure.noise < 1))
         stuck = departure.still & continuous
         return self.counts & (
-            (beyond > strictness * self.margin * error)
+            (beyond > strictness * self.margin * departure.error)
             | (of_noise & ~stuck & (noise > strictness * CLEAR * departure.noise_error))
             | (stuck & ~self.may_stick)
         )
@@ -124,11 +128,14 @@ class Tolerance:
         return replace(findings, shares=shares, hidden=allowed)
 
     def explains_onset(self) -> bool:
-        """Whether an onset comes from allowed changes alone. Those also make a model err on other channels."""
+        """Whether an onset comes from allowed changes alone."""
+        return self.allows(self.findings.lead) and not self.offenders(INVOLVED).any()
+
+    def suspect(self) -> int | None:
+        """The channel whose allowed change may be what makes a model err on the leading one, which shows nothing."""
         findings = self.findings
-        if self.offenders(INVOLVED).any():
-            return False
-        if self.allows(findings.lead):
-            return True
-        others = findings.by_share(findings.shown & (findings.distances >= INVOLVED / 2))
-        return not findings.shown[findings.lead] and any(map(self.allows, others))
+        lenient = ((self.low != 0) | (self.high != 0) | (self.loud > 1) | (self.quiet < 1)) & self.counts
+        lenient[findings.lead] = False
+        if findings.shown[findings.lead] or not lenient.any() or self.offenders(INVOLVED).any():
+            return None
+        return int(np.where(lenient, findings.distances, -1).argmax())

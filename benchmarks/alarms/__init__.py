@@ -1,0 +1,1 @@
+"""Measures named and dismissed faults, and a fleet whose machines differ. See docs/results/alarms.md."""

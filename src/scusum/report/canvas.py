@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+from matplotlib import dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
 from scusum.report.fonts import font_for
 from scusum.storage.atomic import replacing
@@ -89,6 +90,18 @@ def colour(number: int) -> str:
 def channel_text(name: str) -> str:
     """A channel's name as a title. A bare number would not read as one."""
     return text(f"channel {name}" if name.isdigit() else name, 22)
+
+
+def label_time_axis(axes: Axes, unit: str, start: float, stop: float, ticks: int) -> None:
+    """Set the range of the x axis, and up to so many ticks. `unit` is "date", "time" or "frame"."""
+    axes.set_xlim(start, stop if stop > start else start + 1)
+    if unit == "date":
+        locator = dates.AutoDateLocator(minticks=max(ticks // 3, 2), maxticks=ticks)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(ticks - 2, integer=unit == "frame"))
+        axes.ticklabel_format(axis="x", style="plain", useOffset=False)
 
 
 def shade(axes: Axes, spans: Sequence[tuple[float, float]], fill: str, **style: Any) -> None:

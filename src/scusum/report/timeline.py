@@ -17,7 +17,7 @@ from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
 from scusum.evaluation.events import runs
 from scusum.evaluation.watched import LEADING_CHANNELS, Watched
-from scusum.report.canvas import canvas, channel_text, colour, shade
+from scusum.report.canvas import canvas, channel_text, colour, label_time_axis, shade
 
 _BINS = 1000  # about one for each pixel
 _MAX_CHANNELS = 6
@@ -56,14 +56,7 @@ class _Clock:
         return [(self.places[start], self.places[stop] - self.places[start]) for start, stop in stretches]
 
     def label(self, axes: Axes, start: int, stop: int, ticks: int) -> None:
-        axes.set_xlim(self.places[start], max(self.places[stop], np.nextafter(self.places[start], np.inf)))
-        if self.unit == "date":
-            locator = dates.AutoDateLocator(minticks=max(ticks // 3, 2), maxticks=ticks)
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(ticks - 2, integer=self.unit == "frame"))
-            axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+        label_time_axis(axes, self.unit, self.places[start], self.places[stop], ticks)
 
 
 def plot_timeline(path: Path, watched: Watched) -> Path:

@@ -11,6 +11,7 @@ from scusum.detection.monitor import Monitor
 from scusum.detection.scheme import TRACE_COLUMNS
 
 STOPPED = -1  # as a frame's index: its stream had ended at an alarm
+_BAND = ("observed", "low", "high")
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,13 @@ class Outcome:
         alarms: each with its row, in the order of the rows.
         index: (n,) each row's index in its own stream, or `STOPPED`.
         trace: (n, 4) its increment, statistic, threshold and distance.
+        band: (n, 3, d) its values as they were watched, and the low and high ends of what was expected; or None.
     """
 
     alarms: list[tuple[int, Alarm]]
     index: Array
     trace: Array
+    band: Array | None = None
 
 
 def by_owner(owners: Array) -> tuple[Array | slice, list[tuple[int, slice]]]:
@@ -38,7 +41,7 @@ def by_owner(owners: Array) -> tuple[Array | slice, list[tuple[int, slice]]]:
     return order, list(zip(present.tolist(), map(slice, [0, *ends], ends), strict=True))
 
 
-def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array) -> Outcome:
+def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array, band: bool = False) -> Outcome:
     """Give each row of a chunk to the monitor that the (n,) `owners` name."""
     order, parts = by_owner(owners)
     frames, broken, rows = chunk.frames[order], chunk.break_flags()[order], np.arange(len(chunk))[order]
@@ -49,7 +52,7 @@ def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array) -
         )
         for _, own in parts
     ]
-    results = Monitor.advance_together([monitors[owner] for owner, _ in parts], chunks)
+    results = Monitor.advance_together([monitors[owner] for owner, _ in parts], chunks, band=band)
     alarms, index, trace = [], np.full(len(chunk), STOPPED), np.empty((len(chunk), len(TRACE_COLUMNS)))
     for (_, own), (found, part) in zip(parts, results, strict=True):
         alarms += [(int(rows[own.start + alarm.index - part.start]), alarm) for alarm in found]
@@ -59,4 +62,8 @@ def advance_all(monitors: Sequence[Monitor], chunk: Trajectory, owners: Array) -
     index[watched] = within + np.repeat([part.start for _, part in results], counts)
     for column, name in enumerate(TRACE_COLUMNS):
         trace[watched, column] = np.concatenate([getattr(part, name) for _, part in results])
-    return Outcome(sorted(alarms, key=lambda pair: pair[0]), index, trace)
+    bands = np.empty((len(chunk), len(_BAND), len(chunk.channels))) if band else None
+    for column, name in enumerate(_BAND):
+        if bands is not None:
+            bands[watched, column] = np.concatenate([getattr(part.band, name) for _, part in results])
+    return Outcome(sorted(alarms, key=lambda pair: pair[0]), index, trace, bands)

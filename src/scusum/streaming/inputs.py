@@ -1,23 +1,28 @@
 """The chunks that a run is to watch: those of its files or of standard input, less what a state has seen."""
 
-from collections.abc import Callable, Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from scusum.data.trajectory import Trajectory
 from scusum.detection.detector import Detector
 from scusum.errors import InputError
-from scusum.io.chunks import concatenate, rows_of
+from scusum.io.chunks import concatenate
 from scusum.io.following import follow
 from scusum.io.options import ReadOptions
 from scusum.io.reading import read_chunks
+from scusum.streaming.rotation import oldest_first
 from scusum.streaming.signals import StandardInput, StopRequest
 from scusum.streaming.state import StateFile
 
+log = logging.getLogger("scusum")
+
 Chunks = Iterator[Trajectory]
+Item = TypeVar("Item")
 
 # Each group costs a little in each chunk, so a file's chunks grow with its fleet.
 ROWS_OF_EACH_GROUP = 250
@@ -55,35 +60,55 @@ class Inputs:
         self, columns: dict[str, Any], aligned: Callable[[Trajectory], Trajectory], head: int
     ) -> Iterator[Chunks]:
         if self.files is None:
-            if self.state:
-                self.state.rows_to_skip(None, ())
             yield follow(
                 StandardInput(self.stop, lambda: self.while_idle()), self.reading, head=head, **columns
             )
             return
-        for file in self.files:
-            streams = partial(
-                read_chunks, file, self.reading, growing=bool(self.state) and file.is_file(), **columns
-            )
-            if self.state is None:
-                yield from map(_enlarged, streams())
+
+        def streams(file: Path, growing: bool) -> Iterator[Chunks]:
+            return read_chunks(file, self.reading, growing=growing, **columns)
+
+        def chunks(file: Path, growing: bool = True) -> Chunks:
+            return chain.from_iterable(streams(file, growing))
+
+        def preview(file: Path, growing: bool = True) -> Chunks:
+            return _without_notes(map(aligned, chunks(file, growing)))
+
+        files = self.files
+        if self.state is None:
+            for file in files:
+                yield from map(_enlarged, streams(file, False))
+            return
+        if len(files) > 1 and all(file.is_file() for file in files):
+            files = oldest_first(files, preview)
+        for file in files:
+            if not file.is_file():  # a named pipe never gives the same rows again
+                yield _enlarged(chunks(file, False))
                 continue
-            if sum(1 for _ in streams()) > 1:
+            growing = file == files[-1]
+            if sum(1 for _ in _without_notes(streams(file, growing))) > 1:
                 raise InputError(
                     f"{file}: holds several recordings, and state= carries one on. Choose it with key=."
                 )
-            # A named pipe never gives the same rows again.
-            seen = self.state.rows_to_skip(
-                file if file.is_file() else None, map(aligned, chain.from_iterable(streams()))
-            )
-            yield _enlarged(_after(chain.from_iterable(streams()), seen))
+            again = partial(preview, file, growing)
+            yield _enlarged(self.state.places.unread(file, chunks(file, growing), again, len(files) > 1))
 
 
-def _after(chunks: Iterable[Trajectory], rows: int) -> Chunks:
-    for chunk in chunks:
-        if rows < len(chunk) or not rows:
-            yield rows_of(chunk, rows, len(chunk)) if rows else chunk
-        rows = max(rows - len(chunk), 0)
+def _without_notes(items: Iterator[Item]) -> Iterator[Item]:
+    """For a first look at a file, whose notes are told when it is read for good."""
+
+    def refuse(_: logging.LogRecord) -> bool:
+        return False
+
+    while True:
+        log.addFilter(refuse)
+        try:
+            item = next(items, None)
+        finally:
+            log.removeFilter(refuse)
+        if item is None:
+            return
+        yield item
 
 
 def _enlarged(chunks: Chunks) -> Chunks:

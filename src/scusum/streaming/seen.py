@@ -41,6 +41,7 @@ class SeenRows:
         self._caught_up = True  # whether that row is the last one taken
         self._confirmed = _NO_SPAN  # the stamps of the blocks that the replay under way has just matched
         self._copies = 0  # of the last row taken, in that replay
+        self._by_time: list[float] = []  # the first and last stamps of rows that are known by time alone
 
     def take(
         self, time: Array | None, frames: Array, breaks: Array | None = None, continues: bool = False
@@ -74,11 +75,24 @@ class SeenRows:
                 new[part] = self._judge(ticks[part], prints[part], continues or start > 0)
             else:
                 self._catch_up(ticks[stop - 1])
+            if self._by_time:
+                new[part] &= (ticks[part] < self._by_time[0]) | (ticks[part] > self._by_time[1])
             if len(rows := start + np.flatnonzero(new[part])):
                 if len(self._blocks) and (not new[rows[0] - 1] if rows[0] else resumes):
                     breaks[rows[0]] = not self._follows(self._blocks["high"][-1], ticks[rows[0]])
                 self._remember(ticks[rows], prints[rows])
         return new, breaks
+
+    def add(self, time: Array, frames: Array) -> None:
+        """Remember rows that are known to be new."""
+        if (ticks := _ticks(time, self._previous)) is not None:
+            self._remember(ticks, _fingerprints(ticks, frames))
+            self._catch_up(ticks[-1])
+
+    def forget_values(self) -> None:
+        """Know the rows so far by their time alone, as later ones will come with other channels."""
+        if len(self._blocks):
+            self._by_time = [float(self._blocks["low"].min()), float(self._blocks["high"][-1])]
 
     def _judge(self, ticks: Array, prints: Array, continues: bool) -> Array:
         """(n,) whether each row is new. Rows that are neither known nor inside a block are."""
@@ -164,14 +178,16 @@ class SeenRows:
 
     def state_dict(self) -> dict[str, Any]:
         """What was taken, as plain numbers and lists that are fit for strict JSON."""
-        return {"rows": self._rows} | {name: self._blocks[name].tolist() for name in _BLOCK.names or ()}
+        return {"rows": self._rows, "by_time": self._by_time} | {
+            name: self._blocks[name].tolist() for name in _BLOCK.names or ()
+        }
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Carry on from a `state_dict`."""
         blocks = np.empty(len(state["row"]), _BLOCK)
         for name in _BLOCK.names or ():
             blocks[name] = state[name]
-        self._blocks, self._rows = blocks, int(state["rows"])
+        self._blocks, self._rows, self._by_time = blocks, int(state["rows"]), list(state.get("by_time", ()))
         self._catch_up(blocks["high"][-1] if len(blocks) else np.nan)
 
 

@@ -60,8 +60,9 @@ class StandardInput:
 
     def read(self, most: int = CHUNK_BYTES) -> bytes:
         """Wait for bytes, and give up to `most` of them. Empty at the end; `Stopped` is raised after a signal."""
-        while not self._request.signal and not self._is_ready(_POLL_SECONDS):
+        while not self._request.signal and not self._is_ready(0):
             self._while_idle()
+            self._is_ready(_POLL_SECONDS)
         if self._request.signal:
             # What is waiting in the pipe would be lost with it, so it gets one last read.
             if self._drained or not self._is_ready(0):

@@ -1,153 +1,149 @@
-"""The file that lets `detect` carry on: a monitor's state for each stream, and the rows taken."""
+"""The file that lets `detect` carry on: each stream's state, and a journal of what came since it was written.
 
-import logging
+The whole file is rewritten as often as `_BYTES_A_SECOND` allows. In between, a pipe's rows are appended to the
+journal, and the run after a kill takes them again.
+"""
+
 import math
+import secrets
 import time
-import zlib
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import torch
 
-from scusum.data.trajectory import Array, Trajectory
-from scusum.detection.monitor import Monitor
 from scusum.errors import InputError
-from scusum.io.chunks import rows_of
 from scusum.storage import archive
 from scusum.storage.atomic import drafts_of, remove_abandoned
-
-log = logging.getLogger("scusum")
+from scusum.storage.journal import append_record, read_records
+from scusum.storage.packing import pack, unpack
+from scusum.streaming.places import Places
 
 # A large state waits this many times as long as its last save took, so that saving never starves the watching.
 _REST = 4
+_BYTES_A_SECOND = 10_000
+_BURST_SECONDS = 100  # of that allowance may be used at once
+_EVENT_BYTES = 200  # about what an event takes beside its frames
 
-
-@dataclass
-class Place:
-    """How far an input has been read.
-
-    Attributes:
-        file: its path, or None for a pipe.
-        rows: the frames taken from it.
-        checksum: of those frames. It tells a file that has grown from one that was replaced.
-    """
-
-    file: str | None = None
-    rows: int = 0
-    checksum: int = 0
-
-    def advance(self, chunk: Trajectory) -> None:
-        """Count the next frames."""
-        self.rows += len(chunk)
-        if self.file is not None and len(chunk):
-            self.checksum = zlib.crc32(np.ascontiguousarray(chunk.frames, np.float64).data, self.checksum)
+Event = dict[str, Any]
 
 
 class StateFile:
-    """Reads the file if it exists, and writes it anew with each save.
+    """Reads the file and its journal, if they exist. The caller holds the lock.
 
     Args:
         path: of the file.
-        group: the run's `group` setting.
         seconds: between saves.
 
     Attributes:
         is_new: whether there was no file.
-        place: how far the input has been read.
+        run: the settings of the run that saves it: `group`, `detector`, `channels` and those of the monitors.
+        streams: the saved ones by name, until they are taken.
+        events: those of the journal, in order.
+        places: how far its files have been read.
         rows: the frames taken in all runs.
+        arrived: when the last of them came, in seconds since 1970.
     """
 
-    def __init__(self, path: Path, group: str | None, seconds: float) -> None:
-        self.path, self._group, self._seconds = path, group, seconds
-        self._streams: dict[str, Any] = {}
-        self._attached: list[tuple[str, Monitor]] = []
-        self._changed = np.zeros(0, bool)
-        self._due = -math.inf
-        self.place, self.rows, self.is_new = Place(), 0, not path.exists()
-        remove_abandoned([*drafts_of(path), *drafts_of(self.detector_path)])
-        if self.is_new:
-            return
-        content = archive.read(path, archive.STATE)
-        with archive.unpacking(str(path)):
-            self._streams, self.place, self.rows = (
-                dict(content["streams"]),
-                Place(**content["place"]),
-                content["rows"],
-            )
-            if (content["group"] is None) != (group is None):
-                raise InputError(
-                    f"was saved with group={content['group'] or 'null'}. Carry on with the same."
-                )
-        log.info(f"{path}: carrying on after {self.rows:,} rows.")
+    def __init__(self, path: Path, seconds: float = 1.0) -> None:
+        self.path, self._seconds, self.is_new = (
+            path.resolve() if path.is_symlink() else path,
+            seconds,
+            not path.exists(),
+        )
+        self.run: dict[str, Any] = {}
+        self.streams: dict[str, Any] = {}
+        self.events: list[Event] = []
+        self.places, self.rows, self.arrived = Places(), 0, time.time()
+        self._journal = self.path.with_name(self.path.name + ".journal")
+        self._serial: str | None = None  # ties the journal to the file; None while the file must be rewritten
+        self._pending: list[Event] = []
+        self._changed = self._behind = False  # since the last save, and since the file was written
+        self._room = 0  # bytes left until the journal is larger than the file
+        self._due = self._rewrite_due = -math.inf
+        remove_abandoned([*drafts_of(self.path), *drafts_of(self.detector_path)])
+        if not self.is_new:
+            self._read(archive.read(self.path, archive.STATE))
+
+    def _read(self, content: Mapping[str, Any]) -> None:
+        with archive.unpacking(str(self.path)):
+            self.streams, self.rows = dict(content["streams"]), content["rows"]
+            self.run = dict(content.get("run", {}), group=content["group"])
+            self.arrived = content.get("arrived", self.arrived)
+            places = content["places"] if "places" in content else [content["place"]]  # up to version 2
+            self.places = Places(place for place in places if place["file"])
+            for record in read_records(self._journal):
+                if record["serial"] == content.get("serial"):
+                    self.events += record["events"]
+                    self.rows, self.arrived = record["rows"], record["arrived"]
+        self._behind = bool(self.events)
 
     @property
     def detector_path(self) -> Path:
         """Where the detector of a warm-up is kept: monitor.detector.pt beside monitor.pt."""
         return self.path.with_name(self.path.name.removesuffix(".pt") + ".detector.pt")
 
-    def check(self, monitor: Monitor) -> None:
-        """Refuse the state of another detector now, and not when one of its streams next shows up."""
-        for name in list(self._streams)[:1]:
-            self._restore(name, monitor)
+    @property
+    def after_alarm(self) -> str:
+        """The setting that the monitors were saved with."""
+        with archive.unpacking(str(self.path)):
+            return str(self.run.get("after_alarm") or next(iter(self.streams.values()))["after_alarm"])
 
-    def attach(self, name: str, monitor: Monitor) -> None:
-        """Bring a monitor to where its stream was left, and save it from now on. They are numbered from 0."""
-        self._restore(name, monitor)
-        self._attached.append((name, monitor))
+    def take_stream(self, name: str) -> dict[str, Any]:
+        """Hand over what was saved of a stream: `monitor`, and `seen` if the format has it."""
+        saved = self.streams.pop(name)
+        return (
+            dict(unpack(saved.numpy().tobytes())) if isinstance(saved, torch.Tensor) else {"monitor": saved}
+        )
 
-    def _restore(self, name: str, monitor: Monitor) -> None:
-        if name in self._streams:
-            with archive.unpacking(str(self.path)):
-                monitor.load_state_dict(self._streams[name])
-
-    def rows_to_skip(self, file: Path | None, chunks: Iterable[Trajectory]) -> int:
-        """The rows that were taken from this very file before, if its `chunks` still begin with them."""
-        earlier, self.place = self.place, Place(str(file.resolve()) if file else None)
-        if file is None or earlier.file != self.place.file or not earlier.rows:
-            return 0
-        seen = Place(earlier.file)
-        for chunk in chunks:
-            seen.advance(rows_of(chunk, 0, earlier.rows - seen.rows))
-            if seen.rows == earlier.rows:
-                break
-        if seen != earlier:
-            log.warning(
-                f"{file}: no longer begins with the {earlier.rows:,} rows seen before, so all count as new."
-            )
-            return 0
-        log.info(f"{file}: skipping the {earlier.rows:,} rows seen before.")
-        self.place = earlier
-        return earlier.rows
-
-    def took(self, chunk: Trajectory, owners: Array) -> None:
-        """Count a chunk, whose rows went to the attached monitors that the (n,) `owners` name."""
-        self.rows += len(chunk)
-        self.place.advance(chunk)
-        if len(self._changed) < len(self._attached):
-            self._changed = np.append(self._changed, np.zeros(len(self._attached) - len(self._changed), bool))
-        self._changed[owners] = True
+    def record(self, event: Event | None, size: int = 0) -> None:
+        """Note a change, by an event whose arrays have `size` bytes. With None, the next save rewrites the file."""
+        self._changed = self._behind = True
+        self._room -= size + _EVENT_BYTES
+        if event is None or self._room < 0:
+            self._serial, self._pending = None, []
+        elif self._serial:
+            self._pending.append(event)
 
     def is_due(self) -> bool:
         """Whether the time between saves has passed."""
         return time.monotonic() >= self._due
 
-    def save(self) -> None:
-        """Write the file, if any monitor has moved."""
-        if not self._changed.any():
+    def save(self, streams: Callable[[], Iterable[tuple[str, Any]]], whole: bool = False) -> None:
+        """Put what has changed on the disk.
+
+        Args:
+            streams: gives each stream's name and state.
+            whole: leave no journal.
+        """
+        if not (self._changed or (whole and self._behind)):
             return
-        start = time.monotonic()
+        start, serial, events = time.monotonic(), self._serial, self._pending
+        self._serial, self._pending = None, []  # a write that fails may leave half a record
         try:
-            for name, monitor in map(self._attached.__getitem__, np.flatnonzero(self._changed)):
-                self._streams[name] = monitor.state_dict(arrays=True)
-            content = {
-                "streams": self._streams,
-                "group": self._group,
-                "rows": self.rows,
-                "place": asdict(self.place),
-            }
-            archive.write(self.path, archive.stamped(archive.STATE, content))
-            self._changed[:] = False
+            progress = {"rows": self.rows, "arrived": self.arrived}
+            if whole or serial is None or start >= self._rewrite_due:
+                serial = secrets.token_hex(8)
+                self._rewrite(streams(), progress | {"serial": serial})
+            else:
+                append_record(self._journal, progress | {"serial": serial, "events": events})
+            self._serial, self._changed = serial, False
         finally:
             self._due = time.monotonic() + max(self._seconds, _REST * (time.monotonic() - start))
+
+    def _rewrite(self, streams: Iterable[tuple[str, Any]], content: dict[str, Any]) -> None:
+        content |= {"group": self.run["group"], "run": self.run, "places": self.places.state()}
+        content["streams"] = {
+            name: torch.frombuffer(bytearray(pack(state)), dtype=torch.uint8) for name, state in streams
+        }
+        archive.write(self.path, archive.stamped(archive.STATE, content))
+        try:
+            self._journal.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{self._journal}: cannot be removed ({error.strerror}).") from error
+        self._room, self._behind = self.path.stat().st_size, False
+        earliest = time.monotonic() - _BURST_SECONDS
+        self._rewrite_due = (
+            min(max(self._rewrite_due, earliest), time.monotonic()) + self._room / _BYTES_A_SECOND
+        )

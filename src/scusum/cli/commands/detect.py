@@ -1,8 +1,9 @@
 """`scusum detect`: alarms on standard output, and everything else on standard error."""
 
 import logging
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -12,19 +13,21 @@ from scusum.cli.context import Context
 from scusum.cli.warming_up import earlier_detector, warm_up, warmup_settings
 from scusum.detection.detector import Detector
 from scusum.detection.loading import load_detector
-from scusum.detection.options import AFTER_ALARM, check_limits
+from scusum.detection.options import AFTER_ALARM, MonitorOptions, check_limits
 from scusum.errors import InputError, require_choice, require_positive
 from scusum.evaluation.scorecard import label_text
 from scusum.io.options import ReadOptions, listed
 from scusum.io.paths import expand
 from scusum.settings import flag, options, path_setting, required
 from scusum.storage.atomic import DRAFTS, remove_abandoned
-from scusum.storage.results import write_json
+from scusum.storage.locking import exclusively
+from scusum.storage.results import write_json, yaml_text
 from scusum.streaming.inputs import Chunks, Inputs
 from scusum.streaming.records import records
+from scusum.streaming.roster import Roster
 from scusum.streaming.signals import Stopped, stop_requests
 from scusum.streaming.state import StateFile
-from scusum.streaming.summary import plot, summarise
+from scusum.streaming.summary import summarise, write_findings
 from scusum.streaming.watching import Watcher
 
 log = logging.getLogger("scusum")
@@ -42,51 +45,67 @@ def run(context: Context) -> None:
         )
     entries = listed(required(settings, "input", "Give a file, a folder or a glob, or - for standard input."))
     files = None if entries == ["-"] else expand(entries)
-    plotting, tracing = flag(settings, "plot"), flag(settings, "trace")
     _check(settings)
-    state = _state(settings, files)
-    live = files is None or state is not None
-    detector = _saved_detector(settings, warming, state)
-    _clear_drafts(context.home)
-    with stop_requests() as stop:
-        inputs = Inputs(
-            files, options(ReadOptions, settings | {"motion": settings["motion"] or "angles"}), state, stop
-        )
+    with _held_state(settings) as state, stop_requests() as stop:
+        detector = _saved_detector(settings, warming, state)
+        _clear_drafts(context.home)
+        reading = options(ReadOptions, settings | {"motion": settings["motion"] or "angles"})
+        inputs = Inputs(files, reading, state, stop)
         if detector is not None:
-            recordings, skipped = inputs.for_detector(detector), 0
+            _detect(context, detector, inputs, inputs.for_detector(detector), 0)
         else:
             try:
                 detector, recordings = warm_up(inputs, warming, context.out)
             except Stopped:
                 log.warning("Stopped by a signal during the warm-up, which the next run starts again.")
                 return
-            detector, skipped = _adjusted(detector, settings), warming["warmup"]
-        pre_label = (
-            detector.metrics.get("pre_label") if settings["pre"] is None else label_text(settings["pre"])
-        )
-        failure = None
-        with records(context.out, live, tracing) as written:
-            watcher = Watcher(detector, settings["after_alarm"], plotting, pre_label, written, state, skipped)
-            inputs.while_idle = partial(watcher.save, only_if_due=True)
-            try:
-                if not _watch(watcher, recordings, inputs):
-                    log.warning("Stopped by a signal before the end of the input.")
-                    context.status = 128 + stop.signal
-            except InputError as error:
-                if not (live and watcher.streams):
-                    raise
-                failure = error  # the rows before it cannot be read again, so their outputs are written first
-            watcher.next_input()
-            watcher.save()
-        metrics, streams = summarise(watcher)
-        watcher.save(or_fail=True)
-        write_json(context.out / "metrics.json", metrics | {"streams": streams})
-        if plotting:
-            written.attempt(partial(plot, context.out, watcher.streams), "the plot")
-        if failure:
-            raise failure
-        context.tracker.record(metrics)
+            _detect(context, _adjusted(detector, settings), inputs, recordings, warming["warmup"])
     log.info(f"Outputs: {context.home}")
+
+
+def _detect(
+    context: Context, detector: Detector, inputs: Inputs, recordings: Iterator[Chunks], warmup: int
+) -> None:
+    """Watch the recordings but for their first `warmup` rows, and write the outputs."""
+    settings, state = context.settings, inputs.state
+    chosen = vars(options(MonitorOptions, settings))
+    new_monitor = partial(detector.monitor, settings["after_alarm"], **chosen)
+    new_monitor(None)  # a wrong setting must show before the wait for a first row
+    new_roster = partial(Roster, detector, new_monitor, state, inputs.reading.gap)
+    roster = new_roster()
+    missed = roster.restore(settings["carry_over"])
+    if state:
+        if not state.is_new:
+            log.info(f"{state.path}: carrying on after {state.rows:,} rows.")
+        file = state.detector_path if settings["warmup"] else Path(str(path_setting(settings, "detector")))
+        state.run = {name: settings[name] for name in ("group", "after_alarm", "b", "M")}
+        state.run |= {"detector": str(file.absolute()), "options": chosen}
+    pre_label = detector.metrics.get("pre_label") if settings["pre"] is None else label_text(settings["pre"])
+    live, failure, is_whole = inputs.files is None or state is not None, None, False
+    messages = sys.stderr.isatty() if settings["messages"] is None else settings["messages"]
+    with records(context.out, live, settings["trace"], messages) as written:
+        tracking = settings["after_alarm"] == "track"
+        watcher = Watcher(roster, new_roster, tracking, settings["plot"], pre_label, written, warmup)
+        watcher.give(missed)
+        inputs.while_idle = watcher.wait
+        try:
+            if not (is_whole := _watch(watcher, recordings, inputs)):
+                log.warning("Stopped by a signal before the end of the input.")
+                context.status = 128 + inputs.stop.signal
+        except InputError as error:
+            if not (live and watcher.streams):
+                raise
+            failure = error  # the rows before it cannot be read again, so their outputs are written first
+        watcher.finish(inputs.files is None, is_whole)
+        watcher.save(whole=True)
+    metrics, streams = summarise(watcher)
+    watcher.save(whole=True, or_fail=True)
+    write_json(context.out / "metrics.json", metrics | {"streams": streams})
+    report = partial(write_findings, context.out, watcher.streams, metrics, streams, yaml_text(settings))
+    written.attempt(report, "the report")
+    if failure:
+        raise failure
+    context.tracker.record(metrics)
 
 
 def _check(settings: dict[str, Any]) -> None:
@@ -100,6 +119,13 @@ def _check(settings: dict[str, Any]) -> None:
             settings[name] = settings[name][0]
     check_limits(settings["b"], settings["M"])
     require_choice("after_alarm", settings["after_alarm"], AFTER_ALARM)
+    options(MonitorOptions, settings).check()
+    for name in ("plot", "trace", "carry_over", *["messages"] * (settings["messages"] is not None)):
+        flag(settings, name)
+    if settings["carry_over"] and (settings["state"] is None or settings["detector"] is None):
+        raise InputError(
+            "carry_over=true takes a state over to a refitted detector. Give state= and detector=."
+        )
 
 
 def _saved_detector(
@@ -112,10 +138,7 @@ def _saved_detector(
         saved = earlier_detector(state, warming)
     else:
         return None
-    detector = _adjusted(saved, settings)
-    if state:
-        state.check(detector.monitor(settings["after_alarm"]))
-    return detector
+    return _adjusted(saved, settings)
 
 
 def _adjusted(detector: Detector, settings: dict[str, Any]) -> Detector:
@@ -128,15 +151,19 @@ def _adjusted(detector: Detector, settings: dict[str, Any]) -> Detector:
     return detector if settings["device"] == "cpu" else detector.to(str(settings["device"]))
 
 
-def _state(settings: Mapping[str, Any], files: list[Path] | None) -> StateFile | None:
-    path = path_setting(settings, "state")
-    if path is None:
-        return None
-    if files is not None and len(files) > 1:
-        raise InputError(
-            f"state= carries one input on, but there are {len(files)} files. Give them one at a time."
-        )
-    return StateFile(path, settings["group"], require_positive("save_every", settings["save_every"]))
+@contextmanager
+def _held_state(settings: Mapping[str, Any]) -> Iterator[StateFile | None]:
+    """The state, if there is one, which no other process can take meanwhile."""
+    if (path := path_setting(settings, "state")) is None:
+        yield None
+        return
+    with exclusively(path):
+        state = StateFile(path, require_positive("save_every", settings["save_every"]))
+        if not state.is_new and (state.run["group"] is None) != (settings["group"] is None):
+            raise InputError(
+                f"{path}: was saved with group={state.run['group'] or 'null'}. Carry on with the same."
+            )
+        yield state
 
 
 def _clear_drafts(home: Path) -> None:

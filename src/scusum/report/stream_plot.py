@@ -168,11 +168,8 @@ def _across_gaps(axis: _Axis, bins: Bins, *values: Array) -> list[Array]:
     """The bins' places and values, with NaN between two that a gap in time parts."""
     places = axis.at(bins.first)
     pauses = places[1:] - axis.at(bins.last[:-1])
-    gaps = (
-        np.flatnonzero(pauses > max(5 * np.median(np.diff(places)), np.ptp(places) / 300)) + 1
-        if len(pauses)
-        else []
-    )
+    longest = max(5 * np.median(np.diff(places)), np.ptp(places) / 300) if len(pauses) else 0
+    gaps = np.flatnonzero(pauses > longest) + 1
     return [np.insert(np.where(np.abs(one) < 1e300, one, np.nan), gaps, np.nan) for one in (places, *values)]
 
 

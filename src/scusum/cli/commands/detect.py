@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
@@ -13,6 +13,7 @@ from scusum.cli.context import Context
 from scusum.cli.warming_up import earlier_detector, warm_up, warmup_settings
 from scusum.detection.detector import Detector
 from scusum.detection.loading import load_detector
+from scusum.detection.monitor import Monitor
 from scusum.detection.options import AFTER_ALARM, MonitorOptions, check_limits
 from scusum.errors import InputError, require_choice, require_positive
 from scusum.evaluation.scorecard import label_text
@@ -69,7 +70,9 @@ def _detect(
     """Watch the recordings but for their first `warmup` rows, and write the outputs."""
     settings, state = context.settings, inputs.state
     chosen = vars(options(MonitorOptions, settings))
-    new_monitor = partial(detector.monitor, settings["after_alarm"], **chosen)
+    new_monitor: Callable[[str | None], Monitor] = partial(
+        detector.monitor, settings["after_alarm"], **chosen
+    )
     new_monitor(None)  # a wrong setting must show before the wait for a first row
     new_roster = partial(Roster, detector, new_monitor, state, inputs.reading.gap)
     roster = new_roster()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from scusum.evaluation.methods import Method
     from scusum.evaluation.sweeps.scanning import scan
     from scusum.evaluation.sweeps.sweeping import sweep
+    from scusum.io.inspection import inspect
     from scusum.io.reading import read
     from scusum.kernels.base import Kernel
     from scusum.scores.model import Model
@@ -41,6 +42,7 @@ __all__ = [
     "View",
     "evaluate",
     "fit",
+    "inspect",
     "load",
     "read",
     "register",
@@ -65,6 +67,7 @@ _HOMES = {
     "View": "scusum.detection.view",
     "evaluate": "scusum.evaluation.evaluating",
     "fit": "scusum.api",
+    "inspect": "scusum.io.inspection",
     "load": "scusum.api",
     "read": "scusum.io.reading",
     "register": "scusum.scores.registering",

@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from scusum.errors import InputError
 
-PATH_LISTS = {"input", "pre", "post", "calibration", "pre_input", "post_input"}
+PATH_LISTS = {"input", "val", "pre", "post", "calibration", "pre_input", "post_input"}
 PATHS = {"out", "detector", "checkpoint", "state", "resume", "init", "cache", "data_dir", "db"}
 PATHS |= {"hydra.sweep.dir", "hydra.sweep.subdir"}
 NAME_LISTS = {"columns", "ignore", "time", "na_values", "context", "categories", "logger.tags"}

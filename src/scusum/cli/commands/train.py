@@ -1,5 +1,7 @@
 """`scusum train`: one regime's score network."""
 
+from functools import partial
+
 from scusum.cli.context import Context
 from scusum.cli.regime_training import draw_curves, train_regime, validation_loss
 from scusum.detection.sources import recordings
@@ -28,12 +30,14 @@ def run(context: Context) -> float:
         raise InputError("frames has no effect with input=, since nothing is simulated.")
     if kernel is not None:
         require_choice("regime", regime, ("pre", "post"))
+    read = partial(recordings, options=options(ReadOptions, settings), context=settings.get("context"))
     if kernel is not None and settings["input"] is None:
         data = [simulated(kernel, regime, settings["frames"], recipe.seed, "training")]
     else:
         paths = required(settings, "input", "Give input=PATHS, or kernel=NAME for simulated data.")
-        data = recordings(paths, options(ReadOptions, settings), context=settings.get("context"))
-    model = train_regime(context, "", data, recipe, context.out, (kernel, regime), start, resume)
+        data = read(paths)
+    held = [] if settings["val"] is None else read(settings["val"])
+    model = train_regime(context, "", data, recipe, context.out, (kernel, regime), start, resume, held)
     loss = validation_loss(model)
     write_json(context.out / "metrics.json", model.metrics | {"val_loss": loss})
     draw_curves(context, {"": model})

@@ -22,6 +22,12 @@ nav:
       - sweeps.md
       - guides/*
       - extending.md
+  - Fleets:
+      - service/overview.md
+      - service/api.md
+      - service/operating.md
+      - service/spark.md
+      - service/*
   - Commands:
       - commands.md
       - commands/fit.md

@@ -1,0 +1,1 @@
+"""How many rows the service and Spark take, and how soon an alarm comes."""

@@ -173,6 +173,11 @@ def test_a_damaged_row_is_no_footer(from_file, end):
         from_file(CLEAN + end)
 
 
+def test_missing_values_at_the_end_are_no_footer(from_file):
+    found = from_file(table("state,a,b", "on,{a},{b}") + "on,,\non,Bad,Bad\n", na_values="bad")
+    assert len(found) == N + 2
+
+
 def test_lists_in_a_cell_are_text_and_thousands_are_numbers(from_file, from_pipe):
     content = 'a,codes,ip,bytes\n1.5,,192.168.200.101,"512,345,078"\n'
     content += '2,"118,118,118,118,118",192.168.200.102,"512,346,978"\n'
@@ -288,6 +293,14 @@ def test_a_new_header_without_the_channels_ends_a_pipe_after_its_rows(chunks_of_
     assert len(next(chunks)) == N
     with pytest.raises(InputError, match="line 26: is a new header, which lacks 'a', 'b'"):
         next(chunks)
+
+
+def test_rotated_logs_are_data(tmp_path):
+    names = ["log.csv", "log.csv-20240314", "log.csv.1"]
+    for name in [*names, "log.csv.bak"]:
+        (tmp_path / name).write_text(CLEAN)
+    found = read_all(tmp_path / "log.csv*", ReadOptions())
+    assert [one.source for one in found] == [str(tmp_path / name) for name in names]
 
 
 def test_a_long_zstd_window(tmp_path):

@@ -110,6 +110,11 @@ class Request:
         return _DECIMALS.get(self.options.decimal or "")
 
     @property
+    def missing(self) -> set[str]:
+        """`na_values`, in lower case."""
+        return {text.strip().lower() for text in listed(self.options.na_values)}
+
+    @property
     def lenient(self) -> bool:
         """Whether a row that cannot be read is a missing frame, and not an error."""
         return self.pipe if self.options.bad_rows is None else self.options.bad_rows == "missing"

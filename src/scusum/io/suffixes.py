@@ -1,5 +1,6 @@
 """What a file's suffix says: which module of `formats` reads it, and whether it is data at all."""
 
+import re
 from pathlib import Path
 
 from scusum.data.notes import note, quoted
@@ -48,14 +49,10 @@ def recordings_among(files: list[Path], source: str, any_suffix: bool = False) -
     files = [f for f in files if f.stem.lower() not in _PAPERWORK and not f.name.startswith("~$")]
     if any_suffix:
         return files
-    if any(_suffix(f) in READERS.keys() - {".json"} for f in files) and (
-        described := [f for f in files if _suffix(f) == ".json"]
-    ):
-        note(
-            source,
-            f"skipped {quoted([f.name for f in described])}: beside other data, JSON is taken to describe it",
-        )
-        files = [f for f in files if f not in described]
+    documents = [f for f in files if _suffix(f) == ".json"]
+    if documents and any(_suffix(f) in READERS.keys() - {".json"} for f in files):
+        note(source, f"skipped {quoted([f.name for f in documents])}, taken to describe the other files")
+        files = [f for f in files if f not in documents]
     unknown = [f.name for f in files if _suffix(f) not in READERS.keys() | _NEVER_DATA]
     if unknown:
         note(source, f"skipped {quoted(unknown)}, of unknown type; name a file to read it as a text table")
@@ -72,7 +69,7 @@ def _is_packed(file: Path) -> bool:
 
 
 def _suffix(file: Path) -> str:
-    """The suffix that says what a file holds: ".csv" for a.csv.gz."""
-    return (
-        file.with_suffix("") if _is_packed(file) and file.suffix.lower() != ".zip" else file
-    ).suffix.lower()
+    """The suffix that says what a file holds: ".csv" for a.csv.gz, and for a rotated log such as a.csv.1."""
+    name = (file.with_suffix("") if _is_packed(file) and file.suffix.lower() != ".zip" else file).name.lower()
+    rotated = re.fullmatch(r".+(\.[a-z]+)[-_.]\d[-_.\d]*", name)
+    return rotated[1] if rotated and READERS.get(rotated[1]) == "text" else Path(name).suffix

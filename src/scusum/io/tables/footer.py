@@ -8,7 +8,7 @@ import numpy as np
 from scusum.data.notes import Notes, quoted
 from scusum.errors import InputError
 from scusum.io.tables.cells import Blocks, Cells, TextCells
-from scusum.io.tables.header.body import Body, Row, recognise_values
+from scusum.io.tables.header.body import JUDGED_CELLS, Body, Row, recognise_values
 from scusum.io.tables.spellings import Kind
 
 MAX_FOOTER_ROWS = 200
@@ -19,10 +19,11 @@ _SUMMARY = re.compile(
 )
 
 
-def without_footer(blocks: Blocks, notes: Notes) -> Iterator[Cells]:
+def without_footer(blocks: Blocks, missing: set[str], notes: Notes) -> Iterator[Cells]:
     """A table's blocks, less the last rows where they lack what every row of data has: its stamp or first number.
 
     The first of them must also be unlike a damaged row: short of values, set apart, or labelled as a summary.
+    `missing` holds the user's spellings of a missing value.
     """
     body, held, before = None, None, 0
     try:
@@ -31,16 +32,14 @@ def without_footer(blocks: Blocks, notes: Notes) -> Iterator[Cells]:
                 yield cells  # a format with no room for remarks
                 continue
             if body is None:
-                recognise_values(
-                    rows := [_row(cells, row) for row in range(min(len(cells), _BODY_ROWS))], set()
-                )
+                rows = [_row(cells, index) for index in range(min(len(cells), _BODY_ROWS))]
+                recognise_values(rows, missing)
                 body = Body(rows)
             cells = cells if held is None else held.followed_by([cells])
-            start = _footer_start(cells, body, before)
-            kept = np.arange(len(cells)) < start
+            kept = np.arange(len(cells)) < _footer_start(cells, body, before, missing)
             held = None if kept.all() else cells.where_true(~kept)
-            if start:
-                before = int(cells.rows[start - 1])
+            if kept.any():
+                before = int(cells.rows[kept][-1])
                 yield cells.where_true(kept)
     except InputError:
         yield from [] if held is None else [held]
@@ -54,30 +53,25 @@ def without_footer(blocks: Blocks, notes: Notes) -> Iterator[Cells]:
         notes.decided("footer", f"from {held.where(0)} on", "no row of data follows", "bad_rows=")
 
 
-def _footer_start(cells: TextCells, body: Body, before: int) -> int:
-    start, key = len(cells), next(iter(body.dated or body.numeric), None)
-    for index in reversed(range(len(cells) if key is not None else 0)):
-        row = _row(cells, index)
-        is_summary = (
-            bool(row.filled and _SUMMARY.match(row.filled[0])) and row.filled[0] not in body.texts_seen
-        )
-        lacks_key = not body.has_value(row, key or 0)
-        if not lacks_key and not (is_summary and not body.dated):
+def _footer_start(cells: TextCells, body: Body, before: int, missing: set[str]) -> int:
+    start, valued = len(cells), [*body.dated[:1], *body.numeric]
+    for index in reversed(range(len(cells) if valued else 0)):
+        recognise_values([row := _row(cells, index)], missing)
+        has = [body.has_value(row, place) for place in valued]
+        is_new = row.kinds[0] is Kind.TEXT and row.filled[0] not in body.texts_seen
+        is_summary = is_new and bool(_SUMMARY.match(row.filled[0]))
+        if has[0] and (body.dated or not is_summary):
             break
         if len(cells) - index > MAX_FOOTER_ROWS:
             return len(cells)
-        others = [place for place in body.numeric if place != key]
-        has_text = Kind.TEXT in row.kinds and not all(body.has_value(row, p) for p in others)
-        set_apart = row.number > (cells.rows[index - 1] if index else before) + body.spacing or (
-            index and cells.blank[index - 1]
-        )
-        if is_summary or has_text or (Kind.TEXT in row.kinds and set_apart):
+        # Missing values alone make no footer.
+        is_remark = (is_new and not any(has)) or (not has[0] and row.kinds[valued[0]] is not Kind.MISSING)
+        is_apart = row.number > (cells.rows[index - 1] if index else before) + body.spacing
+        if is_summary or (is_remark and (not all(has[1:]) or is_apart or cells.blank[index - 1])):
             start = index
     return start
 
 
 def _row(cells: TextCells, index: int) -> Row:
-    return Row(
-        int(cells.rows[index]),
-        cells.flat.slice(index * len(cells.names), min(len(cells.names), 200)).fill_null("").to_list(),
-    )
+    texts = cells.flat.slice(index * len(cells.names), min(len(cells.names), JUDGED_CELLS))
+    return Row(int(cells.rows[index]), texts.fill_null("").to_list())

@@ -29,7 +29,7 @@ _SURVEY_CELLS = 30_000  # that decide the layout
 def table_stream(blocks: Blocks, source: str | None, request: Request, notes: Notes) -> Stream:
     """The chunks of a whole table."""
     if request.options.bad_rows is None and not request.pipe:
-        blocks = partial(without_footer, blocks, notes)
+        blocks = partial(without_footer, blocks, request.missing, notes)
     table, empty = Table(source, request, notes, None if request.pipe else blocks), True
     for chunk in table.read(blocks(), final=True):
         empty = False

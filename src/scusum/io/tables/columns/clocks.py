@@ -11,8 +11,8 @@ from scusum.io.tables.cells import TextCells, as_text
 from scusum.io.tables.column_names import TIMELY, Hint, suggests
 from scusum.io.tables.columns import rules
 from scusum.io.tables.columns.parts import PartFinder
-from scusum.io.tables.columns.sample import FEW_ROWS, MOSTLY, PATTERN_STEPS, Sample, share
-from scusum.io.tables.columns.stamps import date_spelling
+from scusum.io.tables.columns.sample import FEW_ROWS, PATTERN_STEPS, Sample, share
+from scusum.io.tables.columns.stamps import DAY, date_spelling, trimmed
 from scusum.io.tables.columns.times import TimeColumns
 from scusum.io.tables.spellings import DATES
 
@@ -20,7 +20,7 @@ _MAX_TEXT_COLUMNS = 50  # that are searched for dates
 _MAX_SEARCHED = 500  # in a wider table, only a column's name or its being first makes it a suspect
 _LEADING = 3  # columns that may come before the time, such as the number of a station
 _CLOCKS = ("hh:mm:ss", "DDD:hh:mm:ss", "hh.mm.ss")
-_KEEP = "columns= keeps it as a channel"
+_KEEP, _DATES = "columns= keeps it as a channel", "it holds dates"
 
 
 def named_time(sample: Sample, places: list[int]) -> TimeColumns:
@@ -34,21 +34,16 @@ def named_time(sample: Sample, places: list[int]) -> TimeColumns:
             return time
     if len(places) == 2:
         return TimeColumns(places[:1], {"clock": places[1]})
-    return TimeColumns(
-        [], dict(zip(("year", "month", "day", "hour", "minute", "second"), places, strict=False))
-    )
+    parts = ("year", "month", "day", "hour", "minute", "second")
+    return TimeColumns([], dict(zip(parts, places, strict=False)))
 
 
 def _is_clock(sample: Sample, place: int) -> bool:
     """Whether a column of text can be the clock beside a date. By itself, 10.11.12 would be a date."""
     column = sample.cells.column(place)
-    cells = as_text(column).drop_nulls().head(50).str.strip_chars().str.to_lowercase()
-    fits = [
-        any(re.match(DATES[name], cell) for name in _CLOCKS[::2])
-        for cell in cells
-        if cell not in sample.missing
-    ]
-    return bool(fits) and share(np.array(fits)) >= MOSTLY and column.dtype != pl.Duration
+    cells = trimmed(column, sample.missing).drop_nulls().head(50).to_list()
+    fits = [bool(re.match(DATES["hh:mm:ss"], cell) or re.match(DATES["hh.mm.ss"], cell)) for cell in cells]
+    return sum(fits) > len(fits) / 2 and column.dtype != pl.Duration
 
 
 class ClockFinder:
@@ -85,20 +80,15 @@ class ClockFinder:
             self._find_stamps(text, clocks, empty)
         if chain := self._parts.longest(TimeColumns(), self._taken()):
             self._take(chain, "it is a part of the date or time")
-        hints = (*TIMELY, Hint.INDEX, *([Hint.COUNTER] if len(numeric) > 1 else []))
-        unnamed = [p for p in suspects if len(numeric) > 1 and not (cells.named and self._names[p])]
-        self._apply(
-            rules.BY_NAME,
-            sorted(unnamed + [p for p in suspects if suggests(self._names[p], *hints)]),
-            numeric,
-            1,
-        )
+        hints = (*TIMELY, Hint.INDEX, *[Hint.COUNTER] * (len(numeric) > 1))
+        unnamed = {p for p in suspects if len(numeric) > 1 and not (cells.named and self._names[p])}
+        hinted = [p for p in suspects if p in unnamed or suggests(self._names[p], *hints)]
+        self._apply(rules.BY_NAME, hinted, numeric, least=1)
         for place in self._left(self._parts.named_in_full() if self.time else []):
             self.found[place] = Decision("clock", "it is named like a part of the time", _KEEP)
         searched = numeric if len(numeric) <= _MAX_SEARCHED else numeric[:_LEADING]
-        self._apply(
-            rules.BY_VALUES, [p for p in searched if not suggests(self._names[p], Hint.METER)], numeric, 2
-        )
+        no_meters = [p for p in searched if not suggests(self._names[p], Hint.METER)]
+        self._apply(rules.BY_VALUES, no_meters, numeric, least=2)
         self._doubt(self._left(searched))
 
     def release(self, places: list[int]) -> None:
@@ -121,17 +111,11 @@ class ClockFinder:
 
         time = [place for place in self.time.places if place in self.found]
         others = {place: decision for place, decision in self.found.items() if place not in time}
-        if set(self.time.parts) - {"clock"} and time:
-            joined = ", ".join(
-                f"{name(place)} ({part})"
-                for part, place in [*(("stamp", p) for p in self.time.whole), *self.time.parts.items()]
-            )
+        ruled = [reason for _, reason, _ in rules.BY_NAME[1:] + rules.BY_VALUES]
+        if time and set(self.time.parts) - {"clock"}:
+            joined = ", ".join(map(name, time))
             notes.once("time", f"joined {joined} into the time; if they are channels, set time=false")
-        elif time and any(decision.reason == "it holds dates" for decision in others.values()):
-            notes.once("time", f"took column {name(time[0])} for the time; time= chooses another")
-        elif time and self.found[time[0]].reason in (
-            reason for _, reason, _ in rules.BY_NAME[1:] + rules.BY_VALUES
-        ):
+        elif time and self.found[time[0]].reason in ruled:
             notes.once(
                 "time", f"took column {name(time[0])} for the time; if it is a channel, set time=false"
             )
@@ -164,9 +148,10 @@ class ClockFinder:
         dates = [p for p in dates if not (p in clocks and p - 1 in dates and "date" not in names[p].lower())]
         for place in sorted(dates, key=lambda place: not suggests(names[place], Hint.TIME)):
             time = self._parts.longest(TimeColumns([place]), self._taken())
-            is_short = as_text(sample.cells.column(place)).str.strip_chars().str.len_bytes().lt(7).all()
-            if not is_short or time.parts or suggests(names[place], *TIMELY):  # 10-12 may be a score
-                self._take(time, "it holds dates")
+            # With no clock and no telling name, 10-12 may be a score and 2024-001 a batch.
+            is_sure = spellings[place] not in ("DD/MM hh:mm", "YYYY-DDD") or suggests(names[place], *TIMELY)
+            if is_sure or (sample.seconds(time) % DAY > 0).any():
+                self._take(time, _DATES)
         if self.time or self._parts.longest(TimeColumns(), set()).parts.get("clock") in clocks:
             return
         # A time such as 0:42 may as well be a duration that was measured.
@@ -203,7 +188,8 @@ class ClockFinder:
         """The first clock is the time. It yields if it never moves, or is made of parts and moves less often."""
         if not self._seeks_time and not self.time:
             return
-        self.found |= dict.fromkeys(time.places, Decision("clock", reason, _KEEP))
+        setting = _KEEP if reason != _DATES else "time= makes it the time"
+        self.found |= dict.fromkeys(time.places, Decision("clock", reason, setting))
         if self.time and self._seeks_time and not self._sample.options.time_format:
             steps, new = (self._sample.steps(self._sample.seconds(one)) for one in (self.time, time))
             yields = (len(steps) and not steps.any()) or not self.time.whole

@@ -8,7 +8,6 @@ import polars as pl
 from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
-from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.cells import Cells, Faults, TextCells, as_text
 from scusum.io.tables.spellings import GROUP_SPACES, MISSING, NUMBER, WORDS, Kind, kind_of
@@ -32,7 +31,7 @@ class NumberReader:
     def __init__(self, request: Request, notes: Notes) -> None:
         self.decimal = request.decimal
         self._notes, self._lenient, self._given = notes, request.lenient, bool(request.decimal)
-        extra = [text.strip().lower() for text in listed(request.options.na_values)]
+        extra = list(request.missing)
         self.missing = sorted(MISSING.union(extra))
         self._missing_numbers = pl.Series(extra, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
         self._units: dict[int, str | None] = {}  # by place; None for a column of bare numbers

@@ -16,6 +16,7 @@ from scusum.io.tables.columns.stamps import DAY, trimmed
 from scusum.io.tables.columns.times import FRACTIONS, RANGES, TimeColumns
 
 _DAYS = "day|tag|jour|d[ií]a|doy|day ?of ?(?:year|month)|julian ?day"
+_ZONE = "(?:local|utc|gmt|ces?t|[aechlmp][sd]t|hhmm)"
 _DATE, _SECONDS = ("day", "yday", "days"), ("second", "seconds")
 # For each part: its names; those that a channel may have too, which count only beside another part; and the
 # parts that it refines, with None if it may come first.
@@ -28,7 +29,7 @@ PARTS: dict[str, tuple[str, str, tuple[str | None, ...]]] = {
     "hour": ("hour|stunde|heure|hora|hour of day", "hh|hr|h", (None, *_DATE)),
     "clock": (
         "hhmm(?:ss)?|hrmn",
-        "(?:[a-z]+ )?(?:time|clock|hour|hr|(?:uhr)?zeit|utc|[a-z]{1,2}[msd]t)",
+        f"(?:{_ZONE} )?(?:time|clock|hour|hr|(?:uhr)?zeit)(?: {_ZONE})?|{_ZONE}",
         _DATE,
     ),
     "minute": ("minute|minuto", "mm|mn|mi|min", ("hour",)),
@@ -71,22 +72,20 @@ class PartFinder:
 
     def named_in_full(self) -> list[int]:
         """The columns whose name leaves no doubt that they are parts of a time."""
-        full = {part: names[0] for part, names in PARTS.items() if part not in ("days", "clock")}
+        names = {part: f"{PARTS[part][0]}|{_WEEKS}" for part in PARTS if RANGES[part][0] < np.inf}
         return [
             place
             for place, name in self._words.items()
-            if any(
-                re.fullmatch(f"{full[part]}|{_WEEKS}", name) and self._fits(place, part)
-                for part in full
-                if part != "seconds"
-            )
+            if any(re.fullmatch(names[part], name) and self._fits(place, part) for part in names)
         ]
 
     def _is_time(self, time: TimeColumns) -> bool:
-        if self._by_position and not time.whole and not self._words:  # one row of a pipe shows little
-            few = len(self._sample.cells) < FEW_ROWS
-            return len(time.places) >= 5 if few else len(time.places) > 1 and bool(self._steps(time).any())
-        return len(time.places) > 1
+        if not self._by_position or time.whole or self._words or len(time.places) < 2:
+            return len(time.places) > 1
+        # Values alone prove less: one row of a pipe shows no order, and 2000 beside a count may be anything.
+        if len(self._sample.cells) < FEW_ROWS:
+            return len(time.places) >= 5
+        return bool(self._steps(time if time.places[2:] else TimeColumns([], {"year": time.places[0]})).any())
 
     def _unnamed_starts(self, taken: set[int]) -> Iterator[TimeColumns]:
         for index, place in enumerate(self._order):
@@ -96,24 +95,15 @@ class PartFinder:
                 for parts in map(str.split, starts):
                     first = index - parts.index("year")
                     found = dict(zip(parts, self._order[first:] if first >= 0 else [], strict=False))
-                    if len(found) == len(parts) and all(
-                        p not in taken and self._fits(p, part) for part, p in found.items()
-                    ):
-                        start = TimeColumns([], found)
-                        if self._runs_on(TimeColumns(), start):
-                            yield start
+                    fitting = [part for part, p in found.items() if p not in taken and self._fits(p, part)]
+                    if fitting == parts and self._runs_on(TimeColumns(), TimeColumns([], found)):
+                        yield TimeColumns([], found)
 
     def _chains(self, time: TimeColumns, taken: set[int]) -> Iterator[TimeColumns]:
         yield time
-        beside = [
-            self._order[i + 1]
-            for i, place in enumerate(self._order[:-1])
-            if time and place == max(time.places, key=self._rank)
-        ]
-        candidates = [*self._clocks, *self._words, *(beside if self._by_position else [])]
-        candidates = [
-            place for place in dict.fromkeys(candidates) if place not in taken and place not in time.places
-        ]
+        after = max(map(self._rank, time.places)) + 1 if time and self._by_position else len(self._order)
+        beside = self._order[after : after + 1]
+        candidates = sorted({*self._clocks, *self._words, *beside} - taken - set(time.places))
         finest = self._finest(time) if candidates else ""
         for part in [part for part in PARTS if finest in PARTS[part][2]]:
             for place in candidates:
@@ -121,7 +111,7 @@ class PartFinder:
                 if place in self._clocks:
                     joins = part == "clock" and self._is_near(place, time)
                 else:
-                    by_place = self._by_position and place in beside and part not in FRACTIONS
+                    by_place = place in beside and part not in FRACTIONS
                     joins = self._may_be(place, part, time, by_place) and self._runs_on(time, longer)
                 if joins:
                     yield from self._chains(longer, taken)
@@ -139,16 +129,16 @@ class PartFinder:
         named = is_full or (bool(re.fullmatch(short, name)) and (not time or self._is_near(place, time)))
         if not (named or (by_place and self._sample.is_integers(place))) or not self._fits(place, part):
             return False
-        if (
-            part == "clock" and not is_full
-        ):  # 0, 1, 2, … are rather hours or seconds than minutes after midnight
+        if part == "clock" and not is_full:
+            # 0, 1, 2, … are rather hours or seconds than minutes after midnight.
             texts = trimmed(self._sample.cells.column(place), []).str.replace(r"\.0$", "")
             if not (texts.str.len_bytes() >= 3).any():
                 return False
-        if named and part not in FRACTIONS and (time.parts or not time):
+        elif named and part not in FRACTIONS and (time.parts or not time):
             return True
         # Otherwise there must be room for it: the time so far stands still from some row to the next.
-        constant = part in ("minute", "second") and np.ptp(self._sample.values(place)) == 0
+        values = self._sample.values(place)
+        constant = (part == "minute" and np.ptp(values) == 0) or (part == "second" and not values.any())
         return constant or len(self._sample.cells) < FEW_ROWS or bool((self._steps(time) == 0).any())
 
     def _fits(self, place: int, part: str) -> bool:
@@ -160,10 +150,10 @@ class PartFinder:
         """Whether the longer chain can be read, and few of the steps that it adds go against the others."""
         before, after = self._steps(time), self._steps(longer)
         added = max(np.count_nonzero(after) - np.count_nonzero(before), 0)
-        against = _against(after) - _against(before)
-        is_read = share(np.isfinite(self._sample.seconds(longer))) >= NEARLY_ALL
+        against, unread = (0.1, 0.01) if self._by_position else (0.25, 0.1)  # the shares that are allowed
+        is_ordered = _against(after) <= min(_against(before) + against * added, len(after) / 4)
         is_first = not time and len(longer.places) == 1
-        return is_read and (is_first or against <= (0.1 if self._by_position else 0.25) * added)
+        return share(np.isnan(self._sample.seconds(longer))) <= unread and (is_first or is_ordered)
 
     def _is_near(self, place: int, time: TimeColumns) -> bool:
         return any(abs(self._rank(place) - self._rank(other)) == 1 for other in time.places)

@@ -18,16 +18,12 @@ from scusum.io.tables.spellings import ANY_CLOCK, COMPACT
 from scusum.io.timeline import epoch_scale, from_epoch
 
 # For each part of a time, its largest value and its length in seconds. Those of the calendar have no length.
-SIZES = {"year": (2200, 0), "month": (12, 0), "day": (31, 0), "yday": (366, 0), "days": (np.inf, DAY)}
-SIZES |= {
-    "clock": (np.inf, 1),
-    "hour": (24, 3600),
-    "minute": (59, 60),
-    "second": (61, 1),
-    "seconds": (np.inf, 1),
-}
 FRACTIONS = {"millisecond": (999, 1e-3), "microsecond": (1e6, 1e-6), "nanosecond": (1e9, 1e-9)}
-RANGES: dict[str, tuple[float, float]] = {**SIZES, **FRACTIONS}
+RANGES: dict[str, tuple[float, float]] = {
+    **{"year": (2200, 0), "month": (12, 0), "day": (31, 0), "yday": (366, 0), "days": (np.inf, DAY)},
+    **{"clock": (240_000, 1), "hour": (24, 3600), "minute": (59, 60), "second": (61, 1)},
+    **{"seconds": (np.inf, 1), **FRACTIONS},
+}
 
 _SERIAL_OF_1970 = 25_569
 _SERIALS = (2e4, 7e4)  # the years 1954 to 2091

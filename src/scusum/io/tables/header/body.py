@@ -11,7 +11,7 @@ from scusum.io.tables.units import is_quantity
 
 _BODY_ROWS = 50
 _UNIT_ROWS = 5
-_JUDGED_CELLS = 200  # of each row
+JUDGED_CELLS = 200  # of each row
 
 
 @dataclass(eq=False)
@@ -31,7 +31,7 @@ class Row:
     @cached_property
     def kinds(self) -> list[Kind]:
         """What its first cells hold."""
-        return [kind_of(cell) for cell in self.cells[:_JUDGED_CELLS]]
+        return [kind_of(cell) for cell in self.cells[:JUDGED_CELLS]]
 
     @cached_property
     def filled(self) -> list[str]:
@@ -53,7 +53,7 @@ def recognise_values(rows: Sequence[Row], missing: set[str]) -> None:
     )
     with_units = {place for place, count in votes.items() if 2 * count > len(last)}
     for row in rows if missing or with_units else []:
-        for place, cell in enumerate(row.cells[:_JUDGED_CELLS]):
+        for place, cell in enumerate(row.cells[:JUDGED_CELLS]):
             if cell.strip().lower() in missing:
                 row.kinds[place] = Kind.MISSING
             elif place in with_units and is_quantity(cell):

@@ -75,7 +75,7 @@ class HeadingFinder:
         self._all = rows
         self._rows = [row for row in rows if not row.comment and row.filled]
         self._remarks: list[str] = []
-        recognise_values(self._rows, {text.strip().lower() for text in listed(request.options.na_values)})
+        recognise_values(self._rows, request.missing)
         self._given = [row for row in rows if row.number in request.header_rows]
         if self._setting is True:
             self._given = self._rows[:1]

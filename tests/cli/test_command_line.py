@@ -18,6 +18,8 @@ from scusum.io.options import ReadOptions
 from scusum.kernels import simulate
 from scusum.settings import config_folder
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 ODD = [
     "with space",
     "a=b",

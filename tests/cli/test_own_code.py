@@ -11,6 +11,8 @@ import yaml
 
 import scusum
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 DOCS = Path(__file__).parents[2] / "docs"
 SHORT = ["trainer.max_epochs=2", "data.cross_fit_below=0", "progress=false"]
 

@@ -11,6 +11,8 @@ import pytest
 import scusum
 from scusum.cli.entry import main
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 SIGNALLING = """
 import os, pathlib, signal, time
 from lightning.pytorch import Callback

@@ -6,6 +6,8 @@ import torch
 
 import scusum
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def test_train_reports_the_error_against_the_true_score(cli, kit):
     result = cli("train", "kernel=paper", "regime=post", "frames=4000", "out=o", *kit.quick, "progress=true")

@@ -116,6 +116,14 @@ def test_mistakes(cli, setting, message):
     assert message in cli(*SMALL, setting, status=2).err
 
 
+def test_the_guides_method_is_about_as_quick_as_the_truth(cli, kit):
+    page = (Path(__file__).parents[2] / "docs/guides/comparing.md").read_text("utf-8")
+    Path("own.py").write_text(page.partition("```python\n")[2].partition("```")[0])
+    cli(*SMALL, "kernel=paper", "options.methods=[truth,mine]", "options.seeds=1", "options.runs=20", "out=o")
+    truth, _, mine, _ = (float(row["delay"]) for row in kit.read_table("o/summary.csv"))
+    assert mine == pytest.approx(truth, abs=0.5)
+
+
 def tried(increments):
     frames = np.random.default_rng(0).normal(size=(1000, 2))
     stream, method = Trajectory.unnamed(frames), type("Own", (scusum.Method,), {"increments": increments})

@@ -96,6 +96,13 @@ def test_a_settled_fault_is_no_false_alarm_and_its_end_is_a_change():
     assert (cut.figures(), cut.events()) == (whole.figures(), whole.events())
 
 
+def test_notices_are_neither_onsets_nor_returns():
+    labels, plain = np.repeat([0, 1, 0], 100), alarms_at((103, "change"), (204, "return"))
+    notices = [(20, "unknown", "drift"), (130, "pre", "silent"), (150, "unknown", "resumed")]
+    noisy = plain + [Alarm(index, index, 0.0, regime, [], kind=kind) for index, regime, kind in notices]
+    assert score_events(labels, noisy) == score_events(labels, plain)
+
+
 def scored(values, **known):
     stream = Trajectory(np.zeros((100 * len(values), 1)), ["a"], labels=np.repeat(values, 100))
     return Labelling.of([stream], ["pre", "unknown"], **known).scorecard(stream, []).events()
@@ -137,7 +144,7 @@ def table(kit):
     return pl.DataFrame(frames, schema=["a", "b", "c"]).with_columns(time=time, label=labels)
 
 
-def test_the_command_and_the_function_agree(cli, kit, fitted, table):
+def test_the_command_and_the_function_agree(cli, kit, fitted, table, rendered):
     detector = scusum.load(fitted.detector)
     table.write_csv("year.csv")
     assert (

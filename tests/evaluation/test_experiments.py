@@ -115,7 +115,7 @@ def few_trials(public_data):
 
 
 def test_mocap_small(cli, kit, few_trials):
-    small = ["model=linear", "order=1", "columns=[6,7,8,9,10,11]", "b=5", "M=1"]
+    small = ["model=linear", "order=1", "columns=[6,7,8,9,10,11]", "b=5", "M=1", "sweep.b=[2,5]"]
     cli("run", "experiment=mocap", few_trials, "out=o", *small, *BRIEF, "trainer.max_epochs=0")
     assert set(os.listdir("o")) >= OUTPUTS
     checkpoints = sorted(Path("o").rglob("best.ckpt"))
@@ -248,5 +248,11 @@ def test_an_installed_package_runs_from_any_folder(tmp_path, kit, origin):
         str(tmp_path / "site")
     )
     small = ["frames=500", "b=3", "M=1", "variants.paper=null", *kit.quick, *SHORT_SWEEP]
-    subprocess.run([tmp_path / "site/bin/scusum", "run", *small], check=True, **options)
-    assert len(list(Path("elsewhere/outputs").glob("*/report.html"))) == 1
+    # Both origins install the same files, so the whole experiment is run for one.
+    words, made = (
+        (["run", *small, "adapt=false", "order=1"], "report.html")
+        if origin == "wheel"
+        else (["simulate"], "*.csv")
+    )
+    subprocess.run([tmp_path / "site/bin/scusum", *words], check=True, **options)
+    assert len(list(Path("elsewhere/outputs").glob(f"*/{made}"))) == 1

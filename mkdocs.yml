@@ -32,6 +32,7 @@ nav:
       - commands.md
       - commands/fit.md
       - commands/detect.md
+      - commands/answer.md
       - commands/*
   - Reference:
       - python.md

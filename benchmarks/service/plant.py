@@ -34,7 +34,7 @@ class Plant:
         training = _table(_frames(1, 10_000, seed=0)[0])
         scusum.fit(training, arl=1e6, trainer={"max_epochs": 1}).save(self.detector)
 
-    def rows_of(self, stream: int, start: int, stop: int, shift: float = 0.0) -> pl.DataFrame:
+    def rows_of(self, stream: int, start: int, stop: int, shift: np.ndarray | float = 0.0) -> pl.DataFrame:
         return _table((self.frames[stream, start:stop] + shift).round(4), start)
 
     def table(self, rows: int) -> pl.DataFrame:

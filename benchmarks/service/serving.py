@@ -71,24 +71,32 @@ def rate(plant: Plant, arguments: Namespace) -> Lines:
 
 
 def latency(plant: Plant, arguments: Namespace) -> Lines:
-    """Each stream posts one row a second, on schedule whatever the answers do. A third get a fault meanwhile."""
+    """Each stream has one row a second. Posts are due on schedule, whatever the answers do. A third get a fault."""
     streams, seconds = len(plant.names), arguments.seconds
     faults = np.random.default_rng(0).integers(0, 3 * seconds, streams)
     lead = [Post(name, plant.rows_of(k, 0, _LEAD_ROWS).write_json()) for k, name in enumerate(plant.names)]
-    lanes: list[list[Post]] = [[] for _ in range(200)]
-    for second in range(seconds):
-        for k, name in enumerate(plant.names):
-            row = plant.rows_of(k, _LEAD_ROWS + second, _LEAD_ROWS + second + 1, 5.0 * (second >= faults[k]))
-            lanes[k % len(lanes)].append(Post(name, row.write_json(), 1 + second + k / streams))
-    with started(plant, "latency") as service:
-        service.load([lead])
-        cpu = service.usage()[0]
-        answers = service.load(lanes)
-        cpu = service.usage()[0] - cpu
-    yield f"| At {streams:,} requests a second | Count | Median, ms | 99th percentile, ms |\n|---|--:|--:|--:|"
-    for title, delays in (
-        ("from row to alarm", [delay for delay, answer in answers if answer["alarms"]]),
-        ("from any row to its answer", [delay for delay, _ in answers]),
-    ):
-        yield title, f"{len(delays):,}", *(f"{1e3 * value:.1f}" for value in np.percentile(delays, [50, 99]))
-    yield f"\nThe service used {cpu / seconds:.2f} of a core."
+    yield f"| {streams:,} rows a second | Alarms | Median, ms | 99th percentile, ms | The same of all answers | Cores |"
+    yield "|---|--:|--:|--:|--:|--:|"
+    for size in (10, 1):
+        lanes: list[list[Post]] = [[] for _ in range(200)]
+        for first in range(0, seconds, size):
+            for k, name in enumerate(plant.names):
+                shift = 5.0 * (np.arange(first, first + size) >= faults[k])[:, None]
+                rows = plant.rows_of(k, _LEAD_ROWS + first, _LEAD_ROWS + first + size, shift)
+                lanes[k % len(lanes)].append(Post(name, rows.write_json(), 1 + first + size * k / streams))
+        with started(plant, f"latency-{size}") as service:
+            service.load([lead])
+            cpu = service.usage()[0]
+            answers = service.load(lanes)
+            cpu = service.usage()[0] - cpu
+        alarmed = [
+            1e3 * delay for delay, answer in answers if any(one["incident"] for one in answer["alarms"])
+        ]
+        every = np.percentile([1e3 * delay for delay, _ in answers], [50, 99])
+        yield (
+            f"{size} in a request",
+            f"{len(alarmed):,}",
+            *(f"{value:,.1f}" for value in np.percentile(alarmed, [50, 99])),
+            ", ".join(f"{value:,.1f}" for value in every),
+            f"{cpu / seconds:.2f}",
+        )

@@ -111,9 +111,11 @@ class Fleet:
             return
         with store.transaction():
             for stream in self.streams.values():
-                former = stream.monitor
+                former, channels = stream.monitor, stream.channels
                 assert former is not None
                 stream.watch_with(detector).carry_over(former)
+                if stream.channels != channels:
+                    stream.admission.forget_values()
                 self.save(stream)
             store.save_detector(SHARED, detector_bytes(detector))
             store.set_fact("detector", detector.identity)

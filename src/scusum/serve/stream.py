@@ -22,7 +22,7 @@ from scusum.streaming.admission import Admission
 STATUSES = ("alarm", "silent", "impaired", "warming", "paused", "normal")  # the worst first
 REMEMBERED_KEYS = 64
 # A state is saved after so many rows or deliveries. They bound the database, and the work of a restart.
-SAVE_ROWS, SAVE_DELIVERIES = 4000, 250
+SAVE_ROWS, SAVE_DELIVERIES = 2000, 250
 
 
 class Stream:

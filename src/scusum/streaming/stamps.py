@@ -33,6 +33,8 @@ def read_stamps(
         >>> time.astype("datetime64[m]").astype(str).tolist(), unread
         (['2024-03-15T09:00', '2024-03-15T09:01', 'NaT'], [2])
     """
+    if dated is not False and not time_format and (time := _all_iso(values)) is not None:
+        return time, []
     micros, numbers, unread = [_NOT_A_TIME] * len(values), [math.nan] * len(values), []
     dates = plain = 0
     for row, value in enumerate(values):
@@ -59,6 +61,17 @@ def read_stamps(
     if scale:
         time = np.where(np.isnan(ticks), time, from_epoch(ticks, scale))
     return time, unread + np.flatnonzero(np.isnat(time) & ~np.isnan(ticks)).tolist()
+
+
+def _all_iso(values: Sequence[Any]) -> Array | None:
+    """The usual stamps, several times as fast: all ISO 8601, and all with a zone or all without."""
+    try:
+        dates = list(map(datetime.fromisoformat, values))
+        epoch = _EPOCH if dates[0].tzinfo else _NAIVE_EPOCH
+        micros = [(date - epoch) // _MICROSECOND for date in dates]
+    except (ValueError, TypeError, IndexError):
+        return None
+    return np.array(micros).view("datetime64[us]") if values[0][4] == "-" else None
 
 
 def _date_or_number(value: Any, time_format: str | None) -> datetime | float:

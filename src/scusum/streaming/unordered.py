@@ -78,6 +78,7 @@ class UnorderedStream:
         return {
             "monitor": self._monitor.state_dict(arrays=True),
             "admission": self._admission.state_dict(),
+            "channels": self._channels,
             "held": self._held,
             "last": self._last,
         }
@@ -90,6 +91,17 @@ class UnorderedStream:
             self._monitor.load_state_dict(state["monitor"])
         self._admission.load_state_dict(state["admission"])
         self._held, self._last = state["held"], state["last"]
+        if state["channels"] != self._channels:
+            self._admission.forget_values()
+            if self._held is not None:
+                former, missing = (
+                    dict(zip(state["channels"], self._held[0].T, strict=True)),
+                    self._held[0][:, 0] * np.nan,
+                )
+                self._held = (
+                    np.column_stack([former.get(name, missing) for name in self._channels]),
+                    self._held[1],
+                )
 
 
 def _as_bytes(frames: Array, time: Array) -> Array:

@@ -42,6 +42,7 @@ CLEAN = table("time,a,b", "{t},{a},{b}")
         ("time,a,b", "{t:%Y/%m/%d/%H:%M:%S.%f},{a},{b}"),
         ("time,a,b", "{t:%Y:%j:%H:%M:%S},{a},{b}"),
         ("time,a,b", "{t:%Y-%jT%H:%M}-00:00,{a},{b}"),
+        ("period,a,b", "{t:%Y-%m-%dT%H:%M:%S}/2025-01-01T00:00:00,{a},{b}"),
         ("Year,DOY,MST,a,b", "{t:%Y,%j},{hhmm},{a},{b}"),
         ("year,day,time,a,b", "{t:%Y,%j,%H:%M},{a},{b}"),
         ("date,time,a,b", "{t:%Y%m%d,%H%M%S},{a},{b}"),
@@ -80,14 +81,17 @@ def test_a_29_february_without_a_year(from_file):
     assert (found.period, found.breaks.tolist(), len(found)) == (86_400, [], N)
 
 
+def test_a_calendar_of_ones(from_file):
+    times = pd.date_range("2016-01-01", periods=N, freq="5min")
+    assert_array_equal(from_file(table("", "{t:%Y %j %m %d %H %M} {a} {b}", times)).time, times)
+
+
+@pytest.mark.parametrize("header", ["doy,time,a,b", ""])
 @pytest.mark.parametrize("row", ["{t:%j,%H:%M}", "{t:%j},{hhmm}"])
-def test_a_day_of_the_year_with_a_clock(from_file, row):
-    found = from_file(table("doy,time,a,b", row + ",{a},{b}"))
-    assert (found.channels, found.time[0], set(np.diff(found.time))) == (
-        ["a", "b"],
-        74 * 86_400 + 82_800,
-        {300},
-    )
+def test_a_day_of_the_year_with_a_clock(from_file, header, row):
+    found = from_file(table(header, row + ",{a},{b}"))
+    assert_array_equal(found.frames, X)
+    assert_array_equal(found.time, 74 * 86_400 + 82_800 + 300 * np.arange(N))
 
 
 def test_an_offset_is_no_second(from_file):
@@ -108,6 +112,11 @@ def test_an_uneven_time_and_a_meter(from_file, name, is_time):
     rising = np.cumsum(np.random.default_rng(0).exponential(size=N))
     found = from_file(pd.DataFrame({name: rising, "a": X[:, 0]}).to_csv(index=False, header=bool(name)))
     assert (found.time is not None, len(found.channels)) == (is_time, 2 - is_time)
+
+
+def test_one_wild_stamp_makes_no_channel_a_clock(from_file):
+    rows = [f"{10**9 // 2 if i == 0 else i},{1000 * (i % 8 == 0)},{a}" for i, a in enumerate(X[:, 0])]
+    assert from_file("\n".join(["time,pulse,a", *rows])).channels == ["pulse", "a"]
 
 
 def test_numbers_that_only_look_like_a_calendar_or_a_clock(from_file):

@@ -50,7 +50,7 @@ _AT = f"(?:{_THEN}{ANY_CLOCK})?"
 DATES = {
     name: f"^{pattern}$"
     for name, pattern in {
-        "YYYY-MM-DD": f"(?P<year>[0-9]{{4}})[-/.]{_MONTH}[-/.]{_DAY}{_AT}",
+        "YYYY-MM-DD": f"(?P<year>[0-9]{{4}})[-/.]{_MONTH}[-/.]{_DAY}{_AT}(?:/[0-9]{{4}}-.*)?",  # or an interval
         "YYYY-MM-DD hh": f"{_FULL_YEAR}-{_MONTH}-{_DAY}[t ](?P<hour>[0-9]{{2}}){_ZONE}",
         "DD/MM/YYYY": f"{_DAY}[-/.]{_MONTH}[-/.]{_YEAR}{_AT}",
         "DD/MM hh:mm": rf"{_DAY}[-/.]{_MONTH}\.?(?: +{_CLOCK})?",

@@ -32,6 +32,8 @@ def named_time(sample: Sample, places: list[int]) -> TimeColumns:
     for stamp in (TimeColumns(), TimeColumns(places[:1])):
         if len((time := finder.longest(stamp, set())).places) == len(places):
             return time
+    if len(places) == 2 and np.nanmax(sample.values(places[0]), initial=0) in range(1, 367):
+        return TimeColumns([], {"days": places[0], "clock": places[1]})
     if len(places) == 2:
         return TimeColumns(places[:1], {"clock": places[1]})
     parts = ("year", "month", "day", "hour", "minute", "second")

@@ -41,9 +41,10 @@ PARTS: dict[str, tuple[str, str, tuple[str | None, ...]]] = {
 }
 _WEEKS = "week|weekday|day ?of ?week|week ?of ?year"
 _ANY_PART = re.compile("|".join([_WEEKS, *(f"{full}|{short}" for full, short, _ in PARTS.values())]))
-# How neighbouring columns without names may start a chain.
-_STARTS = ["year", "year yday month day", "year month day yday", "day month year", "month day year"]
-_YEARS = (1900, 2100)
+# How neighbouring columns without names may start a chain. Of equals the first is taken.
+_STARTS = ["year yday month day", "year month day yday", "year", "day month year", "month day year", "days"]
+_MAX_START = 60  # columns from the left
+_ANCHORS = {"year": (1900, 2100), "days": (1, 366)}  # one of each start's parts, and its usual values
 
 
 class PartFinder:
@@ -85,19 +86,32 @@ class PartFinder:
         # Values alone prove less: one row of a pipe shows no order, and 2000 beside a count may be anything.
         if len(self._sample.cells) < FEW_ROWS:
             return len(time.places) >= 5
+        if (
+            "days" in time.parts
+        ):  # the clock must jump where a count would not: from 59 to 100, or at midnight
+            raw = self._sample.steps(self._sample.values(time.places[1]))
+            day = self._sample.steps(self._sample.values(time.places[0]))
+            jumps = evenness(self._steps(time)) > max(evenness(raw), NEARLY_ALL) and (
+                len(raw) > 0 or day.any()
+            )
+            return "clock" in time.parts and jumps
         return bool(self._steps(time if time.places[2:] else TimeColumns([], {"year": time.places[0]})).any())
 
     def _unnamed_starts(self, taken: set[int]) -> Iterator[TimeColumns]:
-        for index, place in enumerate(self._order):
-            values = self._sample.values(place)
-            if share((values >= _YEARS[0]) & (values <= _YEARS[1])) >= NEARLY_ALL:
-                starts = _STARTS if self._sample.options.dayfirst is not False else [*_STARTS[:3], _STARTS[4]]
-                for parts in map(str.split, starts):
-                    first = index - parts.index("year")
-                    found = dict(zip(parts, self._order[first:] if first >= 0 else [], strict=False))
-                    fitting = [part for part, p in found.items() if p not in taken and self._fits(p, part)]
-                    if fitting == parts and self._runs_on(TimeColumns(), TimeColumns([], found)):
-                        yield TimeColumns([], found)
+        for start in _STARTS:
+            parts = start.split()
+            anchor = "year" if "year" in parts else "days"
+            if parts[0] == "day" and self._sample.options.dayfirst is False:
+                continue
+            for first in range(min(len(self._order) - len(parts) + 1, _MAX_START)):
+                found = dict(zip(parts, self._order[first:], strict=False))
+                values, (least, most) = self._sample.values(found[anchor]), _ANCHORS[anchor]
+                fits = share((values >= least) & (values <= most)) >= NEARLY_ALL and taken.isdisjoint(
+                    found.values()
+                )
+                fits = fits and all(self._fits(place, part) for part, place in found.items())
+                if fits and self._runs_on(TimeColumns(), TimeColumns([], found)):
+                    yield TimeColumns([], found)
 
     def _chains(self, time: TimeColumns, taken: set[int]) -> Iterator[TimeColumns]:
         yield time

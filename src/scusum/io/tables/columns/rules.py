@@ -161,9 +161,8 @@ def _repeats_time(column: Column) -> bool:
         return False
     rate = _TICKS_PER_SECOND[np.abs(np.log(_TICKS_PER_SECOND * abs(elapsed.sum() / own.sum()))).argmin()]
     errors, span = own / rate - elapsed, abs(elapsed.sum())
-    return bool(
-        np.ptp(np.cumsum(errors)) <= min(1.5 * np.abs(errors).max() + _CRYSTAL * span, _ROUNDING * span)
-    )
+    drift = np.ptp(np.cumsum(np.append(0, errors)))
+    return bool(drift <= min(1.5 * np.abs(errors).max() + _CRYSTAL * span, _ROUNDING * span))
 
 
 def _leads_and_rises(column: Column) -> bool:

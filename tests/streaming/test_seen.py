@@ -76,11 +76,16 @@ def test_a_recording_that_only_begins_alike_is_new():
     assert offer(seen, later, 50)[1:].all()
 
 
-def test_a_clock_set_far_back_row_by_row_loses_less_than_a_block():
+@pytest.mark.parametrize(
+    ("back", "pipe", "most_lost"), [(3600, True, 0), (15_000, True, 0), (3600, False, 10)]
+)
+def test_a_clock_set_far_back_with_rows_that_come_singly(back, pipe, most_lost):
     seen = SeenRows()
-    offer(seen, rows(np.arange(20_000)), 500)
-    new = offer(seen, rows(np.arange(19_000, 19_400) + 0.3, seed=1), 1)
-    assert new[200:].all()
+    offer(seen, earlier := rows(np.arange(20_000)), 500)
+    later = rows(np.arange(100) + 20_000 - back, seed=1)
+    assert not offer(restarted(seen), earlier[-back:][:100], 1).any()
+    new = [seen.take(row[:1], row[None, 1:], None, pipe)[0][0] for row in later]
+    assert all(new[most_lost:])
 
 
 def test_batches_sent_again_in_any_order_count_once():

@@ -11,6 +11,7 @@ from scusum.io.timeline import RECENT_STEPS
 
 # Consecutive rows: the number and fingerprint of the first, and their earliest and latest stamps.
 _BLOCK = np.dtype([("row", "i8"), ("print", "i8"), ("low", "f8"), ("high", "f8")])
+_FILTER_ROWS, _FILTER_BYTES = 4096, 1024  # of each of two Bloom filters, with one bit for a row
 _NO_SPAN = (np.inf, -np.inf)
 
 
@@ -19,8 +20,8 @@ class SeenRows:
 
     So rows that share a stamp, a clock that is set back and earlier dates all count as new. The latest rows are
     remembered one by one. Older ones are kept as blocks that grow with their age, each with its span of time and
-    its first row. A row inside such a block is new if the rows around it fail to match the blocks' first rows. If
-    they reach no such row, it counts as seen.
+    its first row. Rows inside such a block are new if they fail to match the blocks' first rows, or a Bloom filter
+    of the last few thousand rows. With nothing to go by, they are new in the middle of a pipe, and else seen.
 
     Args:
         recent: how many rows are remembered one by one. About as many blocks hold the rest, at 32 bytes each.
@@ -37,6 +38,7 @@ class SeenRows:
     def __init__(self, recent: int = 64, gap: float = 5.0) -> None:
         self._recent, self._gap = recent, gap
         self._blocks, self._rows = np.zeros(0, _BLOCK), 0
+        self._filters = np.zeros((2, _FILTER_BYTES), np.uint8)  # they take turns
         self._previous = np.nan  # the stamp of the last row that was offered, new or not
         self._caught_up = True  # whether that row is the last one taken
         self._confirmed = _NO_SPAN  # the stamps of the blocks that the replay under way has just matched
@@ -107,7 +109,9 @@ class SeenRows:
                 seen = self._is_repeated(ticks[start], prints[start], continues or start > 0)
             else:
                 following = prints[stop] if stop < len(ticks) and known[stop] else None
-                seen = inside[start] and self._is_replay(ticks[start], ticks[stop - 1], following)
+                seen = inside[start] and self._is_replay(
+                    ticks[start:stop], prints[start:stop], following, continues
+                )
                 self._caught_up = False
             new[start:stop], self._previous = not seen, ticks[stop - 1]
             if not seen:
@@ -129,9 +133,9 @@ class SeenRows:
                 self._catch_up(tick)
         return True
 
-    def _is_replay(self, first: float, last: float, following: int | None) -> bool:
-        """For rows inside blocks, from stamp `first` to `last`, and the known row that follows them, if one does."""
-        low = self._blocks["low"]
+    def _is_replay(self, ticks: Array, prints: Array, following: int | None, continues: bool) -> bool:
+        """For rows inside blocks, and the known row that follows them, if one does."""
+        low, first, last = self._blocks["low"], ticks[0], ticks[-1]
         if self._confirmed[0] <= first and last <= self._confirmed[1]:
             return True
         if self._caught_up and self._follows(self._previous, first):
@@ -140,8 +144,18 @@ class SeenRows:
             return bool(first >= low[max(int((self._blocks["print"] == following).argmax()) - 1, 0)])
         if self._follows(self._blocks["high"][-1], first):
             return False
+        if self._lacks_any(ticks, prints):
+            return False
+        if continues and self._caught_up and len(ticks) < self._recent:  # a replay would come in bulk
+            return False
         begun = low > self._previous if self._follows(self._previous, first) else low >= first
         return not (begun & (low <= last)).any()  # a replay would have matched the first row of that block
+
+    def _lacks_any(self, ticks: Array, prints: Array) -> bool:
+        """Whether the filters reach back to one of these rows, and show that it was not taken."""
+        older = self._blocks["row"] < (self._rows // _FILTER_ROWS - 1) * _FILTER_ROWS
+        places, bits = _bits(prints[ticks > self._blocks["high"][older].max(initial=-np.inf)])
+        return not (np.bitwise_or(*self._filters)[places] & bits).all()
 
     def _catch_up(self, tick: float) -> None:
         self._previous, self._caught_up, self._confirmed, self._copies = tick, True, _NO_SPAN, 0
@@ -157,6 +171,12 @@ class SeenRows:
         blocks[: len(self._blocks)], added = self._blocks, blocks[len(self._blocks) :]
         added["row"], added["print"] = np.arange(self._rows, self._rows + len(ticks)), prints
         added["low"] = added["high"] = ticks
+        turns = added["row"] // _FILTER_ROWS
+        latest = (self._rows + len(ticks)) // _FILTER_ROWS
+        for turn in range(max(self._rows // _FILTER_ROWS, latest - 1), latest + 1):
+            if turn > self._rows // _FILTER_ROWS:
+                self._filters[turn % 2] = 0
+            np.bitwise_or.at(self._filters[turn % 2], *_bits(prints[turns == turn]))
         self._blocks, self._rows = blocks, self._rows + len(ticks)
         if len(blocks) > 2.5 * self._recent:
             self._merge()
@@ -178,7 +198,7 @@ class SeenRows:
 
     def state_dict(self) -> dict[str, Any]:
         """What was taken, as plain numbers and lists that are fit for strict JSON."""
-        return {"rows": self._rows, "by_time": self._by_time} | {
+        return {"rows": self._rows, "by_time": self._by_time, "filters": self._filters.tobytes().hex()} | {
             name: self._blocks[name].tolist() for name in _BLOCK.names or ()
         }
 
@@ -188,7 +208,13 @@ class SeenRows:
         for name in _BLOCK.names or ():
             blocks[name] = state[name]
         self._blocks, self._rows, self._by_time = blocks, int(state["rows"]), list(state.get("by_time", ()))
+        self._filters = np.frombuffer(bytearray.fromhex(state["filters"]), np.uint8).reshape(2, _FILTER_BYTES)
         self._catch_up(blocks["high"][-1] if len(blocks) else np.nan)
+
+
+def _bits(prints: Array) -> tuple[Array, Array]:
+    """Each fingerprint's byte in a filter, and its bit there."""
+    return (prints >> 3) % _FILTER_BYTES, (1 << (prints & 7)).astype(np.uint8)
 
 
 def _ticks(time: Array, before: float) -> Array | None:

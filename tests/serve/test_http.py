@@ -111,9 +111,11 @@ def test_names_stay_text(plant, serving):
         assert {key[1] for key in samples(client) if key[0] == "scusum_in_alarm"} == set(AWKWARD)
 
 
-@pytest.mark.parametrize("stamped", [True, False])
-def test_a_machine_that_stops_sending_is_silent_until_its_next_row(plant, fleet_of, stamped):
-    rows = [row if stamped else {**row, "time": None} for row in plant.rows(30)]
+@pytest.mark.parametrize("stamps", ["dates", "tenths", None])
+def test_a_machine_that_stops_sending_is_silent_until_its_next_row(plant, fleet_of, stamps):
+    rows = plant.rows(30)
+    if stamps != "dates":
+        rows = [row | {"time": stamps and 10 * n} for n, row in enumerate(rows)]
     with fleet_of() as fleet:
         for row in rows[:20]:
             fleet.send("pump", [row])
@@ -187,6 +189,11 @@ def test_a_body_is_refused_before_it_is_read(serving, monkeypatch):
                     % length
                 )
                 assert status in line.recv(100)
+        with (
+            socket.create_connection(("127.0.0.1", client.base_url.port)) as line,
+            pytest.raises(ConnectionError),
+        ):
+            line.sendall(b"GET /healthz HTTP/1.1\r\nEndless: " + b"x" * 2**26)
         monkeypatch.setattr(guards, "BODY_SECONDS", 60)
         monkeypatch.setattr(guards, "MAX_BODY_BYTES", 1000)
         assert client.post("/v1/streams/a/rows", content=iter([b" " * 600] * 2)).status_code == 413

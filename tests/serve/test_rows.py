@@ -66,8 +66,15 @@ def test_a_garbled_line_costs_no_other(body):
 
 @pytest.mark.parametrize(
     "body, status",
-    [("", 400), ("[{", 400), ("[" * 100_000, 400), ("a,a\n1,2", 400), ("a,b\n" + "1,2\n" * 100_001, 413)],
-    ids=["empty", "cut", "deep", "header", "long"],
+    [
+        ("", 400),
+        ("[{", 400),
+        ("[" * 100_000, 400),
+        ("a,a\n1,2", 400),
+        ("1.5,2\n1,2", 400),
+        ("a,b\n" + "1,2\n" * 100_001, 413),
+    ],
+    ids=["empty", "cut", "deep", "twice", "no header", "long"],
 )
 def test_a_body_that_cannot_be_read_is_refused(body, status):
     with pytest.raises(Refused) as refusal:

@@ -47,16 +47,16 @@ class Pumps:
 
 def demo_detector(store: Store) -> Detector:
     """Fitted in closed form to one healthy pump, unless an earlier demo left it in the store."""
-    if store.fact("demo") and (saved := store.detector(SHARED)):
+    if store.fact("demo") == store.fact("detector") and (saved := store.detector(SHARED)):
         return detector_from(saved, str(store.path))
     if store.streams():
         raise InputError(f"{store.path}: holds real streams. Give the demo another db=, or none.")
     from scusum.api import fit
 
-    store.set_fact("demo", True)
     pump = Pumps(seed=0, count=1)
     healthy = Trajectory(np.concatenate([pump.step() for _ in range(6000)]), CHANNELS, period=PERIOD)
     detector = fit(healthy, arl=5000, settle=None, model="linear", order=2, trainer={"max_epochs": 0})
+    store.set_fact("demo", detector.identity)
     return detector.with_limits(2 * detector.b)  # a long run length would take more data, and a slower start
 
 

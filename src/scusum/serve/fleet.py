@@ -154,11 +154,7 @@ class Fleet:
             with self.store.transaction():
                 yield
         except Exception as error:
-            for name in set(names):
-                former = self.streams.pop(name, None)
-                if self.store.state(name) is not None:
-                    self.streams[name] = stream = self._restored(name, self.detector)
-                    stream.arrivals = former.arrivals if former else stream.arrivals
+            self._roll_back(names)
             if not isinstance(error, sqlite3.Error):
                 raise
             self.unwritable = f"The database cannot be written ({error})."
@@ -168,6 +164,17 @@ class Fleet:
             self.counts["alarms", alarm["kind"]] += 1
             log.info(f"{alarm['source']}: {alarm['message']}")
             self.new_alarms.set()
+
+    def _roll_back(self, names: Sequence[str]) -> None:
+        try:
+            for name in set(names):
+                former = self.streams.pop(name, None)
+                if self.store.state(name) is not None:
+                    self.streams[name] = stream = self._restored(name, self.detector)
+                    stream.arrivals = former.arrivals if former else stream.arrivals
+        except Exception as error:
+            # Going on would start the stream anew, over what is saved of it.
+            raise SystemExit(f"{self.store.path}: cannot be read back ({error}).") from error
 
     def record(self, stream: Stream, alarms: Sequence[Alarm]) -> list[dict[str, Any]]:
         """Store alarms, within a transaction, and give them with their ids."""
@@ -330,14 +337,12 @@ class Fleet:
 
     def notice_silence(self) -> None:
         """Tell each monitor for how long no row has come."""
-        exact, noticed = self.options.silence_is_duration, {}
+        noticed = {}
         for stream in self.streams.values():
-            monitor, idle = stream.monitor, stream.arrivals.idle
-            if monitor is None or monitor.silent or not (exact or idle > stream.arrivals.patience):
-                continue
-            period = None if stream.admission.dated else stream.arrivals.period
-            if (alarm := monitor.tick(idle=idle, period=period)) or monitor.silent:
-                noticed[stream] = [alarm] if alarm else []
+            if stream.monitor is not None and not stream.monitor.silent:
+                alarm = stream.tick()
+                if alarm or stream.monitor.silent:
+                    noticed[stream] = [alarm] if alarm else []
         if noticed:
             with self.changing([stream.name for stream in noticed]):
                 for stream, alarms in noticed.items():

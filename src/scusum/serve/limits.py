@@ -5,6 +5,7 @@ import unicodedata
 from scusum.errors import InputError
 
 MAX_BODY_BYTES = 8 * 2**20
+MAX_HEAD_BYTES = 2**20  # of the URL and the headers
 MAX_VERDICT_BYTES = 4096
 MAX_BODY_ROWS = 100_000
 MAX_BODY_VALUES = 4_000_000  # rows times channels, since a short row stands for all of them

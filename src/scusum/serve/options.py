@@ -1,6 +1,7 @@
 """The settings of the service. conf/serve.yaml describes each."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from scusum.data.durations import seconds_of
@@ -46,7 +47,8 @@ class ServeOptions:
             if self.carry_over:
                 raise InputError("carry_over=true is for a new detector=, and cannot be used with warmup=.")
 
-    @property
-    def silence_is_duration(self) -> bool:
-        """Whether `silence` was given as a length of time, and not in frames."""
-        return seconds_of("silence", self.monitoring.get("silence", 1)) is not None
+    @cached_property
+    def silent_frames(self) -> int | None:
+        """The setting `silence`, or None if it is a duration."""
+        silence = MonitorOptions(**self.monitoring).silence
+        return int(silence) if seconds_of("silence", silence) is None else None

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from scusum.io.tables.spellings import is_value
 from scusum.serve.limits import MAX_BODY_BYTES, MAX_BODY_ROWS, Refused
 
 JSON, JSON_LINES, CSV = "application/json", "application/x-ndjson", "text/csv"
@@ -73,17 +74,17 @@ def _table(text: str) -> tuple[list[Any], bool]:
     if isinstance(cells := _cells(header, delimiter), BadRow):
         raise Refused(400, f"The header of the CSV {cells}.")
     names = [name.strip() for name in cells]
+    if all(map(is_value, names)) and not (lines and all(map(str.isdigit, names))):
+        raise Refused(400, "The CSV has no header. Name the columns in the first line of every body.")
     if len(set(names)) < len(names):
         raise Refused(400, "The first line of the CSV must name each column once.")
-    if not lines and all(name.lstrip("-")[:1].isdigit() for name in names):
-        raise Refused(400, "The CSV has no header. Name the columns in the first line of every body.")
     records: list[Any] = []
     # Line by line, so that a stray quotation mark cannot swallow the rows after it.
     for row in (_cells(line, delimiter) for line in lines if line.strip()):
         if not isinstance(row, BadRow) and len(row) != len(names):
             row = BadRow(f"has {len(row):,} cells, where the header has {len(names):,}")
         records.append(row if isinstance(row, BadRow) else dict(zip(names, row, strict=True)))
-    return records, delimiter != ","
+    return records, delimiter == ";"
 
 
 def _cells(line: str, delimiter: str) -> list[str] | BadRow:

@@ -17,7 +17,7 @@ from scusum.errors import InputError
 from scusum.serve.app import make_app
 from scusum.serve.fitting import Fitter
 from scusum.serve.fleet import Fleet
-from scusum.serve.guards import check_exposure
+from scusum.serve.guards import BoundedProtocol, check_exposure
 from scusum.serve.mqtt import Subscriber, Subscription
 from scusum.serve.warmups import Warmups
 from scusum.serve.webhook import Webhook
@@ -87,6 +87,7 @@ def service(fleet: Fleet, connections: Connections) -> Iterator[tuple[Worker, uv
 
     config = uvicorn.Config(
         make_app(worker, status, connections.token),
+        http=BoundedProtocol,
         lifespan="off",
         ws="none",
         log_config=None,

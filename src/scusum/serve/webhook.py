@@ -98,5 +98,5 @@ class Webhook:
         try:
             with client.stream("POST", self._url, json=alarm, headers=headers) as response:
                 return None if response.is_success else f"status {response.status_code}"
-        except httpx.HTTPError as error:
+        except Exception as error:  # its text may hold the URL
             return type(error).__name__

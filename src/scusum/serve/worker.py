@@ -1,6 +1,7 @@
 """The one thread that touches the fleet and its store."""
 
 import logging
+import os
 import queue
 import sqlite3
 import threading
@@ -66,6 +67,14 @@ class Worker:
             self._attempt(self.fleet.save_all)
 
     def _run(self) -> None:
+        try:
+            self._work()
+        except BaseException as error:
+            # All that was acknowledged is on disk. A service that only seems to run would be worse than none.
+            log.error(f"The service cannot go on. {error if isinstance(error, SystemExit) else repr(error)}")
+            os._exit(1)
+
+    def _work(self) -> None:
         due = 0.0
         while not self._stopping:
             jobs = self._next_jobs(max(due - time.monotonic(), 0))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("scusum")
 
-_EXTRA = ("fastapi", "uvicorn", "paho", "prometheus_client", "httpx")
+_EXTRA = ("fastapi", "uvicorn", "httptools", "paho", "prometheus_client", "httpx")
 
 
 def run(context: Context) -> None:

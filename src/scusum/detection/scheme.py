@@ -152,6 +152,11 @@ class Scheme(ABC, Generic[State]):
         """(d,): whether a channel's normal level follows the stream."""
         return np.zeros(len(self.models[0].context), bool)
 
+    @property
+    def last_training_frames(self) -> Array:
+        """(k, d), if it keeps any. A model's landmarks lack those that validated it."""
+        return np.zeros((0, len(self.followed)))
+
     def level_errors(self, frames: Array, seconds: Array, breaks: Array) -> Array:
         """(d,): how far the level of (n, d) frames is from normal, for the channels whose normal varies in time."""
         return np.zeros(frames.shape[1])

@@ -25,7 +25,7 @@ class Shared:
 
     @cached_property
     def channels(self) -> Channels:
-        return Channels(self.scheme.models[0], self.preparation)
+        return Channels(self.scheme.models[0], self.preparation, self.scheme.last_training_frames)
 
     @cached_property
     def fleet(self) -> Fleet | None:

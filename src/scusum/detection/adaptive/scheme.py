@@ -130,6 +130,10 @@ class Adaptive(Scheme[AdaptiveState]):
             np.zeros((kept, d)), timetable.empty(), watch, self._new_normals(), self.rounding.new_state(F),
         )  # fmt: skip
 
+    @property
+    def last_training_frames(self) -> Array:
+        return self.rounding.sample.frames
+
     def trim(self, state: AdaptiveState) -> None:
         if not state.watch.scalars[0]["depth"]:
             state.watch = state.watch._replace(incident=self._no_incident)

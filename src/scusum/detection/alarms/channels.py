@@ -27,11 +27,13 @@ class Channels:
         measured: false for the context and for categories.
         kinds: "counter" or "category", for the channels that are one.
         frames: (k, d), a sample of the training frames.
+        low: the least value in that and in the last frames of training.
+        high: the greatest.
         step: the root mean square of the steps from frame to frame.
         chance: a number: the standard errors that chance seldom gives any of the channels.
     """
 
-    def __init__(self, model: AlignedModel, preparation: Preparation) -> None:
+    def __init__(self, model: AlignedModel, preparation: Preparation, last_frames: Array) -> None:
         self.names: Sequence[str] = model.model.channels
         self.places = {name: place for place, name in enumerate(self.names)}
         self.watched, self.step = ~model.context, model.profile.step
@@ -41,7 +43,8 @@ class Channels:
         self.kinds |= {self.names[i]: "category" for i in np.flatnonzero(self.is_category)}
         marks = model.model.landmarks
         self.frames = np.asarray(marks[:, model.places], float) if len(marks) else model.profile.mean[None]
-        self.low, self.high = self.frames.min(axis=0), self.frames.max(axis=0)
+        seen = np.concatenate([self.frames, last_frames])
+        self.low, self.high = np.fmin.reduce(seen), np.fmax.reduce(seen)
         self.chance = -NormalDist().inv_cdf(_LISTED_BY_CHANCE / 2 / len(self.names))
         self._modal: dict[int, bool] = {}
 
@@ -56,15 +59,14 @@ class Channels:
             self._modal[place] = bool(switches(self.frames[:, [place]], Parameters())[0])
         return self._modal[place]
 
-    def suggested(self, place: int, frame: Array) -> float | None:
-        """A channel's value by linear regression on the others in a (d,) frame; None if there are too many."""
-        others = np.flatnonzero(
-            np.isfinite(frame) & (self.high > self.low) & (np.arange(len(frame)) != place)
-        )
+    def suggested(self, place: int, frames: Array) -> Array | None:
+        """(n,): a channel by linear regression on the others in (n, d) frames; None if there are too many."""
+        usable = np.isfinite(frames).all(axis=0) & (np.ptp(self.frames, axis=0) > 0)
+        others = np.flatnonzero(usable & (np.arange(len(usable)) != place))
         if not 0 < len(others) <= _MOST_RELATED:
             return None
         mean, unit = self.frames.mean(axis=0), self.frames[:, others].std(axis=0)
         inputs = (self.frames - mean)[:, others] / unit
         gram = inputs.T @ inputs + _RIDGE * len(inputs) * np.eye(len(others))
         weights = np.linalg.solve(gram, inputs.T @ self.frames[:, place])
-        return float(mean[place] + (frame - mean)[others] / unit @ weights)
+        return mean[place] + (frames - mean)[:, others] / unit @ weights  # type: ignore[no-any-return]

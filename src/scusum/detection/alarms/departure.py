@@ -30,6 +30,10 @@ class Window(NamedTuple):
     deviation: Array
     step: Array
 
+    def last_sizes(self) -> Array:
+        """(d,): how far out the last frames are, in deviations, but for a lone outlier."""
+        return _median(np.abs(np.nan_to_num(self.frames[-3:] - self.expected[-3:]))) / self.deviation
+
     def frames_since_change(self, place: int, least: int) -> int:
         """The number of last frames, `least` or more, in which one channel's mean or steps differ most clearly.
 

@@ -14,6 +14,7 @@ from scusum.detection.machines import Baseline
 from scusum.detection.scheme import Standing
 
 _MOST = 8  # channels in the evidence
+_RECENT = 4  # frames, of which one shows a broken relation
 INVOLVED, _CONCERNED = (
     0.7,
     0.5,
@@ -98,7 +99,8 @@ class Findings:
             return "frequency" if self._keeps_to_modes(place) else "dynamics" if paced else "noise"
         if level or tested == "level":
             return "frequency" if self._keeps_to_modes(place) and tested != "stuck" else "level"
-        if tested == "noise" and abs(math.log(noise)) < _USUAL_NOISE * departure.noise_error[place]:
+        as_ever = abs(math.log(noise)) < _USUAL_NOISE * departure.noise_error[place]
+        if tested == "noise" and (as_ever or self.distances[place] < _CONCERNED):
             tested = str(self.standing.subtle[place])
         return "dynamics" if tested == "relation" and len(self.shares) == 1 else tested
 
@@ -140,13 +142,24 @@ class Findings:
         elif cause in ("noise", "dynamics"):
             expected = grain = grain if cause == "noise" else self.window.step[place]
             observed = expected * departure.noise[place]
-        elif cause in ("stuck", "relation") and np.isfinite(last):
+        elif cause == "stuck" and np.isfinite(last):
             observed = last
-            if cause == "relation":
-                frame = self.baseline.standard(frames[-1])
-                if (suggested := channels.suggested(place, frame)) is not None:
-                    expected = self.baseline.own(np.full(len(frame), suggested))[place]
+        elif cause == "relation":
+            expected, observed = self._worst_fit(place) or (expected, observed)
         decimals = 3 - math.floor(math.log10(grain))
         values = {"expected": expected, "observed": observed}
         figures = {name: round(float(value), decimals) + 0.0 for name, value in values.items()}
         return {"channel": channels.names[place], "share": share, "cause": cause} | figures
+
+    def _worst_fit(self, place: int) -> tuple[float, float] | None:
+        """What the other channels suggest of one, and its value, in the recent frame where those differ most."""
+        frames = self.window.frames[-_RECENT:]
+        frames = frames[np.isfinite(frames[:, place])]
+        if (
+            not len(frames)
+            or (standard := self.channels.suggested(place, self.baseline.standard(frames))) is None
+        ):
+            return None
+        suggested = self.baseline.own(standard[:, None] + np.zeros(frames.shape[1]))[:, place]
+        row = np.abs(frames[:, place] - suggested).argmax()
+        return suggested[row], frames[row, place]

@@ -18,6 +18,7 @@ from scusum.detection.gate import GatedPairs
 from scusum.detection.scheme import Crossing, Scheme
 
 _LEAST_FRAMES = 3  # that are compared with what was expected, if the change is as old
+_FAR = 10.0  # times as far out as the leading channel, for another to take its place
 
 
 @dataclass
@@ -52,7 +53,16 @@ class Moment:
     @cached_property
     def blame(self) -> Array:
         """(d,): the channels' shares of the crossing's evidence."""
-        return np.nan_to_num(self.scheme.blame(self._pairs, self.crossing, self.state))
+        shares, watched = (
+            np.nan_to_num(self.scheme.blame(self._pairs, self.crossing, self.state)),
+            self.channels.watched,
+        )
+        if self.crossing.entered and not self.crossing.further:
+            # Far from its data a model is wrong by any amount, and may blame any channel.
+            sizes, lead = self.window.last_sizes() * watched, np.where(watched, shares, -np.inf).argmax()
+            if sizes.max() > _FAR * max(sizes[lead], 1):
+                shares[sizes.argmax()] = _FAR * abs(shares[lead]) + 1e-30
+        return shares
 
     @cached_property
     def window(self) -> Window:

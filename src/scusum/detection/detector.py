@@ -10,24 +10,19 @@ import numpy as np
 import torch
 
 from scusum.data.preparation import Preparation
-from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection import migration, recorded
 from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.alarm import Alarm
-from scusum.detection.feed import Feed
 from scusum.detection.gate import Gate
 from scusum.detection.intake import Intake
-from scusum.detection.machines import machine_of
 from scusum.detection.monitor import Monitor
 from scusum.detection.options import MonitorOptions, check_limits
 from scusum.detection.regimes.scheme import Regimes
 from scusum.detection.scheme import Scheme
 from scusum.detection.shared import Shared
 from scusum.detection.stream import Stream
-from scusum.detection.together import SLAB_VALUES
 from scusum.errors import InputError, require_choice, require_known
-from scusum.io.chunks import rows_of
 from scusum.io.options import ReadOptions
 from scusum.scores.aligned import AlignedModel
 from scusum.scores.model import Model
@@ -180,26 +175,9 @@ class Detector:
                 that is not scored has 0.
         """
         entered = self.regimes.index(require_choice("regime", regime, self.regimes[1:])) if regime else 1
-        return np.concatenate([self._increments(one, entered) for one in self.streams(frames)])
-
-    def _increments(self, trajectory: Trajectory, entered: int) -> Array:
-        feed, state, s = Feed(self.preparation, self.gate), self.scheme.new_state(), np.empty(len(trajectory))
-        breaks, rows = trajectory.break_flags(), max(4 * SLAB_VALUES // len(self.channels), 64)
-        if fleet := self._shared.fleet:
-            first = self.preparation.of_recording(rows_of(trajectory, 0, MonitorOptions.baseline_frames))
-            feed.baseline = fleet.known(machine_of(trajectory)) or fleet.measure(
-                np.asarray(first.frames, float)
-            )
-        seconds = epoch_seconds(trajectory.time) if self.scheme.uses_clock else None
-        for start in range(0, len(trajectory), rows):
-            slab = slice(start, start + rows)
-            arrivals = feed.take(
-                trajectory.frames[slab], breaks[slab], None if seconds is None else seconds[slab]
-            )
-            s[slab] = self.scheme.increments(
-                self.scheme.evidence(arrivals), arrivals.pairs.status, entered, state
-            )
-        return s[max(1 if one.model.automatic_order else one.model.order for one in self.scheme.models) :]
+        return np.concatenate(
+            [recorded.increments(self._shared, one, entered) for one in self.streams(frames)]
+        )
 
     def detect(
         self, frames: Any, after_alarm: str = "track", *, group: str | None = None, **settings: Any

@@ -72,12 +72,12 @@ class Monitor:
     @property
     def regime(self) -> str:
         """The regime that the stream is taken to be in."""
-        return self._stream.announcer.regime
+        return self._stream.ledger.regime
 
     @property
     def incident(self) -> int | None:
         """The number of the open incident, or None."""
-        return self._stream.announcer.incident
+        return self._stream.ledger.incident
 
     @property
     def distance(self) -> float:
@@ -204,7 +204,7 @@ class Monitor:
             raise InputError(
                 f"{name!r} cannot name a fault. Use up to 200 characters, but not 'pre' or 'unknown'."
             )
-        self._stream.announcer.name(incident, name, self.index)
+        self._stream.ledger.name(incident, name, self.index)
         self._stream.steer()
 
     def dismiss(self, incident: int) -> None:
@@ -218,7 +218,7 @@ class Monitor:
         Raises:
             InputError: if the monitor does not remember the incident.
         """
-        self._stream.announcer.dismiss(incident, self.index)
+        self._stream.ledger.dismiss(incident, self.index)
         self._stream.steer()
 
     def accept(self) -> None:
@@ -228,7 +228,7 @@ class Monitor:
             InputError: if the detector has fixed regimes.
         """
         self._stream.scheme.accept(self._stream.state)
-        self._stream.announcer.accept()
+        self._stream.ledger.accept()
         self._stream.steer()
 
     def pause(self) -> None:
@@ -269,7 +269,7 @@ class Monitor:
                 `unwatched_stretches`; the counts `incidents`, `muted_incidents` and `dismissed`; `known`, the examples
                 of each named fault; and `baseline`: "trained", "learning", "learned", or None without a fleet.
         """
-        stream, casebook = self._stream, self._stream.announcer.casebook
+        stream, casebook = self._stream, self._stream.ledger.casebook
         counts, gaps = stream.feed.gated.counts.tolist(), stream.feed.gated.gaps.tolist()
         names = [case.name for case in casebook.answered if not case.dismissed]
         return {
@@ -285,7 +285,7 @@ class Monitor:
             "unwatched": stream.coverage.summary(),
             "unwatched_stretches": stream.coverage.count,
             "incidents": casebook.count,
-            "muted_incidents": stream.announcer.muted,
+            "muted_incidents": stream.ledger.muted,
             "dismissed": len(casebook.answered) - len(names),
             "known": {name: names.count(name) for name in names},
             "baseline": stream.origin,

@@ -6,11 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from scusum.data.groups import group_rows, split_groups
+from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.alarm import Alarm
+from scusum.detection.feed import Feed
+from scusum.detection.machines import machine_of
 from scusum.detection.monitor import Monitor
+from scusum.detection.options import MonitorOptions
 from scusum.detection.scheme import TRACE_COLUMNS
+from scusum.detection.shared import Shared
+from scusum.detection.together import SLAB_VALUES
 from scusum.detection.trace import Trace
+from scusum.io.chunks import rows_of
 
 
 class Watched(NamedTuple):
@@ -57,3 +64,22 @@ def columns(streams: Sequence[Watched]) -> dict[str, Array]:
         "index": np.concatenate([np.arange(len(one.trace.increment)) for one in streams]),
         **{name: np.concatenate([getattr(one.trace, name) for one in streams]) for name in TRACE_COLUMNS},
     }
+
+
+def increments(shared: Shared, recording: Trajectory, entered: int) -> Array:
+    """Those of `Detector.increments`, for the test from "pre" to the regime at this place."""
+    scheme, feed, s = shared.scheme, Feed(shared.preparation, shared.gate), np.empty(len(recording))
+    state, breaks, rows = (
+        scheme.new_state(),
+        recording.break_flags(),
+        max(4 * SLAB_VALUES // len(shared.gate.centre), 64),
+    )
+    if fleet := shared.fleet:
+        first = shared.preparation.of_recording(rows_of(recording, 0, MonitorOptions.baseline_frames))
+        feed.baseline = fleet.known(machine_of(recording)) or fleet.measure(np.asarray(first.frames, float))
+    seconds = epoch_seconds(recording.time) if scheme.uses_clock else None
+    for start in range(0, len(recording), rows):
+        slab = slice(start, start + rows)
+        arrivals = feed.take(recording.frames[slab], breaks[slab], None if seconds is None else seconds[slab])
+        s[slab] = scheme.increments(scheme.evidence(arrivals), arrivals.pairs.status, entered, state)
+    return s[max(1 if one.model.automatic_order else one.model.order for one in scheme.models) :]

@@ -38,7 +38,7 @@ def saved(stream: Stream, packed: bool) -> dict[str, Any]:
         "clock": stream.clock.to_dict(),
         "coverage": stream.coverage.to_dict(),
         "drifted": list(stream.notices.drifted),
-        "incidents": stream.announcer.to_dict(),
+        "incidents": stream.ledger.to_dict(),
         "waiting": list(map(asdict, stream.waiting)),
         "origin": stream.origin,
         "baseline": None if baseline.is_exact else baseline.to_dict(),
@@ -89,7 +89,7 @@ def loaded(like: Stream, state: Mapping[str, Any]) -> Stream:
             # Earlier formats counted absences without noting them, so a silent channel is found anew.
             stream.notices.absent[:] = np.minimum(stream.notices.absent, stream.notices.frames - 1)
             if regime:
-                stream.announcer.adopt(scheme.names[regime], stream.index)
+                stream.ledger.adopt(scheme.names[regime], stream.index)
     scheme.trim(stream.state)
     stream.steer()
     return stream
@@ -98,7 +98,7 @@ def loaded(like: Stream, state: Mapping[str, Any]) -> Stream:
 def _restore_history(stream: Stream, state: Mapping[str, Any]) -> None:
     stream.broken, stream.clock = bool(state["broken"]), Clock.from_dict(deepcopy(state["clock"]))
     stream.notices.coverage = Coverage.from_dict(deepcopy(state["coverage"]))
-    stream.announcer = stream.announcer.restored(state["incidents"])
+    stream.ledger = stream.ledger.restored(state["incidents"])
     stream.waiting = [Alarm(**deepcopy(alarm)) for alarm in state["waiting"]]
 
 
@@ -123,7 +123,7 @@ def carried(like: Stream, state: Mapping[str, Any]) -> Stream:
             if not set(state["learned"]["channels"]) & set(channels.names):
                 raise InputError("has none of this detector's channels, so nothing can be carried over.")
             _restore_history(stream, state)
-            stream.announcer.carried_to(channels, stream.index)
+            stream.ledger.carried_to(channels, stream.index)
             # The new detector finds silent channels for itself.
             for stretch in [
                 one for one in stream.coverage.lasting if one.channels or one.reason == "learning"

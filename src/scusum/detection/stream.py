@@ -11,9 +11,10 @@ import numpy as np
 from scusum.data.times import epoch_seconds, stamp
 from scusum.data.trajectory import Array
 from scusum.detection.alarm import Alarm, Stamp
-from scusum.detection.alarms.announcer import Announcer
+from scusum.detection.alarms.announcing import announce
 from scusum.detection.alarms.clock import KEPT_STAMPS, Clock, read_time
 from scusum.detection.alarms.coverage import Coverage, Stretch
+from scusum.detection.alarms.ledger import Ledger
 from scusum.detection.alarms.moment import Moment
 from scusum.detection.alarms.notices import DRIFT_FRAMES, Notices
 from scusum.detection.feed import Arrivals, Feed
@@ -54,7 +55,7 @@ class Stream:
         self.feed, self.state = Feed(shared.preparation, shared.gate), self.scheme.new_state()
         self.clock, self.notices = Clock(), Notices.of(shared.channels, options, self.period)
         rules = options.rules(shared.channels.names, shared.channels.measured)
-        self.announcer = Announcer(after_alarm == "track", after_alarm == "restart", *rules)
+        self.ledger = Ledger(after_alarm == "track", after_alarm == "restart", *rules)
         self.waiting: list[Alarm] = []
         self.learner: Learner | None = None
         self.origin: str | None = None
@@ -87,14 +88,14 @@ class Stream:
 
     def steer(self) -> None:
         """Bring what the scheme is told up to date."""
-        self.announcer.steer(self._steering)
+        self.ledger.steer(self._steering)
         if self.notices.wanted and self.scheme.followed.any():
             due = self.index + DRIFT_FRAMES - 1 - self.index % DRIFT_FRAMES
             self._steering.look = min(self._steering.look, due)
 
     def tell(self, alarms: list[Alarm]) -> None:
         """Queue alarms of the present frame."""
-        regime = self.announcer.regime
+        regime = self.ledger.regime
         self.waiting += [
             replace(one, source=self.source, regime=regime if one.is_notice else one.regime) for one in alarms
         ]
@@ -190,7 +191,7 @@ class Stream:
             trace: (n, 4), for the TRACE_COLUMNS.
             band: (4, n, d), for the fields of a `Band`.
         """
-        first, n, told, regime = self.index, len(trace), len(self.waiting), self.announcer.regime
+        first, n, told, regime = self.index, len(trace), len(self.waiting), self.ledger.regime
         stamp_of = partial(self.clock.stamp_of, first=first, times=times)
         self._steering.band = None if band is None else band[1:3]
         for crossing in self.scheme.scan(
@@ -240,7 +241,7 @@ class Stream:
             merged = sorted(notices + self.waiting[told:], key=lambda alarm: alarm.index)
             del self.waiting[told:]
             for alarm in merged:
-                regime = regime if alarm.is_notice or not self.announcer.tracking else alarm.regime
+                regime = regime if alarm.is_notice or not self.ledger.tracking else alarm.regime
                 own = regime if alarm.is_notice else alarm.regime
                 self.waiting.append(replace(alarm, source=self.source, regime=own))
 
@@ -249,7 +250,7 @@ class Stream:
     ) -> list[Alarm]:
         frames, status = arrivals.frames[:count], arrivals.pairs.status
         blind = status == MISSING if self.scheme.needs_pairs else ~np.isfinite(frames).any(axis=1)
-        return self.notices.missing(frames, blind, first, stamp_of, self.source or "The stream")
+        return self.notices.missing(frames, np.asarray(blind), first, stamp_of, self.source or "The stream")
 
     def _at(self, crossing: Crossing, later: int, distance: float, stamp_of: Callable[[int], Stamp]) -> None:
         """Handle a crossing or a look at the last frame that was counted. The feed has taken `later` more."""
@@ -259,14 +260,14 @@ class Stream:
             self.scheme, self.state, self.feed, self.shared.channels, crossing, self.index - 1, later,
             float(distance), stamp_of,
         )  # fmt: skip
-        alarms = self.announcer.look(moment) if crossing.look else self.announcer.crossed(moment)
+        alarms = announce(self.ledger, moment)
         if alarms and self.after_alarm == "stop":
             self.stopped, alarms = True, alarms[:1]
         elif (
             crossing.look
             and self.notices.wanted
             and self.index % DRIFT_FRAMES == 0
-            and not self.announcer.incident
+            and not self.ledger.incident
         ):
             alarms += self.notices.drift(moment)
         self.tell(alarms)

@@ -58,7 +58,7 @@ def _pass_over(stream: Stream, chunk: Trajectory, breaks: Array, trace: Array) -
     """Deal with the frames at the start of a chunk that are not to be watched, and give their number."""
     if not stream.coverage.lasting or stream.stopped or not len(chunk):
         return 0
-    first, told, regime = stream.index, len(stream.waiting), stream.announcer.regime
+    first, told, regime = stream.index, len(stream.waiting), stream.ledger.regime
     stamp_of = partial(stream.clock.stamp_of, first=first, times=chunk.time)
     if count := stream.pass_over(chunk.frames, epoch_seconds(chunk.time), breaks, stamp_of):
         trace[:count] = 0.0, 0.0, stream.scheme.limits[0], np.nan

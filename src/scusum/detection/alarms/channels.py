@@ -1,6 +1,6 @@
 """What training showed of each channel, as far as an alarm's evidence needs it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from statistics import NormalDist
 
@@ -34,7 +34,7 @@ class Channels:
     """
 
     def __init__(self, model: AlignedModel, preparation: Preparation, last_frames: Array) -> None:
-        self.names: Sequence[str] = model.model.channels
+        self.names = model.model.channels
         self.places = {name: place for place, name in enumerate(self.names)}
         self.watched, self.step = ~model.context, model.profile.step
         self.is_category = preparation.is_category
@@ -52,6 +52,9 @@ class Channels:
     def continuous(self) -> Array:
         """Whether a channel seldom repeats a value."""
         return (np.diff(np.sort(self.frames, axis=0), axis=0) > 0).sum(axis=0) > 0.8 * len(self.frames)
+
+    def places_of(self, names: Iterable[str]) -> list[int]:
+        return [self.places[name] for name in names]
 
     def has_modes(self, place: int) -> bool:
         """Whether a channel switches back and forth, as a pump does between on and off."""

@@ -43,10 +43,10 @@ class Window(NamedTuple):
         z = np.nan_to_num((frames - self.expected[::-1, place]) / deviation)
         if len(z) <= least:
             return len(z)
-        counts, most = np.arange(1, len(z) + 1), max(4.0, 1.5 * _median(np.abs(z[:3])))
+        counts, most = np.arange(1, len(z) + 1), max(4.0, 1.5 * float(_median(np.abs(z[:3]))))
         of_level = (np.cumsum(z.clip(-most, most)) / counts) ** 2 / _mean_variance(deviation, step, counts)
         squares = np.nan_to_num((np.diff(frames) / step) ** 2, nan=1.0)
-        variance = np.cumsum(np.minimum(squares, max(16.0, 4 * _median(squares[:3])))) / counts[:-1]
+        variance = np.cumsum(np.minimum(squares, max(16.0, 4 * float(_median(squares[:3]))))) / counts[:-1]
         variance = np.maximum(variance, _QUIETEST**2)
         of_noise = np.r_[0.0, counts[:-1] * (variance - 1 - np.log(variance)) / 2]
         if of_noise[least - 1 :].max() > of_level[least - 1 :].max() and not _is_a_step(z[:3]):

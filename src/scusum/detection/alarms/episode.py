@@ -31,6 +31,7 @@ class Episode:
         may_subside: whether it was announced for exceeding what is allowed, and so ends when it no longer does.
         checked: whether its name has had a second look.
         carried: whether it began under another detector, and this one has yet to see it.
+        foreseen: whether a look began the present regime, which the scheme may yet call as a further change.
         looked: the last frame at which it was looked at, and its stamp.
         due: the frame of the next look.
     """
@@ -53,6 +54,7 @@ class Episode:
     may_subside: bool = False
     checked: bool = False
     carried: bool = False
+    foreseen: bool = False
     looked: list[Any] = field(default_factory=list)
     due: int = 0
 

@@ -92,6 +92,29 @@ def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
         assert found.frames.shape[1] == len(set(found.channels))
 
 
+JSON_VALUES = st.recursive(
+    st.sampled_from([1, 2.5, 1_710_000_000, "2024-01-02", "a", None, True]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(
+            st.sampled_from(["time", "name", "columns", "index", "0", "1", "v"]), inner, max_size=3
+        )
+    ),
+    max_leaves=14,
+)
+
+
+@seeded
+@given(st.lists(JSON_VALUES, min_size=1, max_size=3), st.sampled_from([None, 1]))
+def test_any_json_is_read_or_refused(tmp_path_factory, value, indent):
+    path = tmp_path_factory.getbasetemp() / "noise.json"
+    path.write_text(json.dumps(value if value[1:] else value[0], indent=indent))
+    try:
+        assert len(scusum.read(path))
+    except InputError as error:
+        assert "noise.json" in str(error)
+
+
 @pytest.mark.parametrize("kind", ["npy", "fortran", "field", "parquet"])
 def test_binary_files_come_in_chunks(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(arrays, "CHUNK_VALUES", 400)

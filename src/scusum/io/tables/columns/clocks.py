@@ -11,8 +11,8 @@ from scusum.io.tables.cells import TextCells, as_text
 from scusum.io.tables.column_names import TIMELY, Hint, suggests
 from scusum.io.tables.columns import rules
 from scusum.io.tables.columns.parts import PartFinder
-from scusum.io.tables.columns.sample import FEW_ROWS, PATTERN_STEPS, Sample, share
-from scusum.io.tables.columns.stamps import DAY, date_spelling, trimmed
+from scusum.io.tables.columns.sample import FEW_ROWS, Sample, share
+from scusum.io.tables.columns.stamps import DAY, date_spelling, first_texts
 from scusum.io.tables.columns.times import TimeColumns
 from scusum.io.tables.spellings import DATES
 
@@ -43,7 +43,7 @@ def named_time(sample: Sample, places: list[int]) -> TimeColumns:
 def _is_clock(sample: Sample, place: int) -> bool:
     """Whether a column of text can be the clock beside a date. By itself, 10.11.12 would be a date."""
     column = sample.cells.column(place)
-    cells = trimmed(column, sample.missing).drop_nulls().head(50).to_list()
+    cells = first_texts(column, sample.missing)
     fits = [bool(re.match(DATES["hh:mm:ss"], cell) or re.match(DATES["hh.mm.ss"], cell)) for cell in cells]
     return sum(fits) > len(fits) / 2 and column.dtype != pl.Duration
 
@@ -140,12 +140,8 @@ class ClockFinder:
 
     def _find_stamps(self, text: list[int], clocks: list[int], empty: list[int]) -> None:
         sample, names = self._sample, self._names
-        spellings = {
-            place: _CLOCKS[0]
-            if (column := sample.cells.column(place)).dtype == pl.Duration
-            else date_spelling(column, sample.missing)
-            for place in self._left(text)
-        }
+        spellings = {p: date_spelling(sample.cells.column(p), sample.missing) for p in self._left(text)}
+        spellings |= {p: _CLOCKS[0] for p in spellings if sample.cells.column(p).dtype == pl.Duration}
         dates = [place for place, spelling in spellings.items() if spelling not in (None, *_CLOCKS)]
         dates = [p for p in dates if not (p in clocks and p - 1 in dates and "date" not in names[p].lower())]
         for place in sorted(dates, key=lambda place: not suggests(names[place], Hint.TIME)):
@@ -163,25 +159,18 @@ class ClockFinder:
             self._take(self._parts.longest(TimeColumns([place]), set()), "it holds a clock's time")
 
     def _apply(self, some: list[rules.Rule], places: list[int], channels: list[int], least: int) -> None:
-        """Apply rules while at least `least` of the channels are left."""
+        """Apply rules to these columns, while at least `least` of the channels are left."""
         left = self._left(channels)
         for role, reason, applies in some:
             for place in places:
-                if (
-                    len(left) < least
-                    or place in self.found
-                    or place in self._given
-                    or not applies(self._column(place, left))
-                ):
+                if len(left) < least or not self._left([place]) or not applies(self._column(place, left)):
                     continue
                 if role == "counter":
                     self.found[place] = Decision(role, reason, _KEEP)
                 elif self._seeks_time or self.time:
                     # A date such as 20240314 may take over an hour and a minute that were found without it.
-                    taken = self._taken() - set(
-                        [] if self.time.whole or not self._seeks_time else self.time.places
-                    )
-                    self._take(self._parts.longest(TimeColumns([place]), taken), reason)
+                    loose = self.time.places if self._seeks_time and not self.time.whole else []
+                    self._take(self._parts.longest(TimeColumns([place]), self._taken() - set(loose)), reason)
                 else:  # with time=false, what would be the time is a channel
                     self._given.add(place)
                 left = self._left(left)
@@ -193,34 +182,27 @@ class ClockFinder:
         setting = _KEEP if reason != _DATES else "time= makes it the time"
         self.found |= dict.fromkeys(time.places, Decision("clock", reason, setting))
         if self.time and self._seeks_time and not self._sample.options.time_format:
-            steps, new = (self._sample.steps(self._sample.seconds(one)) for one in (self.time, time))
-            yields = (len(steps) and not steps.any()) or not self.time.whole
-            if (yields and np.count_nonzero(new) > np.count_nonzero(steps)) or self.time.places[
-                0
-            ] in time.places:
+            old, new = (self._sample.steps(self._sample.seconds(one)) for one in (self.time, time))
+            is_weak = (len(old) and not old.any()) or not self.time.whole
+            moves_more = np.count_nonzero(new) > np.count_nonzero(old)
+            if (is_weak and moves_more) or self.time.places[0] in time.places:
                 self.time = time
         self.time = self.time or time
 
     def _doubt(self, places: list[int]) -> None:
         for column in (self._column(place, []) for place in places):
+            is_suspect = len(places) > 1 and (column.place == 0 or column.called(*TIMELY))
             if self._seeks_time and column.called(Hint.TIME):
                 self._doubts[column.place] = "does not rise, so it is a channel; time= makes it the time"
-            elif (
-                (column.place == 0 or column.called(*TIMELY))
-                and len(places) > 1
-                and len(column.steps) >= PATTERN_STEPS
-                and (column.is_even or (column.rises and not self.time))
-            ):
+            elif is_suspect and column.rises and (column.is_even or not self.time):
                 self._doubts[column.place] = (
                     "rises steadily and is kept as a channel; if it is the time or a row number, "
                     "name it in time= or ignore="
                 )
 
     def _column(self, place: int, left: list[int]) -> rules.Column:
-        sample = self._sample
-        leads = place < _LEADING and not any(
-            sample.steps(sample.values(p)).any() for p in left[:_LEADING] if p < place
-        )
+        sample, before = self._sample, [other for other in left[:_LEADING] if other < place]
+        leads = place < _LEADING and not any(sample.steps(sample.values(other)).any() for other in before)
         return rules.Column(sample, place, sample.seconds(self.time) if self.time else None, leads)
 
     def _taken(self) -> set[int]:

@@ -14,6 +14,16 @@ from scusum.io.tables.columns.numbers import NumberReader
 from scusum.io.tables.columns.sample import Sample
 from scusum.io.tables.columns.times import TimeColumns
 
+# For columns of numbers, empty ones, text, channels, needed and ignored ones. A later one overrides an earlier.
+_DECISIONS = (
+    Decision("left out", "it was not asked for", "columns= keeps it"),
+    Decision("left out", "it has no values", "columns= keeps it"),
+    Decision("left out", "it holds text", "categories=, label= or group="),
+    Decision("channel", "it holds numbers", "ignore= leaves it out"),
+    Decision("channel", "context= or categories= names it"),
+    Decision("left out", "ignore= names it"),
+)
+
 
 @dataclass
 class Roles:
@@ -65,9 +75,8 @@ class RoleFinder:
         roles.label = None if options.label is None else names.require(str(options.label), "label")
         roles.group = None if options.group is None else names.require(str(options.group), "group")
         sample = Sample(cells, options, roles.group)
-        roles.time = time or named_time(
-            sample, [names.require(name, "time") for name in request.time_columns]
-        )
+        named = [] if time else [names.require(name, "time") for name in request.time_columns]
+        roles.time = time or named_time(sample, named)
         ignored = names.ignored(request)
         taken = {roles.label, roles.group, *roles.time.places, *ignored}
         roles.categories, needed = names.categories(request), names.needed(request)
@@ -86,9 +95,8 @@ class RoleFinder:
 
         numeric, text, empty = self._sort_by_content(free, look_ahead=chosen is None and not complete)
         clocks = ClockFinder(sample, roles.time, self._notes.source)
-        clocks.find(
-            [p for p in numeric if p not in forced], [p for p in text if chosen or p not in forced], empty
-        )
+        unforced = [place for place in numeric if place not in forced]
+        clocks.find(unforced, [place for place in text if chosen or place not in forced], empty)
         if by_position:
             self._fit_width(clocks, numeric, empty, len(wanted) - len(roles.categories))
         roles.time, aside = clocks.time, set(clocks.found)
@@ -99,7 +107,7 @@ class RoleFinder:
             roles.channels = [p for p in dict.fromkeys([*chosen, *needed]) if p in forced and p not in aside]
         elif complete:
             roles.channels = sorted(forced)
-            unused = [place for place in numeric if place not in forced and place not in aside]
+            unused = [place for place in unforced if place not in aside]
             self._tell(unused, "left out {}, which the detector does not use")
         else:
             kept = forced | self._empty_channels(empty, numeric, aside)
@@ -109,26 +117,12 @@ class RoleFinder:
             self._tell(roles.text, "left out the text in {}; categories= watches text as categories")
             self._tell(sorted(self._inner(empty, numeric) - kept - aside), "left out {}, with no values")
         if record := self._notes.record:
-            asker = "columns= names it" if chosen else "the detector needs it"
-            why = dict.fromkeys(numeric, Decision("left out", "it was not asked for", "columns= keeps it"))
-            why |= dict.fromkeys(empty, Decision("left out", "it has no values", "columns= keeps it"))
-            why |= dict.fromkeys(text, Decision("left out", "it holds text", "categories=, label= or group="))
-            why |= dict.fromkeys(
-                roles.channels, Decision("channel", "it holds numbers", "ignore= leaves it out")
+            asked = Decision("channel", "columns= names it" if chosen else "the detector needs it")
+            groups = (numeric, empty, text, roles.channels, needed, ignored)
+            why = {p: decision for places, decision in zip(groups, _DECISIONS, strict=True) for p in places}
+            why |= dict.fromkeys(forced - set(needed), asked) | _special_roles(
+                roles, clocks.found, bool(time)
             )
-            why |= dict.fromkeys(forced, Decision("channel", asker))
-            why |= dict.fromkeys(needed, Decision("channel", "context= or categories= names it"))
-            why |= dict.fromkeys(ignored, Decision("left out", "ignore= names it"))
-            why |= {place: replace(decision, choice="left out") for place, decision in clocks.found.items()}
-            for part, place in [*(("", place) for place in roles.time.whole), *roles.time.parts.items()]:
-                given = "it is the long table's time" if time else "time= names it"
-                reason = clocks.found[place].reason if place in clocks.found else given
-                why[place] = Decision(f"time ({part})" if part else "time", reason, "time= or time=false")
-            why |= {
-                p: Decision(r, f"{r}= names it")
-                for r in ("label", "group")
-                if (p := getattr(roles, r)) is not None
-            }
             record.columns |= {placeholder(cells.names[place], place): why[place] for place in sorted(why)}
         return roles
 
@@ -194,3 +188,18 @@ class RoleFinder:
         if places:
             columns = "column " if len(places) == 1 else "columns "
             self._notes.once(text, text.format(columns + quoted([self._cells.names[p] for p in places])))
+
+
+def _special_roles(roles: Roles, clocks: dict[int, Decision], is_pivoted: bool) -> dict[int, Decision]:
+    """The decisions about the time, the other clocks and counters, the label and the group."""
+    why = {place: replace(decision, choice="left out") for place, decision in clocks.items()}
+    parts = {place: f"time ({part})" for part, place in roles.time.parts.items()}
+    given = Decision("", "it is the long table's time" if is_pivoted else "time= names it")
+    for place in roles.time.places:
+        why[place] = Decision(
+            parts.get(place, "time"), clocks.get(place, given).reason, "time= or time=false"
+        )
+    named = {roles.label: "label", roles.group: "group"}
+    return why | {
+        place: Decision(role, f"{role}= names it") for place, role in named.items() if place is not None
+    }

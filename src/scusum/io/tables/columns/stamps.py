@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -26,22 +27,29 @@ def trimmed(column: pl.Series, missing: list[str]) -> pl.Series:
     return texts.set(texts.is_in(missing).fill_null(False), None)
 
 
-def date_spelling(column: pl.Series, missing: list[str], time_format: str | None = None) -> str | None:
-    """The key of `DATES`, or the `time_format`, that reads the most of a column's first cells, if over half."""
-    texts = trimmed(column, missing).drop_nulls().head(_SAMPLE_CELLS)
-    cells = texts.to_list()
-    are_numbers = 2 * sum(kind_of(cell) is Kind.NUMBER for cell in cells) > len(cells)
-    names = COMPACT if are_numbers else DATES  # 14.3 is no day
-    fitting = (name for name in names if 2 * sum(bool(re.match(DATES[name], c)) for c in cells) > len(cells))
-    counts = {}
-    for spelling in [time_format] if time_format else fitting:
-        fields = fields_of(texts, spelling)
-        readings = [
-            dates_from(fields, swapped) for swapped in {False, is_ambiguous(spelling)} if has_date(fields)
-        ]
-        counts[spelling] = np.isfinite(readings or [seconds_from(fields)]).any(axis=0).sum()
-    best = max(counts, key=counts.__getitem__, default=None)
-    return best if best and 2 * counts[best] > len(cells) else None
+def first_texts(column: pl.Series, missing: list[str]) -> tuple[str, ...]:
+    """A column's first cells that are not missing, as trimmed lower-case text."""
+    texts = tuple(text.strip().lower() for text in as_text(column.head(_SAMPLE_CELLS)).to_list() if text)
+    if len(column) <= _SAMPLE_CELLS or (len(texts) == _SAMPLE_CELLS and set(texts).isdisjoint(missing)):
+        return tuple(text for text in texts if text not in missing)
+    return tuple(trimmed(column, missing).drop_nulls().head(_SAMPLE_CELLS))
+
+
+def date_spelling(column: pl.Series, missing: list[str]) -> str | None:
+    """The key of `DATES` that reads the most of a column's first cells, if that is over half."""
+    return _spelling_of(first_texts(column, missing))
+
+
+@lru_cache(256)
+def _spelling_of(cells: tuple[str, ...]) -> str | None:
+    half, counts = len(cells) / 2, {}
+    are_numbers = sum(kind_of(cell) is Kind.NUMBER for cell in cells) > half
+    for name in COMPACT if are_numbers else DATES:  # 14.3 is no day
+        if sum(bool(re.match(DATES[name], cell)) for cell in cells) > half:
+            fields = fields_of(pl.Series(cells), name)
+            dates = [dates_from(fields, swap) for swap in {False, is_ambiguous(name)} if has_date(fields)]
+            counts[name] = np.isfinite(dates or [seconds_from(fields)]).any(axis=0).sum()
+    return next((name for name, count in counts.items() if count == max(counts.values()) > half), None)
 
 
 def is_ambiguous(spelling: str | None) -> bool:

@@ -27,6 +27,7 @@ RANGES: dict[str, tuple[float, float]] = {
 
 _SERIAL_OF_1970 = 25_569
 _SERIALS = (2e4, 7e4)  # the years 1954 to 2091
+_EPOCH_UNITS = {1.0: "seconds", 1e3: "ms", 1e6: "µs", 1e9: "ns"}
 _FIRST_YEAR = 2001  # of stamps that have none
 
 
@@ -113,11 +114,8 @@ class TimeReader:
             fields = self._fields(texts, self._spelling)
             if stamps.is_ambiguous(self._spelling) and not self._is_day_first(texts, fields):
                 fields["day"], fields["month"] = fields["month"], fields["day"]
-            time = (
-                self._dates(fields)
-                if stamps.has_date(fields)
-                else self._past_midnights(stamps.seconds_from(fields))
-            )
+            is_dated = stamps.has_date(fields)
+            time = self._dates(fields) if is_dated else self._past_midnights(stamps.seconds_from(fields))
         return np.repeat(time, lengths.to_numpy())
 
     def _with_parts(self, cells: Cells, time: Array | None) -> Array:
@@ -161,14 +159,10 @@ class TimeReader:
             years = self._count_cycles("year", month, 12)
             if len(leaping := years[(month == 2) & (fields.get("day", 0) == 29)]):
                 shift = next(n for n in range(9) if calendar.isleap(int(leaping[0]) + n))
-                years, self._cycles["year"] = (
-                    years + shift,
-                    (self._cycles["year"][0], self._cycles["year"][1] + shift),
-                )
-            if np.isfinite(years).any():
-                self._notes.once(
-                    "year", f"its dates have no year, and were read as in {np.nanmin(years):.0f}"
-                )
+                month_seen, year = self._cycles["year"]
+                years, self._cycles["year"] = years + shift, (month_seen, year + shift)
+            if len(known := years[np.isfinite(years)]):
+                self._notes.once("year", f"its dates have no year, and were read as in {known[0]:.0f}")
             fields = fields | {"year": years}
         return dates_from(fields)
 
@@ -193,32 +187,32 @@ class TimeReader:
 
     def _settle(self, cells: Cells) -> bool:
         """Settle how the time is written, if this block shows it. A garbled stamp settles nothing."""
-        column, name = self._column(cells), cells.names[self._columns.whole[0]].lower()
-        self._spelling = self._options.time_format or stamps.date_spelling(column, self._numbers.missing)
-        if not self._options.time_format and self._spelling in (None, *COMPACT):
-            values = self._numbers.read(cells, self._columns.whole)[0]
-            if len(values := values[np.isfinite(values)]):
-                # 20240101 and 45292.5 are dates only where the name says so; under "time" they may count ticks.
-                says_date = any(word in name for word in ("date", "datum", "yyyy")) or bool(
-                    self._columns.parts
-                )
-                self._scale, self._settled = epoch_scale(values), True
-                if (values.max() < 1e10 or self._scale) and not says_date and (cells.named or self._scale):
-                    self._spelling = None
-                in_range = bool(((values > _SERIALS[0]) & (values < _SERIALS[1])).all())
-                self._serial = in_range and (says_date or _are_fractions_of_days(values))
+        given = self._options.time_format
+        self._spelling = given or stamps.date_spelling(self._column(cells), self._numbers.missing)
+        if self._spelling in (None, *COMPACT):
+            self._settle_numbers(cells)
         self._settled |= self._spelling is not None
         if self._spelling == "YYMMDDhhmmss":
-            self._notes.once(
-                "short", "took its stamps to start with the year; if they do not, set time_format="
-            )
-        units = {1.0: "seconds", 1e3: "ms", 1e6: "µs", 1e9: "ns"}
-        number = f"{units[self._scale]} since 1970" if self._scale else "numbers in their own unit"
+            self._notes.once("short", "took its stamps to start with the year; if not, set time_format=")
+        number = f"{_EPOCH_UNITS[self._scale]} since 1970" if self._scale else "numbers in their own unit"
         form = self._spelling or ("days since 1900" if self._serial else number)
-        self._notes.decided(
-            "stamps", form, "the first ones fit", "time_format=", bool(self._options.time_format)
-        )
+        self._notes.decided("stamps", form, "the first ones fit", "time_format=", bool(given))
         return self._settled
+
+    def _settle_numbers(self, cells: Cells) -> None:
+        values = self._numbers.read(cells, self._columns.whole)[0]
+        if not len(values := values[np.isfinite(values)]):
+            return
+        # 20240101 and 45292.5 are dates only where the name or a clock says so; under "time" they may count ticks.
+        name, parts = cells.names[self._columns.whole[0]].lower(), self._columns.parts
+        says_date = (
+            any(word in name for word in ("date", "datum", "yyyy")) or "clock" in parts or "hour" in parts
+        )
+        self._scale, self._settled = epoch_scale(values), True
+        if not says_date and (self._scale or (cells.named and values.max() < 1e10)):
+            self._spelling = None
+        in_range = bool(((values > _SERIALS[0]) & (values < _SERIALS[1])).all())
+        self._serial = in_range and (says_date or _are_fractions_of_days(values))
 
     def _is_day_first(self, texts: pl.Series, fields: Fields) -> bool:
         given, reason = self._options.dayfirst is not None, "a number above 12 shows it"
@@ -249,12 +243,8 @@ class TimeReader:
     def _refuse(self, cells: Cells, faults: Faults) -> None:
         """These rows have no time. That is a fault unless a cell of it is missing and the others are sound."""
         places, missing = self._columns.places, self._numbers.missing
-        absent = [
-            trimmed(column.fill_nan(None) if column.dtype.is_float() else column, missing)
-            .is_null()
-            .to_numpy()
-            for column in map(cells.column, places)
-        ]
+        columns = [cells.column(place) for place in places]
+        absent = [trimmed(column, missing).is_null().to_numpy() for column in columns]
         unread = ~np.any(absent, axis=0)
         if numbers := [place for part, place in self._columns.parts.items() if part != "clock"]:
             unread |= self._numbers.read(cells, numbers)[1].any(axis=1)

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from scusum.data.names import folded
-from scusum.data.notes import quoted
+from scusum.data.notes import Decision, Record, quoted
 from scusum.errors import InputError
 from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.selection import Columns
 from scusum.io.tables.cells import Blocks, Cells, as_text
-from scusum.io.tables.column_names import TIMELY, Hint, suggests, words
+from scusum.io.tables.column_names import TIMELY, Hint, placeholder, suggests, words
 from scusum.io.tables.columns.roles import Roles
 from scusum.io.tables.columns.sample import MOSTLY, Sample, share
 from scusum.io.tables.columns.times import TimeColumns
@@ -43,6 +43,21 @@ class LongForm:
     values: list[int]
     spare: list[int]
     time: TimeColumns
+
+    def explain(self, names: list[str], record: Record, given: bool) -> None:
+        """Record the role of each column. `given` says that the user has set `pivot`."""
+        reason = "as set" if given else "its tags share stamps, take turns or are named like tags"
+        record.layout["layout"] = Decision("long: a channel for each tag", reason, "pivot=")
+        why = dict.fromkeys(
+            self.tags, Decision("tags", "it names each row's channel", "pivot= names another")
+        )
+        why |= dict.fromkeys(
+            self.values + self.spare, Decision("values", "it holds their values", "columns=")
+        )
+        other = Decision("left out", "it is neither tag nor value", "pivot=false")
+        record.columns |= {
+            placeholder(name, place): why.get(place, other) for place, name in enumerate(names)
+        }
 
     def with_values_gathered(self, cells: Cells) -> Cells:
         """A block whose column of values has taken those of the spare ones."""

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from scusum.data.names import folded
-from scusum.data.notes import Decision, Notes, quoted
+from scusum.data.notes import Notes, quoted
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.limits import check_width
@@ -17,7 +17,6 @@ from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.bad_rows import BadRows
 from scusum.io.tables.cells import BLOCK_CELLS, EMPTY, Blocks, Cells, as_text
-from scusum.io.tables.column_names import placeholder
 from scusum.io.tables.columns.labels import Register
 from scusum.io.tables.columns.layouts import Layout
 from scusum.io.tables.columns.numbers import NumberReader
@@ -73,21 +72,8 @@ class Pivot(Layout):
         self._live: Rounds | None = None
         used = {*form.tags, *form.values, *form.spare, *self._carried}
         unused = [first.names[place] for place in roles.channels if place not in used]
-        reason = "its tags share stamps, take turns or are named like tags"
-        notes.decided("layout", "long: a channel for each tag", reason, "pivot=", bool(request.pivot_columns))
         if record := notes.record:
-            why = dict.fromkeys(
-                range(len(first.names)), Decision("left out", "it is neither tag nor value", "pivot=false")
-            )
-            why |= dict.fromkeys(
-                form.tags, Decision("tags", "it names each row's channel", "pivot= names another")
-            )
-            why |= dict.fromkeys(
-                [*form.values, *form.spare], Decision("values", "it holds the tags' values", "columns=")
-            )
-            record.columns |= {
-                placeholder(first.names[place], place): decision for place, decision in why.items()
-            }
+            form.explain(first.names, record, bool(request.pivot_columns))
         if unused or not request.pivot_columns:
             notes.once(
                 "pivot",

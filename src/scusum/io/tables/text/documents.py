@@ -20,7 +20,7 @@ from scusum.io.timeline import epoch_scale
 
 Rows = list[Any]  # objects, or arrays of values
 _NAMES = ("columns", "fields", "header", "headers", "names")  # the keys that name the values of such arrays
-_SPACE = re.compile(r"\s*")
+_CONTENT = re.compile(r"\S")
 
 
 class JsonParser:
@@ -51,6 +51,10 @@ class JsonParser:
             raise InputError(
                 f"{self._notes.source}, line {error.lineno}: is not valid JSON ({error.msg})"
             ) from error
+        if self._is_document and self._live and not final:
+            self._notes.once(
+                "document", "is a JSON document, and is read once it ends; a live feed needs JSON lines"
+            )
         if self._is_document is False:
             lines, self._held = self._held, []
             yield from self._records.feed(lines, final)
@@ -64,17 +68,17 @@ class JsonParser:
                 return True
             return _decoded(others[0]) is None and first.endswith(",") if others else final or None
         rows = [] if others else _table(value)[1]
-        if len(rows) < 2 or (self._live and not _is_timed(rows)):
+        may_be_frame = self._live or (isinstance(value, dict) and _is_timed([value]))
+        if len(rows) < 2 or (may_be_frame and not _is_timed(rows)):
             return False
         return final or None
 
     def _rows(self) -> Rows:
         text, values = "\n".join(self._held), []
-        end = _SPACE.match(text).end()  # type: ignore[union-attr]
-        while end < len(text):
-            value, end = DECODER.raw_decode(text, end)
+        end = 0
+        while start := _CONTENT.search(text, end):
+            value, end = DECODER.raw_decode(text, start.start())
             values.append(value)
-            end = _SPACE.match(text, end).end()  # type: ignore[union-attr]
         root = values[0] if len(values) == 1 else values
         for key in self._key.split(".") if self._key else []:
             if not isinstance(root, dict) or key not in root:
@@ -84,6 +88,10 @@ class JsonParser:
                 )
             root = root[key]
         path, rows = _table(root)
+        if path:
+            self._notes.once(
+                "table", f"read the longest table in it, at {'.'.join(path)}; key= names another"
+            )
         where = ".".join(filter(None, [self._key, *path])) or "the top"
         self._notes.decided("table", f"in the JSON at {where}", "it is the longest there", "key=")
         return rows or [root]
@@ -105,17 +113,15 @@ def _table(value: Any) -> tuple[list[str], Rows]:
     found = [([key, *path], rows) for key, inner in value.items() for path, rows in [_table(inner)] if rows]
     path, rows = max([([], _by_columns(value)), *found], key=lambda table: len(table[1]))
     names = next((value[key] for key in _NAMES if _is_values(value.get(key))), None)
-    if len(path) == 1 and names and _is_values(rows[0]):
-        rows = [dict(zip(names, row, strict=False)) for row in rows]
+    if len(path) == 1 and names and all(map(_is_values, rows)):
+        rows = [dict(zip(map(str, names), row, strict=False)) for row in rows]
         if _is_values(index := value.get("index", [])) and len(index) == len(rows):
             rows = [{"index": label} | row for label, row in zip(index, rows, strict=True)]
     return path, rows
 
 
 def _is_values(value: Any) -> bool:
-    return (
-        isinstance(value, list) and bool(value) and not any(isinstance(item, dict | list) for item in value)
-    )
+    return isinstance(value, list) and bool(value) and {dict, list}.isdisjoint(map(type, value))
 
 
 def _by_columns(value: dict[str, Any]) -> Rows:
@@ -127,22 +133,18 @@ def _by_columns(value: dict[str, Any]) -> Rows:
     if not value or not all(isinstance(inner, dict) and inner for inner in value.values()):
         return []
     labels = dict.fromkeys(label for inner in value.values() for label in inner)
-    if all(map(is_value, labels)) and len(labels) >= len(value) * all(map(is_value, value)):
-        return [
-            {"index": label} | {key: inner.get(label) for key, inner in value.items()} for label in labels
-        ]
-    return [{"index": label} | row for label, row in value.items()] if all(map(is_value, value)) else []
+    is_by_row = all(map(is_value, value))
+    if all(map(is_value, labels)) and not (is_by_row and len(value) > len(labels)):
+        return [{"index": row} | {key: inner.get(row) for key, inner in value.items()} for row in labels]
+    return [{"index": label} | row for label, row in value.items()] if is_by_row else []
 
 
 def _listed(items: list[Any]) -> Rows:
     """A list's items are rows, unless each holds a series of timed rows: then these are, with the series' name."""
     if not all(isinstance(item, dict | list) for item in items):
         return []
-    if (
-        not items
-        or _is_timed(items)
-        or not _is_timed(next(filter(None, (_table(one)[1] for one in items[:20])), []))
-    ):
+    first_table = next(filter(None, (_table(item)[1] for item in items[:20])), [])
+    if _is_timed(items) or not _is_timed(first_table):
         return items
     series = [(item, *_table(item)) for item in items]
     labels = [_labels(item, path) for item, path, _ in series]

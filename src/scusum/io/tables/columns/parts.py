@@ -94,7 +94,7 @@ class PartFinder:
             jumps = evenness(self._steps(time)) > max(evenness(raw), NEARLY_ALL) and (
                 len(raw) > 0 or day.any()
             )
-            return "clock" in time.parts and jumps
+            return "clock" in time.parts and bool(jumps)
         return bool(self._steps(time if time.places[2:] else TimeColumns([], {"year": time.places[0]})).any())
 
     def _unnamed_starts(self, taken: set[int]) -> Iterator[TimeColumns]:
@@ -163,7 +163,7 @@ class PartFinder:
     def _runs_on(self, time: TimeColumns, longer: TimeColumns) -> bool:
         """Whether the longer chain can be read, and few of the steps that it adds go against the others."""
         before, after = self._steps(time), self._steps(longer)
-        added = max(np.count_nonzero(after) - np.count_nonzero(before), 0)
+        added = max(int(np.count_nonzero(after) - np.count_nonzero(before)), 0)
         against, unread = (0.1, 0.01) if self._by_position else (0.25, 0.1)  # the shares that are allowed
         is_ordered = _against(after) <= min(_against(before) + against * added, len(after) / 4)
         is_first = not time and len(longer.places) == 1

@@ -55,6 +55,7 @@ def test_the_command_prints_and_writes_nothing(log, monkeypatch, capsys):
     assert main(["inspect", "input=.", "rows=1", "time_format=%d.%m.%Y %H:%M:%S"]) == 0
     out = capsys.readouterr().out
     assert "30 frames of 1 channel" in out and "2024-03-14T08:00:00  0.5" in out and "40 more channels" in out
+    assert "3 frames of 100 channels. If each row is a channel, set transpose=true" in out
     assert sorted(path.name for path in log.parent.iterdir()) == ["log.csv", "wide.npy"]
 
 

@@ -169,7 +169,7 @@ def test_a_time_format_that_does_not_fit(from_file, options, message):
 def test_what_stands_below_a_table(from_file, caplog, monkeypatch, content, footer):
     monkeypatch.setattr(text, "BLOCK_BYTES", len(content) + 5)
     assert_array_equal(from_file(content + footer).frames, X)
-    assert "below the table" in caplog.text
+    assert "below the table" in caplog.text and "too few" not in caplog.text
     with pytest.raises(InputError, match=r"line 2[67]"):
         from_file(content + footer, bad_rows="error")
 

@@ -123,7 +123,10 @@ class Inspection:
         title = "No frame could be read."
         if head is not None:
             size = f"{_counted(self.frames, 'frame')} of {_counted(len(head.channels), 'channel')}"
-            title = f"{head.source or 'The data'}: {size}{' before the error' * bool(self.error)}"
+            source = "Standard input" if head.source == "-" else head.source or "The data"
+            title = f"{source}: {size}{' before the error' * bool(self.error)}"
+            if len(head.channels) > self.frames and not head.named and not self.error:
+                title += ". If each row is a channel, set transpose=true."
         sections = {
             "Layout": _aligned([[name, d.choice, d.reason, d.setting] for name, d in self.layout.items()]),
             "Columns": self._column_lines(),

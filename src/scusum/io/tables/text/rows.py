@@ -14,7 +14,7 @@ from scusum.io.request import WHITESPACE, Request
 from scusum.io.tables.cells import BLOCK_CELLS, Faults, TextCells
 from scusum.io.tables.header.body import Row
 from scusum.io.tables.header.heading import HEAD_ROWS, MAX_HEAD_ROWS, Heading, HeadingFinder
-from scusum.io.tables.spellings import Kind
+from scusum.io.tables.spellings import Kind, is_value
 
 _MAX_PADDING = 20_000_000  # cells added to the short rows of one block
 
@@ -73,7 +73,12 @@ class Squarer:
         elif self._delimiter is not None:
             lone = (lengths[short] != before[short]) & self._lenient
             refuse(short[lone], "it may have been cut")
-            for number in [n for n in numbers[short[~lone]].tolist() if n not in faults][:1]:
+            # Words below the last whole row are rather a legend, which has a note of its own.
+            last = np.flatnonzero((lengths >= self._used_width) & (lengths <= width)).max(initial=0)
+            rows = (
+                r for r in short[~lone] if r <= last or any(map(is_value, flat.slice(starts[r], lengths[r])))
+            )
+            for number in islice((numbers[row] for row in rows if numbers[row] not in faults), 1):
                 self._notes.once(
                     "short rows",
                     f"rows with too few fields, first at {unit} {number}, have their last values missing",

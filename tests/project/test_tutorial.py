@@ -17,8 +17,8 @@ PAGE, PICTURE = DOCS / "tutorial.md", DOCS / "alarm.png"
 SESSION = re.compile(r"```console\n\$ (.*?)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
 EPOCHS = re.compile(r"epoch \d+ of \d+")
-LEAK = 600
-PICTURE_TOLERANCE = 0.002  # a shift by one pixel gives 0.0005, and an increment of the other sign 0.007
+CLOCK = re.compile(r"(\d\d):(\d\d)(?::00)?")
+PICTURE_TOLERANCE = 0.002
 STALE = "The tutorial is out of date. Run this test with UPDATE_DOCS=1, and read the page again."
 
 
@@ -27,50 +27,58 @@ def test_the_tutorial_shows_what_happens(cli):
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
 
     def run(command):
+        """Its standard output, or its standard error if the other goes to a file."""
+        command, _, target = command.partition(" > ")
         program, *words = shlex.split(command)
         if program != "scusum":
             return subprocess.run([program, *words], capture_output=True, text=True, check=True).stdout
-        result = cli(*words)
+        result = cli(*words, *["messages=true"] * (words[0] == "detect"))
         assert "warning" not in result.err
-        return result.out
+        if not target:
+            return result.out
+        Path(target).write_text(result.out)
+        shutil.copy("watch/trace.png", Path(target).with_suffix(".png"))
+        return result.err
 
     printed = {command: run(command) for command, _ in SESSION.findall(page)}
     if os.environ.get("UPDATE_DOCS"):
         page = SESSION.sub(lambda found: f"```console\n$ {found[1]}\n{printed[found[1]]}```", page)
         PAGE.write_text(page, encoding="utf-8")
-        shutil.copy("today/trace.png", PICTURE)
+        shutil.copy("today.png", PICTURE)
 
-    head, fit, detect = ((shown, printed[command]) for command, shown in SESSION.findall(page))
-    assert head[0] == head[1], STALE
-    check_summary(*fit)
-    check_alarm(*map(json.loads, detect))  # two alarms would not parse
-    check_picture(imread(PICTURE), imread("today/trace.png"))
+    check_prose(
+        *(
+            list(map(json.loads, Path(f"{day}.jsonl").read_text().splitlines()))
+            for day in ("today", "tomorrow")
+        )
+    )
+    for command, shown in SESSION.findall(page):
+        check_output(shown, printed[command])
+    check_picture(imread(PICTURE), imread("today.png"))
 
 
-def check_summary(shown, printed):
+def check_prose(today, tomorrow):
+    (leak, repair), [again] = today, tomorrow
+    assert "2025-03-19T10:00" <= leak["time"] < "2025-03-19T10:15"
+    assert "2025-03-19T13:00" <= repair["time"] < "2025-03-19T14:00"
+    assert (leak["regime"], repair["kind"], repair["incident"]) == ("unknown", "return", leak["incident"])
+    assert [(one["channel"], one["cause"]) for one in leak["evidence"]] == [("pressure", "level")]
+    assert again["regime"] == "leak" and again["severity"] > leak["severity"]
+
+
+def check_output(shown, printed):
     """The same words, and figures as near as training on another processor leaves them."""
-    shown, printed = (EPOCHS.sub("", text) for text in (shown, printed))
+    shown, printed = (CLOCK.sub(in_minutes, EPOCHS.sub("", text)) for text in (shown, printed))
     assert NUMBER.sub("#", shown) == NUMBER.sub("#", printed), STALE
     assert figures(shown) == pytest.approx(figures(printed), rel=0.2), STALE
 
 
+def in_minutes(clock):
+    return str(60 * int(clock[1]) + int(clock[2]))
+
+
 def figures(text):
     return [float(number.replace(",", "")) for number in NUMBER.findall(text)]
-
-
-def check_alarm(shown, printed):
-    assert list(shown) == list(printed), STALE
-    assert shown["index"] == pytest.approx(printed["index"], abs=2), STALE
-    assert shown["change_index"] == pytest.approx(printed["change_index"], abs=10), STALE
-    assert shown["statistic"] == pytest.approx(printed["statistic"], rel=0.3), STALE
-    for alarm in (shown, printed):  # what the prose says
-        assert LEAK <= alarm["index"] < LEAK + 30
-        assert alarm["time"] == f"2025-03-19T10:{alarm['index'] - LEAK:02}:00"
-        assert (alarm["regime"], alarm["channels"][0], alarm["source"]) == (
-            "unknown",
-            "pressure",
-            "today.csv",
-        )
 
 
 def check_picture(shown, drawn):

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -22,6 +21,7 @@ from scusum.report.fonts import can_draw
 from scusum.report.wording import alarm_line
 
 _CHANNELS, _MAX_CHANNELS = 4, 6  # that are shown in any case, and if alarms blame more
+_WIDTH, _PANEL = 10, 0.95  # inches
 _MAX_LINES = 8  # of messages
 _MAX_NUMBERED = 40  # incidents
 _CLOSE_UPS_FROM = 3000  # frames
@@ -93,25 +93,49 @@ def plot_stream(
     lines = _messages(chart, bins, others)
     close_ups = sorted(chart.close_ups, key=lambda one: one.alarm.index)
     close_ups = close_ups if bins.last[-1] - bins.first[0] >= _CLOSE_UPS_FROM else []
-    heights = [2.1 + 0.95 * len(columns), *[1.9] * bool(close_ups), *[0.2 * len(lines) + 0.1] * bool(lines)]
-    with canvas(path, 10, sum(heights)) as figure:
-        whole, *below = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
-        top, *rows = whole.subplots(1 + len(columns), 1, sharex=True, squeeze=False)[:, 0]
-        whole.suptitle(text(title, 70), x=0.005, ha="left", fontweight="bold")
+    names = [chart.channels[place] for place in places]
+    labels = [channel_text(others.get(name, name)) for name in names]
+    # In inches from the top. A layout engine would take longer than the drawing.
+    left = 0.85 + 0.075 * max(
+        len(label) * (1 if label.isascii() else 1.7) for label in ("from normal", *labels)
+    )
+    legend_at = 0.5 + _PANEL * (1 + len(columns)) + 0.4
+    messages_at = legend_at + 0.35 + 1.9 * bool(close_ups)
+    height = messages_at + 0.19 * len(lines) + 0.05
+    with canvas(path, _WIDTH, height) as figure:
+        figure.set_layout_engine("none")
+
+        def panel(x: float, y: float, across: float, down: float) -> Axes:
+            return figure.add_axes((x / _WIDTH, 1 - (y + down) / height, across / _WIDTH, down / height))
+
+        top, *rows = (
+            panel(left, 0.5 + _PANEL * n, _WIDTH - left - 0.3, _PANEL - 0.12) for n in range(1 + len(columns))
+        )
+        figure.text(0.01, 1 - 0.08 / height, text(title, 70), va="top", fontsize=11, fontweight="bold")
         _draw_distance(top, axis, bins, chart)
         _draw_stretches(top, axis, chart, [one for one in unwatched if one["channels"] is None], changes)
-        for axes, column, name in zip(
-            rows, columns, (chart.channels[place] for place in places), strict=True
-        ):
+        for axes, column, name in zip(rows, columns, names, strict=True):
             _draw_channel(axes, axis, bins, column)
             own = [one for one in unwatched if one["channels"] is None or name in one["channels"]]
             _draw_stretches(axes, axis, chart, own, changes)
-            axes.set_ylabel(channel_text(others.get(name, name)), rotation=0, ha="right", va="center")
-        whole.align_ylabels()
-        axis.label(whole.axes[-1], ticks=11)
-        _add_legend(whole, bool(chart.incidents), bool(unwatched), bool(changes))
+        for axes, label in zip((top, *rows), ("distance\nfrom normal", *labels), strict=True):
+            axes.set_ylabel(label, rotation=0, ha="right", va="center")
+            axes.yaxis.set_label_coords(-0.7 / (_WIDTH - left - 0.3), 0.5)
+            axis.label(axes, ticks=11)
+            if axes is not figure.axes[-1]:
+                axes.set(xticks=[], xlabel="")
+                axes.xaxis.set_major_formatter("")
+        legend = _legend(bool(chart.incidents), bool(unwatched), bool(changes))
+        figure.legend(
+            handles=legend,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 1 - legend_at / height),
+            ncols=7,
+            fontsize=8.5,
+        )
         for place, one in enumerate(close_ups):
-            axes = below[0].add_subplot(1, len(close_ups), place + 1)
+            share = (_WIDTH - 0.2) / len(close_ups)
+            axes = panel(share * place + 0.6, legend_at + 0.6, share - 0.65, 1.1)
             near, name = Bins.of(one.rows), chart.channels[one.place]
             _draw_channel(axes, near_axis := _Axis(near, chart.dated), near, 0)
             axes.axvline(near_axis.at(one.alarm.index), color=_ALARM, linewidth=1)
@@ -120,8 +144,10 @@ def plot_stream(
             )
             near_axis.label(axes, ticks=6)
             axes.tick_params(labelsize=8)
-        if lines:
-            below[-1].text(0.005, 0.97, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.45)
+            axes.xaxis.get_offset_text().set_fontsize(8)
+        figure.text(
+            0.01, 1 - messages_at / height, "\n".join(lines), va="top", fontsize=8.5, linespacing=1.45
+        )
     return others
 
 
@@ -195,7 +221,6 @@ def _draw_distance(axes: Axes, axis: _Axis, bins: Bins, chart: Chart) -> None:
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks], fontsize=8)
     axes.minorticks_off()
     axes.grid(False)
-    axes.set_ylabel("distance\nfrom normal", rotation=0, ha="right", va="center")
     last, room = -np.inf, np.ptp(axis.at(bins.first)) / 40
     for incident in chart.incidents[-_MAX_NUMBERED:]:
         if (place := axis.at(incident.start)) - last > room:
@@ -218,7 +243,7 @@ def _draw_stretches(
             axes.vlines(axis.at(frames), 0, 1, ink, style, linewidth=1, transform=axes.get_xaxis_transform())  # type: ignore[arg-type]
 
 
-def _add_legend(panel: SubFigure, incidents: bool, unwatched: bool, changes: bool) -> None:
+def _legend(incidents: bool, unwatched: bool, changes: bool) -> list[Any]:
     entries = [
         (True, Line2D([], [], color=_DATA, linewidth=0.9, label="observed")),
         (True, Patch(color=_BAND, label="expected")),
@@ -228,6 +253,4 @@ def _add_legend(panel: SubFigure, incidents: bool, unwatched: bool, changes: boo
         (unwatched, Patch(color=_UNWATCHED, alpha=0.35, label="not watched")),
         (changes, Line2D([], [], color=colour(2), linestyle="--", label="labelled change")),
     ]
-    panel.legend(
-        handles=[one for shown, one in entries if shown], loc="outside lower center", ncols=7, fontsize=8.5
-    )
+    return [one for shown, one in entries if shown]

@@ -24,7 +24,9 @@ def pack(value: Any) -> bytes:
         return {_ARRAY: [array.dtype.str, array.shape, isinstance(item, torch.Tensor)]}
 
     text = json.dumps(value, default=set_aside, separators=(",", ":")).encode()
-    return zlib.compress(b"".join([text, b"\n", *buffers]), level=1)
+    # Measured values have no patterns but runs, and a search for others takes most of the time.
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return b"".join([zlib.compress(text, 1), packer.compress(b"".join(buffers)), packer.flush()])
 
 
 def unpack(packed: bytes) -> Any:
@@ -34,7 +36,8 @@ def unpack(packed: bytes) -> Any:
         ValueError: if the bytes are damaged.
     """
     try:
-        text, _, buffers = zlib.decompress(packed).partition(b"\n")
+        text = (first := zlib.decompressobj()).decompress(packed)
+        buffers = zlib.decompress(first.unused_data)
     except zlib.error as error:
         raise ValueError(str(error)) from error
     done = 0

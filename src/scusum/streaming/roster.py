@@ -179,9 +179,10 @@ class Roster:
         return chunk, owners
 
     def gave(self, raised: Sequence[Raised]) -> None:
-        """Note that these alarms went out, so that the journal does not give them again."""
+        """Note that these alarms went out, so that the journal does not give them again. The save is then due."""
         if self.state:
             self.state.record({"alarms": [_key(*pair) for pair in raised]})
+            self.state.hurry()
 
     def tick(self, number: int, **arguments: Any) -> Alarm | None:
         """`Monitor.tick` for a stream."""
@@ -204,7 +205,10 @@ class Roster:
             assert stream.seen is not None
             yield (
                 stream.name,
-                {"monitor": stream.monitor.state_dict(arrays=True), "seen": stream.seen.state_dict()},
+                {
+                    "monitor": stream.monitor.state_dict(arrays=True),
+                    "seen": stream.seen.state_dict(arrays=True),
+                },
             )
 
 

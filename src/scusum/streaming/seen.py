@@ -196,19 +196,21 @@ class SeenRows:
         self._blocks = merged = blocks[places]
         merged["low"], merged["high"] = np.minimum.reduceat(low, places), np.maximum.reduceat(high, places)
 
-    def state_dict(self) -> dict[str, Any]:
-        """What was taken, as plain numbers and lists that are fit for strict JSON."""
-        return {"rows": self._rows, "by_time": self._by_time, "filters": self._filters.tobytes().hex()} | {
-            name: self._blocks[name].tolist() for name in _BLOCK.names or ()
+    def state_dict(self, arrays: bool = False) -> dict[str, Any]:
+        """What was taken, as plain values that are fit for strict JSON, or more quickly with `arrays`."""
+        parts = {name: self._blocks[name] for name in _BLOCK.names or ()} | {
+            "filters": self._filters.view("<u4")
         }
+        plain = {name: part.copy() if arrays else part.tolist() for name, part in parts.items()}
+        return {"rows": self._rows, "by_time": self._by_time} | plain
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Carry on from a `state_dict`."""
         blocks = np.empty(len(state["row"]), _BLOCK)
         for name in _BLOCK.names or ():
             blocks[name] = state[name]
-        self._blocks, self._rows, self._by_time = blocks, int(state["rows"]), list(state.get("by_time", ()))
-        self._filters = np.frombuffer(bytearray.fromhex(state["filters"]), np.uint8).reshape(2, _FILTER_BYTES)
+        self._blocks, self._rows, self._by_time = blocks, int(state["rows"]), list(state["by_time"])
+        self._filters = np.array(state["filters"], "<u4").view(np.uint8).reshape(2, _FILTER_BYTES)
         self._catch_up(blocks["high"][-1] if len(blocks) else np.nan)
 
 

@@ -22,6 +22,7 @@ from scusum.streaming.places import Places
 
 # A large state waits this many times as long as its last save took, so that saving never starves the watching.
 _REST = 4
+_SLOW_SECONDS = 0.5  # a save that takes longer is not hurried by alarms
 _BYTES_A_SECOND = 10_000
 _BURST_SECONDS = 100  # of that allowance may be used at once
 _EVENT_BYTES = 200  # about what an event takes beside its frames
@@ -61,7 +62,7 @@ class StateFile:
         self._pending: list[Event] = []
         self._changed = self._behind = False  # since the last save, and since the file was written
         self._room = 0  # bytes left until the journal is larger than the file
-        self._due = self._rewrite_due = -math.inf
+        self._due = self._rested = self._rewrite_due = -math.inf
         remove_abandoned([*drafts_of(self.path), *drafts_of(self.detector_path)])
         if not self.is_new:
             self._read(archive.read(self.path, archive.STATE))
@@ -106,8 +107,12 @@ class StateFile:
         elif self._serial:
             self._pending.append(event)
 
+    def hurry(self) -> None:
+        """Make the next save due at once, as after an alarm. A rewrite that is slow still keeps its distance."""
+        self._due = min(self._due, -math.inf if self._serial else self._rested)
+
     def is_due(self) -> bool:
-        """Whether the time between saves has passed."""
+        """Whether it is time to save."""
         return time.monotonic() >= self._due
 
     def save(self, streams: Callable[[], Iterable[tuple[str, Any]]], whole: bool = False) -> None:
@@ -130,7 +135,10 @@ class StateFile:
                 append_record(self._journal, progress | {"serial": serial, "events": events})
             self._serial, self._changed = serial, False
         finally:
-            self._due = time.monotonic() + max(self._seconds, _REST * (time.monotonic() - start))
+            now = time.monotonic()
+            self._due = now + max(self._seconds, _REST * (now - start))
+            if now - start > _SLOW_SECONDS:
+                self._rested = now + _REST * (now - start)
 
     def _rewrite(self, streams: Iterable[tuple[str, Any]], content: dict[str, Any]) -> None:
         content |= {"group": self.run["group"], "run": self.run, "places": self.places.state()}

@@ -105,21 +105,21 @@ class Watcher:
         if self._warmup:
             self._pass_over(rows_of(chunk, 0, count := min(self._warmup, len(chunk))))
             chunk = rows_of(chunk, count, len(chunk))
-        alarmed = len(chunk) > 0 and self._watch(*self._new_rows(chunk))
+        if len(chunk):
+            self._watch(*self._new_rows(chunk))
         # Alarms go out before the state is saved: a kill in between repeats an alarm, and never loses one.
-        self.save(only_if_due=not alarmed)
+        self.save(only_if_due=True)
         return chunk.groups is not None or not self._roster.monitors[0].stopped
 
     def wait(self) -> None:
         """Called often while a pipe has nothing to read."""
         self._answer()
-        alarmed, count = False, len(self._roster.streams)
+        count = len(self._roster.streams)
         if (start := time.monotonic()) >= self._tick_due:
-            alarmed = self._tick(self._silence.by_stamps(count)) | self._tick(
-                self._silence.by_the_clock(count)
-            )
+            self._tick(self._silence.by_stamps(count))
+            self._tick(self._silence.by_the_clock(count))
             self._tick_due = start + max(_SECONDS_BETWEEN_TICKS, 20 * (time.monotonic() - start))
-        self.save(only_if_due=not alarmed)
+        self.save(only_if_due=True)
 
     def save(self, only_if_due: bool = False, whole: bool = False, or_fail: bool = False) -> None:
         """Save the state, if there is one; `whole` leaves no journal. A full disk is an error only with `or_fail`."""
@@ -131,8 +131,8 @@ class Watcher:
         else:
             self.records.attempt(partial(self._roster.save, whole), "the state")
 
-    def give(self, raised: Sequence[Raised]) -> bool:
-        """Put out alarms. False if there are none."""
+    def give(self, raised: Sequence[Raised]) -> None:
+        """Put out alarms."""
         streams = [self._roster.streams[number] for number, _ in raised]
         for stream, (_, alarm) in zip(streams, raised, strict=True):
             self._enlist(stream)
@@ -142,11 +142,10 @@ class Watcher:
             file = {} if ONLY in self._roster.numbers else {"file": self._source}
             self.records.add_alarms([asdict(alarm) | file for _, alarm in raised])
             self._roster.gave(raised)
-        return bool(raised)
 
-    def _tick(self, ticks: Ticks) -> bool:
+    def _tick(self, ticks: Ticks) -> None:
         notices = [(number, self._roster.tick(number, **arguments)) for number, arguments in ticks]
-        return self.give([(number, notice) for number, notice in notices if notice])
+        self.give([(number, notice) for number, notice in notices if notice])
 
     def _answer(self) -> None:
         if self._inbox and not self._warmup:
@@ -175,11 +174,11 @@ class Watcher:
         for monitor, count in zip(self._roster.monitors, counts, strict=False):
             monitor.skip(count)
 
-    def _watch(self, chunk: Trajectory, owners: Array) -> bool:
+    def _watch(self, chunk: Trajectory, owners: Array) -> None:
         if not len(chunk):
-            return False
+            return
         outcome = advance_all(self._roster.monitors, chunk, owners, band=self._plotting)
-        alarmed = self.give([(int(owners[row]), alarm) for row, alarm in outcome.alarms])
+        self.give([(int(owners[row]), alarm) for row, alarm in outcome.alarms])
         if trace := self.records.trace:
             watched = outcome.index != STOPPED
             rows = slice(None) if watched.all() else watched
@@ -188,7 +187,6 @@ class Watcher:
                 partial(trace.add, sources, outcome.index[rows], outcome.trace[rows]), "trace.csv"
             )
         self._backlog.add(self._roster.streams, owners, chunk, outcome)
-        return alarmed
 
     def _owners(self, chunk: Trajectory) -> Array:
         """(n,) the number of each row's stream. Streams are opened as they show up."""

@@ -26,7 +26,7 @@ def pack(value: Any) -> bytes:
     text = json.dumps(value, default=set_aside, separators=(",", ":")).encode()
     # Measured values have no patterns but runs, and a search for others takes most of the time.
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return b"".join([zlib.compress(text, 1), packer.compress(b"".join(buffers)), packer.flush()])
+    return packer.compress(b"".join([text, b"\n", *buffers])) + packer.flush()
 
 
 def unpack(packed: bytes) -> Any:
@@ -36,8 +36,7 @@ def unpack(packed: bytes) -> Any:
         ValueError: if the bytes are damaged.
     """
     try:
-        text = (first := zlib.decompressobj()).decompress(packed)
-        buffers = zlib.decompress(first.unused_data)
+        text, _, buffers = zlib.decompress(packed).partition(b"\n")
     except zlib.error as error:
         raise ValueError(str(error)) from error
     done = 0

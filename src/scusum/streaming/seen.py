@@ -210,7 +210,9 @@ class SeenRows:
         for name in _BLOCK.names or ():
             blocks[name] = state[name]
         self._blocks, self._rows, self._by_time = blocks, int(state["rows"]), list(state["by_time"])
-        self._filters = np.array(state["filters"], "<u4").view(np.uint8).reshape(2, _FILTER_BYTES)
+        self._filters[:] = 255  # full ones, which rule out no row, if the state has none
+        if "filters" in state:
+            self._filters.view("<u4")[:] = state["filters"]
         self._catch_up(blocks["high"][-1] if len(blocks) else np.nan)
 
 

@@ -245,6 +245,12 @@ def test_out_is_interpolated_beside_hydras_settings(cli, flags):
     assert {".hydra", "trajectory.csv"} <= set(os.listdir("r_3"))
 
 
+def test_a_jobs_own_folder_may_start_with_a_variable(cli, monkeypatch):
+    monkeypatch.setenv("SCRATCH", os.path.abspath("scratch"))
+    cli("simulate", "-m", "frames=5", "seed=3,4", "out=${oc.env:SCRATCH}/r_${seed}")
+    assert sorted(os.listdir("scratch")) == ["r_3", "r_4"]
+
+
 def test_jobs_never_share_a_folder(cli):
     words = ["simulate", "-m", "frames=5,6", "seed=1,2", "out=r_${seed}", "overwrite=true"]
     assert "is the folder of job 0 too" in cli(*words, status=2).err

@@ -6,6 +6,7 @@ These are the steps of `hydra.main`, with the choice of the folder between compo
 import copy
 import logging
 import os
+import re
 from collections.abc import Iterable
 from contextlib import nullcontext
 from functools import partial
@@ -70,7 +71,7 @@ def run_many(hydra: Hydra, config: DictConfig, command: str, line: CommandLine) 
     shared = _without(config, [*launch.swept, *(config.hydra.sweeper.get("params") or ())])
     own, root = ["hydra.mode=MULTIRUN"], None
     if typed_out and not _is_shared(shared, "out"):
-        own.append(f"hydra.sweep.subdir={quoted(os.path.abspath(os.path.expanduser(typed_out)))}")
+        own.append(f"hydra.sweep.subdir={quoted(_absolute(shared, typed_out))}")
     elif typed_out:
         root = _folder(shared, "out")
     root = root or _folder(shared, "hydra.sweep.dir")
@@ -105,6 +106,15 @@ def _folder(config: DictConfig, name: str) -> str | None:
         raise InputError(f"{name}: {str(error).splitlines()[0]}.{remedy}") from error
     is_unset = path_setting({name: value}, name) is None or (name != "out" and value == UNSET)
     return None if is_unset else value
+
+
+def _absolute(shared: DictConfig, out: str) -> str:
+    """An `out` with interpolations as an absolute path. One at its start, such as ${oc.env:HOME}, may make it so."""
+    start = re.match(r"(\$\{[^{}]*\})?", out)[0]  # type: ignore[index]
+    shared.out = start
+    if start and _is_shared(shared, "out"):
+        out = escaped(str(shared.out)) + out.removeprefix(start)
+    return os.path.join(escaped(os.getcwd()), os.path.expanduser(out))
 
 
 def _without(config: DictConfig, swept: Iterable[str]) -> DictConfig:

@@ -59,10 +59,18 @@ def sweeps_over_seeds(sweeps: Sequence[Sequence[Row]], settings: Sequence[str]) 
     """
     summary = []
     by_level = [grouped(rows, ["M"]) for rows in sweeps]
-    for curves in zip(*by_level, strict=False):
+    matched: list[Sequence[list[Row]]] = list(zip(*by_level, strict=False))
+    if len(set(map(len, by_level))) > 1:  # ranks do not correspond, so only equal levels are averaged
+        every = [curve for curves in by_level for curve in curves]
+        levels = dict.fromkeys(curve[0]["M"] for curve in every)
+        matched = [[curve for curve in every if curve[0]["M"] == M] for M in levels]
+    for curves in matched:
         for cell in zip(*_on_one_grid(curves, settings), strict=False):
             shared = [name for name in ("b", "M") if len({row[name] for row in cell}) == 1]
-            summary.append(_with_intervals(_mean(cell, list(dict.fromkeys([*settings, *shared])))))
+            mean = _with_intervals(_mean(cell, list(dict.fromkeys([*settings, *shared]))))
+            summary.append(
+                {name: mean[name] for name in (*settings, "b", "M", "seeds", "arl", "delay")} | mean
+            )
     return summary
 
 

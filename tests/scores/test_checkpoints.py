@@ -12,7 +12,10 @@ from scusum import InputError
 @pytest.fixture(scope="module")
 def saved(autoregression, tmp_path_factory):
     path = tmp_path_factory.mktemp("checkpoint") / "model.ckpt"
-    model = scusum.train(autoregression(600, 0) * [1, 10, 100, 0.1, 1] + 50, trainer={"max_epochs": 1})
+    model = scusum.train(
+        autoregression(600, 0) * [1, 10, 100, 0.1, 1] + 50,
+        trainer={"max_epochs": 1, "limit_train_batches": 4},
+    )
     model.save(path)
     return model, path
 

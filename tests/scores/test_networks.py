@@ -71,7 +71,7 @@ def test_the_surrogate_has_the_gradient_of_the_textbook_loss(name, changes):
 
 @pytest.mark.parametrize("objective", [{"name": "sliced", "slices": 8}, {"name": "denoising", "noise": 0.02}])
 def test_the_stochastic_objectives_estimate_the_surrogate(objective):
-    network, y, x = stirred("two_layer")
+    network, y, x = stirred("two_layer", width=16)
     r, x = network.whiten(y, x).repeat(20, 1), x.repeat(20, 1)
     network.requires_grad_(False)
     exact, estimate = network.hyvarinen(r, x).mean(), build_objective(objective)(network, r, x)

@@ -1,6 +1,5 @@
 """What users of Lightning do with any module: subclass it, bring loaders, tune it, average and prune it."""
 
-import lightning
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,15 +16,11 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import scusum
 from scusum import InputError, PairsDataModule, ScoreModule
+from tests.training.plain_trainer import trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 SMALL = {"name": "mlp", "width": 16, "depth": 2}
 BRIEF = {"trainer": {"max_epochs": 1}, "data_settings": {"cross_fit_below": 0}}
-
-
-def trainer(**settings):
-    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
-    return lightning.Trainer(**{"max_epochs": 2, "accelerator": "cpu", **quiet, **settings})
 
 
 @pytest.fixture
@@ -34,7 +29,7 @@ def normal(autoregression):
 
 
 class Weighted(ScoreModule):
-    def __init__(self, model=None):
+    def __init__(self, model="mlp"):
         super().__init__(model)
         self.extra = torch.nn.Parameter(torch.ones(()))
 

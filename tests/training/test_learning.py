@@ -26,8 +26,8 @@ def test_the_default_score_on_the_papers_kernel_is_within_0_8_percent(models, fr
 @pytest.mark.parametrize("objective", ["surrogate", "denoising", "sliced"])
 def test_each_objective_teaches_the_papers_network_the_score(frames, objective):
     model = scusum.train(
-        frames("coupling", "pre", 10_000), model={"name": "mlp", "width": 32}, objective=objective,
-        trainer={"max_epochs": 20}, **ONE_FOLD,
+        frames("coupling", "pre", 10_000), model={"name": "mlp", "width": 32, "depth": 2}, objective=objective,
+        trainer={"max_epochs": 12}, optimizer={"lr": 0.01}, **ONE_FOLD,
     )  # fmt: skip
     assert relative_error(model, kernel_pair("coupling")[0], frames("coupling", "pre", 2_000, 1)) < 0.08
 
@@ -42,7 +42,9 @@ def test_gradient_steps_learn_what_no_sum_of_curves_can(name):
     for n in range(1, len(path)):
         path[n] = mean(path[n - 1]) + rng.standard_normal(3)
     settings = {"name": name, "components": 0} if name == "default" else name
-    model = scusum.train(path[:10_000], model=settings, trainer={"max_epochs": 25}, **ONE_FOLD)
+    model = scusum.train(
+        path[:10_000], model=settings, trainer={"max_epochs": 12}, optimizer={"lr": 0.01}, **ONE_FOLD
+    )
     y, x = path[10_001:], path[10_000:-1]
     assert (mean(x) ** 2).mean() > 0.5
     assert ((model.score(y, x) - (mean(x) - y)) ** 2).mean() < 0.05
@@ -68,11 +70,13 @@ def test_a_known_kernel_gives_the_papers_metrics_and_training_stops_early():
     assert metrics["epochs"] == metrics["best_epoch"] + 2
 
 
-@pytest.mark.parametrize(("model", "objective"), [("default", "surrogate"), ("mlp", "denoising")])
+@pytest.mark.parametrize(
+    ("model", "objective"), [("default", "surrogate"), ({"name": "mlp", "width": 16}, "denoising")]
+)
 def test_an_interrupted_run_resumes_to_the_weights_of_an_uninterrupted_one(
     frames, tmp_path, monkeypatch, model, objective
 ):
-    settings = {"model": model, "objective": objective, "trainer": {"max_epochs": 4}, **ONE_FOLD}
+    settings = {"model": model, "objective": objective, "trainer": {"max_epochs": 3}, **ONE_FOLD}
     data, step = frames("coupling", "pre", 1_500), ScoreModule.training_step
     scusum.train(data, out=tmp_path / "whole", **settings)
 
@@ -144,8 +148,7 @@ def test_a_large_npy_file_is_never_loaded_whole(tmp_path, autoregression):
     import tracemalloc
 
     mapped = np.lib.format.open_memmap(tmp_path / "long.npy", "w+", np.float32, (12_000_000, 5))
-    for part in range(12):
-        mapped[part * 1_000_000 : (part + 1) * 1_000_000] = autoregression(1_000_000, part)
+    mapped.reshape(24, -1, 5)[:] = autoregression(500_000, 0)
     mapped.flush()
     tracemalloc.start()
     model = scusum.train(

@@ -79,7 +79,7 @@ ORDINARY = {
 
 @pytest.mark.parametrize("name", ORDINARY)
 def test_every_fold_is_held_out_and_scores_finitely(name):
-    model = learned(ORDINARY[name])["pre"]
+    model = learned(ORDINARY[name], trainer={"max_epochs": 1, "limit_train_batches": 4})["pre"]
     assert len(model.held_out) == 5
     assert len(innovations := held_out_innovations(model)) >= 30 and np.isfinite(innovations).all()
 

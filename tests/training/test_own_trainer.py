@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import lightning
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,14 +13,10 @@ from lightning.pytorch.loggers import CSVLogger
 import scusum
 from scusum import InputError, PairsDataModule, ScoreModule
 from scusum.training.scoring import loss_on
+from tests.training.plain_trainer import trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 SMALL = {"name": "mlp", "width": 16, "depth": 2}
-
-
-def trainer(**settings):
-    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
-    return lightning.Trainer(**{"max_epochs": 2, "accelerator": "cpu", **quiet, **settings})
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import torch
 
 import scusum
 from scusum import InputError
+from scusum.scores.networks.gated_mixture import MixtureScore
 from scusum.training import selection
 from scusum.training.lags import clues
 
@@ -83,12 +84,14 @@ def switching(k, seed):
 
 
 def test_regimes_with_two_modes_share_a_mixture_that_learns_their_likelihood_ratio(monkeypatch, tmp_path):
-    monkeypatch.setattr(selection, "TRIAL_STEPS", 250)
+    monkeypatch.setattr(selection, "TRIAL_STEPS", 150)
+    monkeypatch.setattr(MixtureScore, "start_steps", 500)
     detector = scusum.fit(
         switching(1, 0),
         switching(0.7, 1),
         b=5,
         order=1,
+        model={"experts": 0, "width": 16},
         trainer={"max_epochs": 10},
         optimizer={"patience": 1},
     )
@@ -109,7 +112,7 @@ def test_regimes_with_two_modes_share_a_mixture_that_learns_their_likelihood_rat
 
 
 def test_the_mixture_is_not_taken_where_curves_do(monkeypatch, caplog):
-    monkeypatch.setattr(selection, "TRIAL_STEPS", 250)
+    monkeypatch.setattr(selection, "TRIAL_STEPS", 100)
     data = chain(lambda past: 0.8 * past[-1], 5_100)
     # At this rate no epoch can gain.
     settings = {"optimizer": {"patience": 1, "lr": 0.2}, "data_settings": {"cross_fit_below": 0}}

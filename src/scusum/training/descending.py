@@ -80,6 +80,13 @@ class DescentModule(LightningModule):
         """The first regime's, which takes the steps."""
         return self.descent.members[0]
 
+    averaged = network  # a start keeps no average
+
+    def forward(self, y: Any, x: Any) -> Tensor:
+        """The first regime's score in the data's units, for a callback that looks at it."""
+        y, x = (torch.as_tensor(part).detach().cpu() for part in (y, x))
+        return torch.from_numpy(self.to_model().score(y, x))
+
     def train_dataloader(self) -> Batches:
         return Batches(self._epoch, self._epoch_steps)
 

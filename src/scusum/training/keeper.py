@@ -1,4 +1,4 @@
-"""The half of `ScoreModule` that builds, saves and restores its networks."""
+"""The part of `ScoreModule` that holds, saves and restores its networks."""
 
 import copy
 import logging
@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import torch
-from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch import LightningModule
 from torch import Tensor
 from torch.nn.utils.prune import is_pruned
 
@@ -19,34 +19,22 @@ from scusum.scores.networks.base import ScoreNetwork
 from scusum.storage import archive
 from scusum.training import checkpoints
 from scusum.training.averaging import follow_buffers
+from scusum.training.choices import recorded
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.descending import Audience
-from scusum.training.devices import check_hardware, settings_of
 from scusum.training.history import History
-from scusum.training.loaders import drawn_from, own_loaders
 from scusum.training.models import Export, trainable_copy
 from scusum.training.recipe import Recipe
-from scusum.training.selection import settle
-from scusum.training.starts import stepped, untrained_models
 
 log = logging.getLogger("scusum")
 
 MODULE_GROUPS = ("model", "objective", "optimizer", "scheduler")  # the config groups that a module takes
 
 
-class _BuildFirst(Callback):
-    """Lightning sets callbacks up before the module, and those that average or prune weights need the network."""
-
-    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        if isinstance(module, NetworkKeeper):
-            NetworkKeeper.setup(module, stage)
-
-
 class NetworkKeeper(LightningModule):
     """Holds a network in training, its running average and the best average, and turns them into a `Model`.
 
-    The networks come from the first data that is seen, or from a model or checkpoint. Only `network` is a
-    submodule, so that optimisers and callbacks find each weight once. The averages are in the state dict too.
+    Only `network` is a submodule, so that optimisers and callbacks find each weight once. The averages are in
+    the state dict too.
 
     Args:
         recipe: The settings.
@@ -57,10 +45,9 @@ class NetworkKeeper(LightningModule):
 
     def __init__(self, recipe: Recipe, insists: bool) -> None:
         super().__init__()
-        self._asked = dict(recipe.model) if insists else {}
+        self._asked = recorded(recipe.model) if insists else {}
         self._averages: dict[str, ScoreNetwork] = {}
         self._own_validation: Any = None  # the user's own DataLoader
-        self._is_set_up = False  # for this call of the Trainer
         self.recipe, self.history = recipe, History([], 0.0)
         self._start: Model | None = None  # gives the channels and the scaling
         self._export: Export | None = None  # for the data that is being trained on
@@ -103,6 +90,7 @@ class NetworkKeeper(LightningModule):
             module = cls(
                 **checkpoints.arguments_of(cls, content.get("hyper_parameters", {}), arguments, changes)
             )
+            module._asked = recorded(content["architecture"])  # and not a subclass's default
             module.on_load_checkpoint(content)
             module.load_state_dict(content["state_dict"])
         module._obstacle = obstacle
@@ -119,88 +107,9 @@ class NetworkKeeper(LightningModule):
             )
         return self._start
 
-    # Building
-
-    def prepare(self, data: PairsDataModule, audience: Audience | None = None) -> None:
-        """Get ready to train on `data`: build the network if there is none. `Trainer.fit` calls this.
-
-        Args:
-            data: the pairs.
-            audience: what follows the steps of a new network's start, if that has any.
-        """
-        if self._obstacle is not None:
-            raise self._obstacle
-        if self._prepared_for is data and self._export is not None:
-            return
-        if self._export is not None:  # it has been trained on other data, which makes this fine-tuning
-            self._adopt(self.to_model())
-        is_new = self._start is None
-        self._attach(data)
-        self.recipe = replace(
-            data.recipe, **{name: getattr(self.recipe, name) for name in (*MODULE_GROUPS, "trainer", "seed")}
-        )
-        export, audience = Export(self._started(), data, self.recipe), audience or Audience()
-        if audience.resume is not None:
-            checkpoints.check_resumable(audience.resume, export.template.provenance)
-        if is_new and not audience.comes_later:
-            self._complete_start(data, audience, export)
-        self._export, self._prepared_for = export, data
-
-    def configure_callbacks(self) -> Any:
-        callbacks: Any = self.trainer.callbacks  # type: ignore[attr-defined]
-        callbacks[:] = [_BuildFirst(), *(one for one in callbacks if not isinstance(one, _BuildFirst))]
-        self._is_set_up = False
-        return []
-
-    def setup(self, stage: str) -> None:
-        if self._is_set_up:  # by `_BuildFirst`
-            self._is_set_up = False
-            return
-        trainer: Any = self.trainer
-        check_hardware(trainer)
-        for group, name, entry in self._extensions:  # a spawned process has not seen them registered
-            REGISTERED[group].setdefault(name, entry)
-        data, self._own_validation = self._data, None
-        if self._start is None:
-            hardware = settings_of(trainer.strategy.root_device) | {
-                "log_every_n_steps": trainer.log_every_n_steps
-            }
-            self.recipe = replace(self.recipe, trainer=self.recipe.trainer | hardware)
-        if stage == "fit":
-            if not isinstance(data, PairsDataModule):
-                training, self._own_validation = own_loaders(trainer)
-                if training is None:
-                    raise InputError(
-                        "Give the Trainer data: trainer.fit(module, datamodule=PairsDataModule(…))."
-                    )
-                data = drawn_from(training, self._own_validation, self.recipe.seed)
-            callbacks = [one for one in trainer.callbacks if not isinstance(one, _BuildFirst)]
-            # Each of several processes takes the same steps, and would report them again.
-            self.prepare(data, Audience(callbacks, trainer.loggers) if trainer.world_size == 1 else None)
-        elif isinstance(data, PairsDataModule) and (self._start is not None or data.trajectories):
-            is_new = self._start is None  # without recordings, a checkpoint has to follow
-            self._attach(data)
-            if is_new:
-                self._complete_start(data)
-        self._is_set_up = any(isinstance(one, _BuildFirst) for one in trainer.callbacks)
-
     @property
     def _data(self) -> Any:
         return getattr(self.trainer, "datamodule", None)
-
-    def _attach(self, data: PairsDataModule) -> None:
-        if self._start is None:
-            self._adopt(*untrained_models([data], settle([data], self.recipe)))
-            self._is_start = False
-        else:
-            data.conform_to(self._start)
-
-    def _complete_start(
-        self, data: PairsDataModule, audience: Audience | None = None, export: Export | None = None
-    ) -> None:
-        if steps := self.network.start_steps:
-            self._adopt(*stepped([self._started()], [data], self.recipe, steps, audience, export))
-            self._is_start = False
 
     def _adopt(self, model: Model) -> None:
         """Take a model's network, channels and scaling."""
@@ -315,19 +224,17 @@ class NetworkKeeper(LightningModule):
                         "The checkpoint was trained on other data, so its losses do not compare with those to come. "
                         "To fine-tune it, fit ScoreModule.load_from_checkpoint(PATH) without ckpt_path."
                     )
-        own = self.state_dict()
-        if not checkpoint.get("state_dict") or checkpoint.get(checkpoints.OF_START):  # a model alone
+        own, saved = self.state_dict(), checkpoint.get("state_dict")
+        if not saved or checkpoint.get(checkpoints.OF_START):  # a model alone
             checkpoint["state_dict"] = own
-        elif _objective_keys(own) != _objective_keys(
-            saved := checkpoint["state_dict"]
-        ):  # it had another objective
-            checkpoint["state_dict"] = {key: saved[key] for key in saved.keys() - _objective_keys(saved)}
-            checkpoint["state_dict"] |= {key: own[key] for key in _objective_keys(own)}
+        elif (wanted := _objective_keys(own)) != (had := _objective_keys(saved)):  # of another objective
+            kept = {key: value for key, value in saved.items() if key not in had}
+            checkpoint["state_dict"] = kept | {key: own[key] for key in wanted}
 
     def _require_asked_network(self, model: Model) -> None:
         """Lightning would let the checkpoint's weights, and with them its network, replace the module's."""
-        had = model.architecture
-        if self._start is not None and self._start.architecture == had:
+        had = recorded(model.architecture)
+        if self._start is not None and recorded(self._start.architecture) == had:
             return
         for key in sorted(self._asked, key=lambda key: key != "name"):
             if self._asked[key] not in ("auto", had.get(key, 0)):

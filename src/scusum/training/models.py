@@ -66,7 +66,7 @@ class Export:
             provenance={
                 "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
                 "data_digest": archive.digest(kept),
-                "training_digest": _digest(data.training.runs) if data.fold == 0 else None,
+                "training_digest": _digest(data.training.runs),
                 "preparation": first.preparation,
                 "recipe": recipe.to_dict(),
                 "fine_tuned_from": start.provenance["fine_tuned_from"]

@@ -17,7 +17,8 @@ from scusum.scores.networks.base import ScoreNetwork
 from scusum.scores.objectives import build_objective
 from scusum.training.averaging import apply_masks, averages_weights, follow_buffers, paired
 from scusum.training.batches import Batch
-from scusum.training.keeper import MODULE_GROUPS, NetworkKeeper
+from scusum.training.building import NetworkBuilder
+from scusum.training.keeper import MODULE_GROUPS
 from scusum.training.metrics import HyvarinenLoss
 from scusum.training.optimizers import build_optimizer, build_scheduler
 from scusum.training.recipe import Recipe
@@ -30,7 +31,7 @@ _WARM_UP = 10  # steps over which the running average forgets the untrained weig
 _AVERAGE = get_ema_multi_avg_fn  # of (averages, weights), in place; with a decay of 0 it copies
 
 
-class ScoreModule(NetworkKeeper):
+class ScoreModule(NetworkBuilder):
     """Learns one regime's conditional score ψ(y, x) ≈ ∇_y log p(y|x), with any Lightning Trainer.
 
     The network is built when the Trainer first sees data: a `PairsDataModule`, or DataLoaders of batches (y, x).

@@ -26,7 +26,7 @@ from scusum.training.starts import closed_form, finished, started, stepped
 
 log = logging.getLogger("scusum")
 
-TRIAL_STEPS = 1_200  # show whether a network gains, in the time of ten epochs of the additive one
+TRIAL_STEPS = 1_000  # show whether a network gains, in the time of ten epochs of the additive one
 REACH = 40  # frames back that are searched
 MAX_LAGS = 6
 MAX_INPUTS = 256  # values in x; with more, a further lag or the larger network costs more data than it repays

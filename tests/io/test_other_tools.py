@@ -114,6 +114,14 @@ def test_an_uneven_time_and_a_meter(from_file, name, is_time):
     assert (found.time is not None, len(found.channels)) == (is_time, 2 - is_time)
 
 
+def test_an_epoch_with_thousands_separators(from_file):
+    found = from_file(
+        "stamp;a\n" + "".join(f"{epoch:,};{a}\n" for epoch, a in zip(EPOCHS, X[:, 0], strict=True))
+    )
+    assert found.channels == ["a"]
+    assert_array_equal(found.time, TIMES)
+
+
 def test_one_wild_stamp_makes_no_channel_a_clock(from_file):
     rows = [f"{10**9 // 2 if i == 0 else i},{1000 * (i % 8 == 0)},{a}" for i, a in enumerate(X[:, 0])]
     assert from_file("\n".join(["time,pulse,a", *rows])).channels == ["pulse", "a"]

@@ -1,5 +1,6 @@
 """A table's first rows, and how their columns move from row to row."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -67,6 +68,9 @@ class Sample:
         if column.dtype == pl.String:
             column = column.str.strip_chars().str.replace(",", ".", literal=True)
         values = column.cast(pl.Float64, strict=False).to_numpy()
+        if np.isnan(values).mean() > 0.5:  # thousands separators or units
+            with suppress(InputError):
+                values = self._numbers().read(self.cells, [place])[0][:, 0]
         return np.where(np.abs(values) < 1e300, values, np.nan)
 
     def _numbers(self) -> NumberReader:

@@ -186,7 +186,9 @@ class Monitor:
             and stream.index
             and not (stream.stopped or self.paused or stream.coverage.find("silent"))
         ):
-            stream.broken = True
+            stream.broken |= (
+                clock.now is None
+            )  # stamps show a gap by themselves, and the rows may only be late
             stream.tell(stream.notices.stall(stream.index - 1, stream.index, self.time, stamp(time)))
         return stream.waiting.pop(0) if stream.waiting else None
 

@@ -94,7 +94,7 @@ def test_calm_monitors_share_an_incident_that_stays_empty(plain, pump):
 
 def test_figures_show_their_difference():
     assert figures(101325.2, 101325.9) == ("101325.20", "101325.90")
-    assert figures(-0.001, 40) == ("0", "40") and figures(0, 0) == ("0", "0")
+    assert figures(0.3, 40) == ("0.30", "40") and figures(0, 0) == ("0", "0")
     assert [when(7, time) for time in (None, 2.5, "2024-03-01T10:00:00", "2024-03-01T10:00:00.5")] == [
         "frame 7", "time 2.5", "2024-03-01 10:00", "2024-03-01 10:00:00.5",
     ]  # fmt: skip

@@ -64,6 +64,7 @@ class Departure:
         deviation: the usual size of the difference from that.
         move: the mean difference; that of the latest frames, if it is still on its way.
         error: the standard error of the move.
+        scatter: the deviation about the move.
         noise: the size of the steps, over the usual.
         noise_error: the standard error of its logarithm.
         noisy: whether a change of the noise is shown, and is no effect of the move.
@@ -76,6 +77,7 @@ class Departure:
     deviation: Array
     move: Array
     error: Array
+    scatter: Array
     noise: Array
     noise_error: Array
     noisy: Array
@@ -107,12 +109,23 @@ class Departure:
         moving = np.abs(latest - move) > CLEAR * late_error
         move, error = np.where(moving, latest, move), np.where(moving, late_error, error)
         error = np.where(still, deviation, error)
-        varies = np.log(np.maximum(residuals.std(axis=0) / deviation, _QUIETEST))
+        scatter = residuals.std(axis=0)
+        varies = np.log(np.maximum(scatter / deviation, _QUIETEST))
         long_enough = _mean_variance(deviation, step, count) < 1 / _TURNS
         only_steps = long_enough & (count >= 4 * _TURNS) & (varies / np.log(noise + 1e-9) < 0.4)
         expected = _last_known(window.expected)
         return cls(
-            len(values), expected, deviation, move, error, noise, noise_error, noisy, only_steps, still
+            len(values),
+            expected,
+            deviation,
+            move,
+            error,
+            scatter,
+            noise,
+            noise_error,
+            noisy,
+            only_steps,
+            still,
         )
 
     @property

@@ -139,9 +139,11 @@ class Findings:
             ranks = frames[-departure.frames :, place]
             expected, grain = (channels.frames[:, place] > 0).mean(), 1.0
             observed = (ranks > 0).sum() / max(np.isfinite(ranks).sum(), 1)
-        elif cause in ("noise", "dynamics"):
-            expected = grain = grain if cause == "noise" else self.window.step[place]
+        elif cause == "dynamics":
+            expected = grain = self.window.step[place]
             observed = expected * departure.noise[place]
+        elif cause == "noise":
+            expected, observed = grain, self._deviation(place)
         elif cause == "stuck" and np.isfinite(last):
             observed = last
         elif cause == "relation":
@@ -150,6 +152,12 @@ class Findings:
         values = {"expected": expected, "observed": observed}
         figures = {name: round(float(value), decimals) + 0.0 for name, value in values.items()}
         return {"channel": channels.names[place], "share": share, "cause": cause} | figures
+
+    def _deviation(self, place: int) -> float:
+        """A channel's new deviation. Added noise enlarges a slow channel's steps far more than its values."""
+        usual, growth = self.departure.deviation[place], self.departure.noise[place]
+        added = usual**2 + max(growth**2 - 1, 0) * self.window.step[place] ** 2 / 2
+        return float(min(usual * growth, max(math.sqrt(added), self.departure.scatter[place])))
 
     def _worst_fit(self, place: int) -> tuple[float, float] | None:
         """What the other channels suggest of one, and its value, in the recent frame where those differ most."""

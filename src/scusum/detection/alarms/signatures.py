@@ -112,6 +112,8 @@ def _fit(new: Array, error: Array, known: Array, known_error: Array, frames: int
     if factor < _SEEN * factor_error:
         return Match("unclear", misfit)
     close = math.hypot(float(np.linalg.norm(left[own])), _beyond(left[~own], error[~own])) < _MISFIT * size
+    if not close and np.linalg.norm((left / error)[own]) > _SEEN + math.sqrt(own.sum() - 1) / 4:
+        return Match("unclear", misfit)
     return Match("like" if close and factor > _SURE * factor_error else "likely", misfit)
 
 

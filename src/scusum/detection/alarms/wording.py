@@ -10,6 +10,7 @@ from scusum.detection.alarm import Stamp
 Evidence = Sequence[Mapping[str, Any]]
 
 _SPELLED_OUT = 2  # channels with their figures in one sentence
+_PLAIN = 1.3  # times the usual steps, for their size to be worth telling
 _LISTED = 5  # channels by name
 _CHANGED = {
     "level": "{name} is {observed}, where {expected} was expected",
@@ -18,6 +19,7 @@ _CHANGED = {
     "frequency": "{name} averages {observed}, where {expected} was expected",
     "category": "{name} is not at its commonest value in {observed} of the frames, where {expected} was expected",
     "dynamics": "{name} follows its own past in another way, with steps of {observed} where {expected} were usual",
+    "subtle dynamics": "{name} follows its own past in another way",
     "relation": "{name} is {observed}, which does not fit the other channels (they suggest {expected})",
 }
 
@@ -43,10 +45,15 @@ def figures(first: float, second: float) -> tuple[str, str]:
     """Two numbers with enough digits to show their difference."""
     size = max(abs(first), abs(second))
     gap = max(abs(first - second), 1e-9 * size) if first != second else size / 10
-    if not gap or not 1e-4 <= size < 1e9:
-        return f"{first:.4g}", f"{second:.4g}"
-    decimals = max(1 - math.floor(math.log10(gap)), 0)
-    return f"{round(first, decimals) + 0.0:.{decimals}f}", f"{round(second, decimals) + 0.0:.{decimals}f}"
+    return _figure(first, gap, size), _figure(second, gap, size)
+
+
+def _figure(value: float, gap: float, size: float) -> str:
+    if not gap or not 1e-4 <= size < 1e12:
+        return f"{value:.4g}"
+    # The smaller of two very different numbers keeps some digits of its own.
+    decimals = max(1 - math.floor(math.log10(max(min(gap, abs(value)), gap / 100))), 0)
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
 def change(evidence: Evidence, regime: str, since: str, kinds: Mapping[str, str]) -> str:
@@ -80,5 +87,7 @@ def _clause(one: Mapping[str, Any], kind: str | None) -> str:
     observed, expected = figures(one["observed"], one["expected"])
     if kind == "category":
         cause, observed, expected = kind, f"{one['observed']:.0%}", f"{one['expected']:.0%}"
+    if cause == "dynamics" and 1 / _PLAIN < one["observed"] / one["expected"] < _PLAIN:
+        cause = "subtle dynamics"
     name = f"the step of {name}" if kind == "counter" else name
     return _CHANGED[cause].format(name=name, observed=observed, expected=expected)

@@ -4,10 +4,26 @@ import os
 import sys
 import time
 from argparse import Namespace
+from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 
 from benchmarks.service.plant import Plant
 from benchmarks.service.serving import Lines
+
+
+def _cpu_seconds(process: int) -> float:
+    """Of a process and all its descendants, living or ended."""
+    folder = Path(f"/proc/{process}")
+    try:
+        ticks = sum(map(int, (folder / "stat").read_text().rpartition(")")[2].split()[11:15]))
+    except OSError:  # it has just ended, and counts in its parent
+        return 0.0
+    children = []
+    for file in folder.glob("task/*/children"):
+        with suppress(OSError):
+            children += file.read_text().split()
+    return ticks / os.sysconf("SC_CLK_TCK") + sum(_cpu_seconds(int(child)) for child in children)
 
 
 def rate(plant: Plant, _: Namespace) -> Lines:
@@ -26,7 +42,7 @@ def rate(plant: Plant, _: Namespace) -> Lines:
     table.filter(table["machine"].is_in(plant.names[:50])).write_parquet(
         part := plant.folder / "part.parquet"
     )
-    yield "| Spark | Rows a second | Alarms |\n|---|--:|--:|"
+    yield "| Spark | Rows a second | Rows a CPU second | Alarms |\n|---|--:|--:|--:|"
     for cores in (1, 2):
         settings = {
             "spark.driver.host": "127.0.0.1",
@@ -38,7 +54,12 @@ def rate(plant: Plant, _: Namespace) -> Lines:
         }
         with SparkSession.builder.master(f"local[{cores}]").config(map=settings).getOrCreate() as spark:
             for file in (part, whole):
-                start = time.perf_counter()
+                start, cpu = time.perf_counter(), _cpu_seconds(os.getpid())
                 alarms = detect(spark.read.parquet(str(file)), plant.detector, group="machine").collect()
-                seconds = time.perf_counter() - start
-        yield f"`local[{cores}]`", f"{len(table) / seconds:,.0f}", f"{len(alarms):,}"
+                seconds, cpu = time.perf_counter() - start, _cpu_seconds(os.getpid()) - cpu
+        yield (
+            f"`local[{cores}]`",
+            f"{len(table) / seconds:,.0f}",
+            f"{len(table) / cpu:,.0f}",
+            f"{len(alarms):,}",
+        )

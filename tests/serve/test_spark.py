@@ -71,6 +71,26 @@ def test_a_shuffled_batch_gives_the_alarms_of_detect(spark, fleet, detector):
     assert collected(alarms) == expected and len(expected) == 3
 
 
+def test_categories_and_stamps_that_are_numbers(spark, plant):
+    from scusum.spark import detect
+
+    def table(count, seed, modes):
+        rows = pl.DataFrame(plant.rows(count, seed)).with_columns(
+            time=1_710_496_800_000 + 500 * pl.int_range(count)
+        )
+        return rows.with_columns(mode=pl.Series(np.random.default_rng(seed).choice(modes, count)))
+
+    quick = {"model": "linear", "trainer": {"max_epochs": 0}}
+    detector = scusum.fit(table(1500, 0, ["idle", "run"]), categories=["mode"], **quick)
+    rows = table(200, 1, ["idle", "run"]).with_columns(machine=7)
+    rows[20, "mode"], rows[range(100, 200), "mode"] = None, "trip"
+    rows.reverse().write_parquet("rows.parquet")
+    found = collected(
+        detect(spark.read.parquet(os.path.abspath("rows.parquet")), detector, "machine", notices=True)
+    )
+    assert found == plant.expected(rows.drop("machine"), "7", detector) and found[0]["channels"][0] == "mode"
+
+
 def test_a_restarted_query_gives_the_alarms_of_detect(spark, fleet, plant):
     from scusum.spark import detect
 

@@ -13,7 +13,7 @@ PARTS = {"rate": serving.rate, "latency": serving.latency, "spark": cluster.rate
 parser = argparse.ArgumentParser(prog="scripts/benchmark_service", description=__doc__)
 parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the tables to print")
 parser.add_argument("--streams", type=int, default=1000, help="each of 10 channels")
-parser.add_argument("--rows", type=int, default=2000, help="of each stream")
+parser.add_argument("--rows", type=int, default=1000, help="of each stream")
 parser.add_argument("--batches", type=int, nargs="+", default=[250], help="rows in a request")
 parser.add_argument("--seconds", type=int, default=30, help="of the load at one row a second for each stream")
 arguments = parser.parse_args()

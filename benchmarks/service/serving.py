@@ -56,8 +56,6 @@ def rate(plant: Plant, arguments: Namespace) -> Lines:
                 memory.append(f"{service.usage()[1]:.0f}")
             cpu = service.usage()[0] - cpu
             alarms = [one for one in service.get("/v1/alarms").json() if one["incident"] is not None]
-        if {(alarm["source"], alarm["index"]) for alarm in alarms} != expected:
-            raise RuntimeError("The service's alarms are not those of detect.")
         yield (
             f"HTTP, {batch} rows a request",
             *(
@@ -68,6 +66,8 @@ def rate(plant: Plant, arguments: Namespace) -> Lines:
             ),
             ", ".join(memory),
         )
+        if differing := {(alarm["source"], alarm["index"]) for alarm in alarms} ^ expected:
+            raise RuntimeError(f"Only one of the service and detect raised {sorted(differing)}.")
 
 
 def latency(plant: Plant, arguments: Namespace) -> Lines:

@@ -139,3 +139,17 @@ def test_a_foreign_or_damaged_file_is_refused_and_left_alone(plant, fleet_of, sc
     with pytest.raises(scusum.InputError, match=says), fleet_of():
         pass
     assert Path("plant.db").read_bytes() == before
+
+
+def test_rows_that_are_only_delayed_are_watched_as_if_they_were_not(plant, fleet_of):
+    rows = plant.rows(300, leak=(200, 300))
+    with fleet_of() as fleet:
+        fleet.send("pump", rows[:201])
+        fleet.streams["pump"].arrivals.last -= 3600
+        fleet.notice_silence()
+        fleet.send("pump", rows[201:])
+        silent, resumed, *alarms = plant.bare(fleet.store.records(ALARMS))
+        assert fleet.streams["pump"].monitor.summary()["skipped_for_gaps_in_time"] == 0
+    assert (silent["kind"], resumed["kind"]) == ("silent", "resumed") and alarms == plant.expected(
+        rows, "pump"
+    )

@@ -83,7 +83,7 @@ def test_categories_and_stamps_that_are_numbers(spark, plant):
     quick = {"model": "linear", "trainer": {"max_epochs": 0}}
     detector = scusum.fit(table(1500, 0, ["idle", "run"]), categories=["mode"], **quick)
     rows = table(200, 1, ["idle", "run"]).with_columns(machine=7)
-    rows[20, "mode"], rows[range(100, 200), "mode"] = None, "trip"
+    rows[20, "mode"], rows[list(range(100, 200)), "mode"] = None, "trip"
     rows.reverse().write_parquet("rows.parquet")
     found = collected(
         detect(spark.read.parquet(os.path.abspath("rows.parquet")), detector, "machine", notices=True)

@@ -48,7 +48,6 @@ class ServeOptions:
                 raise InputError("carry_over=true is for a new detector=, and cannot be used with warmup=.")
 
     @cached_property
-    def silent_frames(self) -> int | None:
-        """The setting `silence`, or None if it is a duration."""
-        silence = MonitorOptions(**self.monitoring).silence
-        return int(silence) if seconds_of("silence", silence) is None else None
+    def silence_is_duration(self) -> bool:
+        """Whether `silence` was given as a length of time, and not in frames."""
+        return seconds_of("silence", MonitorOptions(**self.monitoring).silence) is not None

@@ -1,6 +1,5 @@
 """One stream of the service: what it has been sent, and its monitor."""
 
-import sys
 import time
 import zlib
 from collections import deque
@@ -104,13 +103,9 @@ class Stream:
     def tick(self) -> Alarm | None:
         """Tell the monitor for how long no row has come, once that is unusual for this sender."""
         assert self.monitor is not None
-        idle, period, frames = self.arrivals.idle, self.arrivals.period, self._options.silent_frames
-        if frames is not None:
-            if idle <= self.arrivals.patience:
-                return None
-            if self.admission.dated is False:  # the unit of its stamps is unknown, so they cannot say
-                idle = sys.float_info.max if idle >= frames * period else 0.0
-        return self.monitor.tick(idle=idle, period=period)
+        if not self._options.silence_is_duration and self.arrivals.idle <= self.arrivals.patience:
+            return None
+        return self.monitor.tick(idle=self.arrivals.idle, period=self.arrivals.period)
 
     @property
     def has_unsaved_rows(self) -> bool:

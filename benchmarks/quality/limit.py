@@ -8,7 +8,7 @@ import numpy as np
 from scusum.cusum.recursion import step
 from scusum.cusum.run_length import threshold
 from scusum.data.trajectory import Array
-from scusum.evaluation.experiments.objectives import delays_from_zero
+from scusum.evaluation.experiments.bench import delays_from_zero
 
 from .figures import Cell, summarise
 from .scenario import CHANGE, Scenario

@@ -10,7 +10,14 @@ from scusum.kernels import kernel_pair
 from scusum.kernels.base import Kernel
 
 ADDITIVE = ("paper", "rotation", "bimodal", "coupling", "heavy_tails", "volatility")
-INTERACTING = ("lorenz", "switching", "echo", "sines", "shared_scale")  # beyond curves of single channels
+INTERACTING = (
+    "lorenz",
+    "switching",
+    "echo",
+    "sines",
+    "shared_scale",
+    "rings",
+)  # beyond single channels' curves
 KERNELS = ADDITIVE + INTERACTING
 TRAINING_PAIRS = 50_000
 CHANGE = 301  # the first post-change frame of a run; a detector takes as much lead-in as it needs

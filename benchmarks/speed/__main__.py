@@ -3,13 +3,14 @@
 import argparse
 import logging
 
-from benchmarks.speed import commands, scoring, training
+from benchmarks.speed import commands, scoring, states, training
 
 PARTS = {
     part.__name__: part
     for part in (
         scoring.batch, scoring.stepping, scoring.peer, training.step, training.epoch, scoring.sweep,
         commands.start, commands.length, commands.learning_memory, commands.fleet, scoring.growth,
+        states.states,
     )
 }  # fmt: skip
 

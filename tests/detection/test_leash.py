@@ -166,3 +166,41 @@ def test_fit_says_when_it_cannot_tell_and_answers_a_duration_with_one(white, qui
     assert "too short to tell" in calibration_text(short.metrics)
     text = calibration_text(scusum.fit(office(14), arl="30d", **quick).metrics)
     assert "Time between false alarms" in text and "30 days were asked for" in text
+
+
+def test_each_step_of_a_level_that_never_comes_home_is_one_alarm(white):
+    stream = np.random.default_rng(2).normal(size=(2_400, 2))
+    stream[:, 0] += np.repeat([0, 3, 4.5, 6], 600)
+    assert [(alarm.kind, alarm.index // 100) for alarm in white.detect(stream)] == [
+        ("change", 6), ("change", 12), ("change", 18),
+    ]  # fmt: skip
+
+
+def test_a_short_fault_is_found_each_time_during_a_long_one(white):
+    stream, starts = np.random.default_rng(3).normal(size=(1_700, 2)), range(500, 1_600, 200)
+    stream[200:, 0] += 15
+    for start in starts:
+        stream[start : start + 20, 1] += 10
+    first, *further = white.detect(stream)
+    assert first.channels[0] == "0"
+    assert [(alarm.index // 10 * 10, alarm.channels[0]) for alarm in further] == [(s, "1") for s in starts]
+
+
+def test_a_new_rhythm_of_the_same_size_is_found_among_rests_and_bursts(quick):
+    rng, t = np.random.default_rng(4), np.arange(5_000)
+    phase = np.cumsum(np.where((t >= 4_200) & (t < 4_700), 0.55, 0.12) + 0.01 * rng.normal(size=len(t)))
+    noise = (0.1 + 1.5 * (np.cos(phase) > 0.97) * (t < 4_200))[:, None] * rng.normal(size=(len(t), 2))
+    frames = (np.c_[np.sin(phase), np.cos(phase)] + noise) * np.where(t % 1_000 < 200, 0.02, 1)[:, None]
+    alarms = scusum.fit(frames[:3_000], **quick).detect(frames[3_000:4_700])
+    assert kinds(alarms) == ["change"] and 1_200 <= alarms[0].index < 1_330
+
+
+def test_a_channel_that_was_accepted_does_not_upset_the_models_of_the_others(quick):
+    frames = lfilter([1], [1, -0.5], np.random.default_rng(5).normal(size=(12_000, 3)), axis=0)
+    detector, later = scusum.fit(frames[:3_000], arl=100_000, **quick), []
+    for stream in np.split(frames[3_000:], 6):
+        monitor, stream = detector.monitor(), stream - np.outer(np.arange(1_500) >= 200, [0, 6, 0])
+        assert kinds(monitor.extend(stream[:300])) == ["change"]
+        monitor.accept()
+        later += monitor.extend(stream[300:])
+    assert kinds(later).count("change") <= 1

@@ -102,7 +102,10 @@ def test_the_normal_is_calm_and_the_fault_is_found(case, quick, tmp_path):
     (said, settings), (training, stream) = CASES[case], tables(case)
     scusum.fit(training, **settings, **quick).save(tmp_path / "detector.pt")
     detector = scusum.load(tmp_path / "detector.pt")
-    assert said in " ".join(detector.metrics["findings"])
+    findings = " ".join(detector.metrics["findings"])
+    assert (said in findings) if said else ("Counters" not in findings and "Constant" not in findings), (
+        findings
+    )
     assert delay(detector, stream) <= (100 if case is rare_errors else 40)
     assert len(detector.detect(stream[:CALM], "restart")) <= 4
 

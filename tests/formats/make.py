@@ -19,6 +19,7 @@ NETWORKS = {
     "two_layer": {"width": 4},
     "linear": {},
     "mlp": {"width": 4},
+    "energy": {"experts": 4, "width": 4},
 }
 
 

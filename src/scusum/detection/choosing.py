@@ -20,7 +20,7 @@ from scusum.detection.options import FitOptions
 from scusum.detection.parameters import Parameters
 from scusum.detection.regimes.fitting import MANY_RECORDINGS, fit_regimes
 from scusum.detection.scheme import RESTART, TRACE_COLUMNS, TRACK, Crossing, Scheme
-from scusum.detection.series import drifts, switches
+from scusum.detection.series import drifts, switches, varies
 from scusum.detection.view import View
 from scusum.scores.aligned import AlignedModel
 
@@ -88,8 +88,8 @@ def _delay_to_beat(delay: float, normal: History, pre: AlignedModel, least_delay
     view, p = View.of(*normal), Parameters()
     training = Training(view, pre.context, p)
     Context.fit(training)
-    varies = np.fmax.reduce(view.frames) > np.fmin.reduce(view.frames)
-    own = varies & ~pre.context
+    moving = varies(view.frames)
+    own = moving & ~pre.context
     commonest = np.array(
         [np.unique(column, return_counts=True, equal_nan=False)[1].max() for column in view.frames[:, own].T]
     )
@@ -101,7 +101,7 @@ def _delay_to_beat(delay: float, normal: History, pre: AlignedModel, least_delay
         mostly.any() or drifts(view.value[:, own], p).any() or Cycle.fit(training)
     ):
         return min(_UNSUITED_FACTOR * delay + _UNSUITED_FRAMES, _LONGEST_TRIAL / 2)
-    held = (np.diff(view.frames[:, varies], axis=0) == 0).mean(axis=0) > 0.5
+    held = (np.diff(view.frames[:, moving], axis=0) == 0).mean(axis=0) > 0.5
     discrete = tied.any() or held.any() or switches(view.value[:, own], p).any()
     return delay if discrete and delay > 2 * least_delay else 0.0
 

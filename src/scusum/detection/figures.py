@@ -35,6 +35,7 @@ def detector_metrics(tests: list[Figures], options: FitOptions, findings: list[s
         "settle": leaving[0].get("settle"),
         "measured_frames": leaving[0].get("measured_frames"),
         "false_alarms": leaving[0].get("false_alarms"),
+        "settle_varies": leaving[0].get("settle_varies", False),
         "settles_any_change": options.settle != "auto",
         "findings": findings,
         "warnings": _warnings(tests, options),

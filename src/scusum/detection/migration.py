@@ -40,7 +40,7 @@ def scheme_of(content: Mapping[str, Any], models: list[AlignedModel], gate: Gate
     old, settings = watch.get("start", {}), watch.get("settings") or watch | {"adapt": False, "settle": None}
     random = np.random.RandomState(0)  # whose numbers never change, so a file always gives the same detector
     history, wandering = _simulated(model, old, random)
-    network = Network.of(history.frames, wandering, p.past_clip)
+    network = Network.of(history.frames, wandering, p)
     view = network.view(model, history.arrivals(gate))
 
     # The simulated frames do not follow the network. Its scores are taken to be white where the file says so.
@@ -82,6 +82,7 @@ def state_of(arrays: Mapping[str, Any], scheme: Adaptive) -> AdaptiveState:
     if state.regime[0]:
         involved = old.get("episode.involved", old.get("shares", np.ones(1))) > 0
         watch.incident.blamed[:] = watch.incident.involved[:] = involved | ~involved.any()
+        watch.incident.causes[0] = watch.incident.blamed
         watch.scalars["patience"], watch.scalars["peak"] = scheme.parameters.return_frames, np.inf
         regime.begin(watch.incident, watch.scalars[0], np.zeros(len(levels)), 0.0, True)
     return state

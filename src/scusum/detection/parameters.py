@@ -21,8 +21,12 @@ class Parameters(NamedTuple):
 
     # The models of the normal
     past_clip: float = 2.5  # on earlier frames in a product, so that a shift in one channel does not swamp the rest
+    slow_clip: float = 2.0  # the same for a slow channel, times its step: a large value lasts through a whole mean
+    too_slow: float = 0.4  # of a channel's variance in means of 64 frames; a product with it is then just a level
+    quick: float = 1.2  # deviations that five frames move a channel which has no use for a test of jumps
     cycle_error: float = 0.75  # of that without the cycle, for a channel to have it
-    switch: float = 12.0  # squared errors that a change of phase must save; chance seldom gives as much
+    steady_cycle: float = 0.35  # the same for the best channel, if no clock sets the period: else its phase slips
+    switch: float = 18.0  # squared errors that a change of phase must save; chance seldom gives as much
     spell_share: float = 0.05  # of the data: longer spells were seen too seldom to know their law
     memory_frames: int = 2048  # a search then takes under 15 µs
     memory_gap: float = 0.05  # of the data on each side of a training frame, which may not explain it
@@ -32,10 +36,12 @@ class Parameters(NamedTuple):
     linear_shrinkage: float = 0.1  # times inputs/frames, added to that floor for short or wide data
 
     # The features and their limits
-    clip: float = 3.0  # a lone outlier counts as an ordinary large value
-    outlier: float = 6.0  # values are clipped here when a level or a deviation is estimated
+    clip: float = 3.0  # a value that does not last counts as no more than this
+    outlier: float = 6.0  # a lone value beyond this counts as 0; estimates of a level or a deviation clip it here
+    frequent: float = 3.2  # outliers within about 32 frames, beyond which they are no longer guarded against
     bound: float = 6.0  # on a model's error in a mean, since far from its data a model is wrong by any amount
     least_tail: float = 0.35  # the least slope of a ranking beyond the range, whose end may be sharp by chance
+    slow_step: float = 0.05  # deviations; with smaller steps, training saw each end of the range only a few times
     least_spread: float = 0.3  # a mean over h frames has at least h^−this of white noise's variance
     segments: int = 12  # of the data, between which sizes are compared
     agreement: float = 2.5  # standard errors within which a scale is taken to be as the shorter ones predict
@@ -50,9 +56,8 @@ class Parameters(NamedTuple):
     irregular_gain: float = 8.0  # the plant's irregularity is 1 when a sixth of its features are
     short: float = 200.0  # frames; in shorter data, irregular features go unnoticed more often than not
     context_irregularity: float = 0.5  # the least with a context, which may take a plant anywhere
-    unseen: float = 1.0  # the offset that a wholly irregular plant may show at any time
-    regular_unseen: float = 0.1  # of that, for a test that was as even as white noise
-    unseen_by_network: float = 1.2  # the same for the network, whose errors move with the operating point
+    context_unseen: float = 0.15  # the least offset of a model then, whose error differs between operating points
+    regular_unseen: float = 0.1  # of a test's own margin, for a test that was as even as white noise
 
     # Calibration
     b: float = 10.0  # the threshold of every CUSUM, and the log-odds that a return needs
@@ -79,19 +84,27 @@ class Parameters(NamedTuple):
     blamed: float = 0.1  # of the largest share, for a channel to be one whose return is awaited
     refractory: int = 32  # frames after an onset in which its regime is learned, and no further alarm comes
     further: float = 1.2  # thresholds that a further change must reach, as the regime is only roughly known
+    steady: float = 2.0  # times the normal's scatter, within which a regime is known well enough for any change
+    steady_frames: int = 256  # of a regime, before that can be told
     worse: float = 2.0  # times as far out as before, for a feature to raise a further alarm
     lesson: float = 2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this
     regime_frames: int = 1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
+    pivot: float = 0.8  # of a regime's size, against which the return is tested, so that a smaller rest holds
     hold: float = 0.45  # a regime whose mean is nearer than this is no different from normal
     release: float = 0.65  # the frames since a return began must be nearer than this
     return_frames: int = 14  # the least that a return takes
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
 
+    lull: float = 1.5  # times the longest pause of a fault so far, that its return must last
+    longest_lull: float = 72.0  # frames, the most that this asks
+
     # Settling
     settle_share: float = 0.2  # of arl, on a stationary plant: at most so much time goes to false alarms that last
     least_settle: int = 400  # frames, on such a plant; fewer would not show that a change is growing
-    irregular_settle: int = 160  # frames, on a wholly irregular one, where modest changes are common
+    wandering_settle: int = 128  # frames, on one whose channels wander, where modest changes are common
+    wandering_share: float = 0.2  # of the channels, from which that holds in full
+    usual_gap: float = 4.0  # deviations from the mean of training that take so long; the time grows as their square
     growth: float = 2.5  # standard errors by which the later half must be further out, for a change to be growing
     far: float = 10.0  # deviations of the whole training data, beyond which a change never settles by itself
     stillness: float = 4.0  # times a regime's own variance: if that is less, it is the measure of `far`

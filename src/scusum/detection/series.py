@@ -7,6 +7,11 @@ from scusum.data.trajectory import Array
 from scusum.detection.parameters import Parameters
 
 PARTS, _SUBPARTS = 16, 8  # of the data, whose means show wandering
+_STRIDE, _STRAIGHT = (
+    8,
+    0.05,
+)  # a move over so many frames, and the share of it that rounding may change the next by
+_SLOW = 0.15  # deviations in such a move; a quicker channel turns often enough to be known
 
 
 def block_means(series: Array, frames: int) -> Array:
@@ -19,8 +24,24 @@ def mean_of(series: Array) -> Array:
     return np.nan_to_num(block_means(series, len(series))[0]) if len(series) else np.zeros(series.shape[1])
 
 
+def varies(series: Array) -> Array:
+    """(k,): whether (n, k) series have two different values."""
+    return np.fmax.reduce(series) > np.fmin.reduce(series)
+
+
+def is_interpolated(series: Array) -> Array:
+    """(k,): whether (n, k) series mostly move slowly along straight lines, as between a historian's rare readings."""
+    steps = np.diff(series[::_STRIDE], axis=0)
+    sizes, bends = np.abs(steps[1:]), np.abs(np.diff(steps, axis=0))
+    slow = mean_of(sizes) ** 2 < _SLOW**2 * mean_of((series - mean_of(series)) ** 2)
+    return slow & (2 * (bends < _STRAIGHT * sizes).sum(axis=0) > (sizes > 0).sum(axis=0))
+
+
 def wanders(series: Array, parameters: Parameters) -> Array:
-    """(k,): whether the means of sixteenths of (n, k) series vary far more than their short-term noise predicts."""
+    """(k,): whether the means of sixteenths of (n, k) series vary far more than their short-term noise predicts.
+
+    One that is interpolated has no such noise, and too few readings to show that it is steady.
+    """
     part = max(len(series) // PARTS, 1)
     subpart = max(part // _SUBPARTS, 1)
 
@@ -31,7 +52,9 @@ def wanders(series: Array, parameters: Parameters) -> Array:
     variance = mean_of((means - mean_of(means)) ** 2)
     slowness = variance / (half_square_step(subpart) * subpart / part)
     smooth = half_square_step(part) < parameters.smooth * variance
-    return (slowness > parameters.very_slow) | ((slowness > parameters.slow) & smooth)
+    return (
+        (slowness > parameters.very_slow) | ((slowness > parameters.slow) & smooth) | is_interpolated(series)
+    )
 
 
 def drifts(series: Array, parameters: Parameters) -> Array:
@@ -58,7 +81,9 @@ def switches(series: Array, parameters: Parameters) -> Array:
         column = column[np.isfinite(column)]
         quantiles = np.quantile(column if len(column) else 0, np.linspace(0.05, 0.95, 31))
         widest = np.diff(quantiles).argmax()
-        if quantiles[widest + 1] - quantiles[widest] > parameters.gap * np.ptp(quantiles):
+        width, units = quantiles[widest + 1] - quantiles[widest], np.diff(np.unique(column))
+        # The gap between two units of a coarse reading parts no modes.
+        if width > parameters.gap * np.ptp(quantiles) and (len(units) < 2 or width > 1.5 * units.min()):
             sides = column > quantiles[widest : widest + 2].mean()
             # A coarse channel that drifts crosses the gap between two of its units often, but only for a while.
             quarters = sum(0 < part.sum() < len(part) for part in np.array_split(sides, 4))

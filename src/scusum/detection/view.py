@@ -19,7 +19,7 @@ class View:
         seconds: (n,) since 1970; NaN without time stamps.
         breaks: (n,), true after a gap in time.
         past: (n, lags, d), the earlier frames that the network uses, the latest first, in deviations from the mean
-            of training. They are clipped, and 0 for a channel that wanders.
+            of training. They are clipped, and 0 for a channel that wanders or is very slow.
         score: (n, d), the learned score ψ = ∇ᵤ log p(y|x).
         innovation: (n, d), the part u of each frame that the earlier ones do not explain.
         prediction: (n, d), the part that they do, beyond the network's linear start.
@@ -28,6 +28,7 @@ class View:
         level: (n, d), the value less its cycle.
         step: (n, d), the value less the one before.
         jump: (n, d), the value less that of five frames before, in deviations of the value in training.
+        leap: (n, d), as much of the jump as came in a single step.
         spell: (n, d), for a channel that switches between modes: the frames since it last crossed its mean.
         memory: (n, d), the value less the nearest frame of training. It is filled if a test `uses` it.
         linear: (n, d), what the other channels and the last frames do not explain. Likewise.
@@ -45,6 +46,7 @@ class View:
     level: Array
     step: Array
     jump: Array
+    leap: Array
     spell: Array
     memory: Array
     linear: Array
@@ -53,23 +55,7 @@ class View:
     def of(cls, frames: Array, seconds: Array, breaks: Array) -> "View":
         """A view that no model has filled in."""
         none = np.full(frames.shape, np.nan)
-        return cls(
-            frames,
-            seconds,
-            breaks,
-            none[:, None],
-            none,
-            none,
-            none,
-            none,
-            frames,
-            frames,
-            none,
-            none,
-            none,
-            none,
-            none,
-        )
+        return cls(frames, seconds, breaks, none[:, None], *[none] * 4, frames, frames, *[none] * 6)
 
     def __len__(self) -> int:
         return len(self.frames)

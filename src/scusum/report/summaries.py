@@ -43,9 +43,10 @@ def calibration_text(metrics: Mapping[str, Any]) -> str:
     ]
     if settle := metrics.get("settle"):
         kind = "" if metrics.get("settles_any_change", True) else "steady and modest "
+        varies = ": sooner if its values are usual, and later if not" if metrics.get("settle_varies") else ""
         lines.append(
             f"A {kind}change that lasts {span_text(settle, period)}{'' if period else ' frames'} "
-            "becomes the new normal."
+            f"becomes the new normal{varies}."
         )
     return "\n".join(lines)
 
@@ -100,6 +101,8 @@ def described(model: Model) -> str:
         text += f" It looks {', '.join(map(str, model.lags))} frames back."
     if model.architecture.get("components"):
         text += " The gated network is used."
+    if model.architecture.get("experts") and model.architecture["name"] == "default":
+        text += " The energy network is used."
     if "rel_error" in metrics:
         text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
     return text

@@ -12,7 +12,7 @@ from scusum.data.trajectory import Array
 from scusum.detection.adaptive.fitting import AdaptiveFit
 from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.scheme import TRACE_COLUMNS, TRACK
-from scusum.detection.series import mean_of, switches
+from scusum.detection.series import mean_of, switches, varies
 from scusum.errors import InputError
 from scusum.progress import activity
 
@@ -51,7 +51,8 @@ def run_length_figures(fit: AdaptiveFit, scheme: Adaptive) -> dict[str, Any]:
         "measured_frames": frames,
         "false_alarms": alarms,
         "calibration_pairs": int(scored.sum()),
-        "settle": scheme.settings.settle or None,
+        "settle": round(scheme.incidents.time_to_settle(fit.parameters.usual_gap)) or None,
+        "settle_varies": scheme.settings.automatic and scheme.settings.wandering > 0.1,
         "alternatives": {name: share / sum(shares.values()) for name, share in shares.items()},
     }
 
@@ -65,7 +66,7 @@ def findings(fit: AdaptiveFit, scheme: Adaptive, channels: Sequence[str], is_cat
     # A trend is a wandering whose eighths all follow one another in one direction.
     steps = np.diff([mean_of(part) for part in np.array_split(view.frames, 8)], axis=0)
     trending = followed & (np.abs(np.sign(steps).sum(axis=0)) == len(steps))
-    constant = np.fmax.reduce(view.frames) == np.fmin.reduce(view.frames)
+    constant = ~varies(view.frames)
     kinds = [
         *(found for normal in scheme.normals for found in normal.findings()),
         ("Trends", trending, "followed, as fast as they moved"),

@@ -56,7 +56,7 @@ class AdaptiveFit:
     @classmethod
     def of(cls, model: AlignedModel, gate: Gate, history: History, options: FitOptions) -> "AdaptiveFit":
         p = Parameters()
-        network = Network.of(history.frames, drifts(history.frames, p) & ~model.context, p.past_clip)
+        network = Network.of(history.frames, drifts(history.frames, p) & ~model.context, p)
         with activity("scoring the held-out frames"):
             view = history.view(network, model, gate)
         return cls(model, gate, network, view, options, p, p.context_irregularity * model.context.any())
@@ -88,12 +88,7 @@ class AdaptiveFit:
         with activity("calibrating"):
             statistics, threshold = calibrate(limits, *self._statistics(layout), options.arl, M, gain, p)
         adapt, automatic, steps = options.adapt is not False, options.settle == "auto", np.diff(view.seconds)
-        longest = max(p.settle_share * options.arl, p.least_settle)
-        settle = (
-            adapt * round(longest * (p.irregular_settle / longest) ** limits.irregularity)
-            if automatic
-            else options.settle
-        )
+        settle = adapt * max(p.settle_share * options.arl, p.least_settle) if automatic else options.settle
         period = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
         settings = Settings(
             b=p.b,
@@ -104,6 +99,7 @@ class AdaptiveFit:
             order=self.gate.order,
             settle=int(settle or 0),
             automatic=automatic,
+            wandering=min(limits.wandering / p.wandering_share, 1.0),
             period=period,
             span=float(np.nan_to_num(period * len(view))),
             unknown_gap=p.unknown_gap * len(view),
@@ -126,13 +122,12 @@ class AdaptiveFit:
         return Kinds(
             channel=channel,
             test=layout.each(list(range(len(tests)))),
-            averaged=layout.each([max(test.scales) > 1 for test in tests]),
+            margin=layout.each([float(test.margin) for test in tests]),
             ranked=layout.each([bool(test.ranked) for test in tests]),
             least_unit=layout.each([float(test.least_unit) for test in tests]),
             direct=layout.each([test.uses is None for test in tests]),
-            level=layout.each([name == "level" for name in layout.tests]),
+            level=layout.levels,
             spoiled=layout.each([self.options.spoiled_pairs(self._lags(test)) for test in tests]),
-            of_network=of_network,
             unreliable=of_network & np.isfinite(self.network.low)[channel],
         )
 

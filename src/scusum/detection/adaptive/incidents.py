@@ -41,17 +41,27 @@ class Incidents(NamedTuple):
         """Start an incident, or a further regime of it. With `repeat`, the same tests start again from zero."""
         now, incident, p = watch.scalars[0], watch.incident, self.parameters
         first, scale = not now["depth"], self.statistics.scale[crossed]
-        incident.blamed[:] |= shares >= p.blamed * shares.max()
+        blamed = shares >= p.blamed * shares.max()
+        incident.blamed[:] |= blamed
         incident.involved[:] |= incident.blamed
         if first:
             # A change that is back so soon had only paused, and may pause again.
             pause = now["frames"] - now["ended"]
             now["began"], now["peak"] = now["frames"], 1.0
-            now["patience"], incident.extent[:] = p.return_frames + 2 * pause * (pause < p.patience), 0.0
+            now["patience"] = (
+                min(now["patience"] + 2 * pause, 3 * p.patience) if pause < p.patience else p.return_frames
+            )
+            incident.extent[:] = 0.0
         if first or not repeat:
+            scale = (
+                scale if first else min(scale, 2)
+            )  # a longer mean is still on its way from the last regime
             values = (watch.means if first else incident.recent)[scale].copy()
             regime.begin(incident, now, values, p.forgetting * FRAMES_IN_MEAN[scale], True)
             now["onset"], watch.W[-1], incident.window[:] = now["frames"], 0.0, 0.0
+        # The first regime lasts until all that were blamed are back.
+        incident.causes[now["depth"] - 1] = blamed
+        incident.causes[0] = incident.blamed
         now["patience"], watch.W[:-1] = max(now["patience"], self.features.patience[shares.argmax()]), 0.0
         if repeat:
             watch.means[:] = 0.0
@@ -70,24 +80,27 @@ class Incidents(NamedTuple):
         Args:
             offset: (F,), how far earlier settling has moved each baseline. It is kept up.
         """
-        now, settle, step = watch.scalars[0], self.settings.settle, self.parameters.refractory
+        now, settle = watch.scalars[0], self.settings.settle
         lasted = now["frames"] - now["onset"]
         if not settle or not self.settings.automatic:
             due = 0 < settle <= lasted
         elif self._is_back(watch, offset):
-            own, baselines = watch.incident.involved[self.features.channel], watch.baselines
+            own, baselines = self._concerned(watch), watch.baselines
             for level in (baselines.centre, baselines.home, offset):
                 level -= offset * own
             baselines.unit[own] = baselines.least_unit[own]
             return True
         else:
-            due = lasted % (step * -(-settle // (2 * step))) == 0 and self._is_steady_and_modest(watch)
+            seen = watch.incident.window[0, COUNT].max()
+            due = 2 * seen >= self.time_to_settle(self._gap(watch, offset)) and self._is_steady_and_modest(
+                watch
+            )
         if due:
             self.make_normal(watch, offset)
         return due
 
     def make_normal(self, watch: Watch, offset: Array) -> None:
-        """Move the baselines of the channels concerned to the regime's mean, and widen the units to its scatter."""
+        """Move the baselines of the features concerned to the regime's mean, and widen the units to its scatter."""
         baselines, incident, features, trained = (
             watch.baselines,
             watch.incident,
@@ -98,17 +111,22 @@ class Incidents(NamedTuple):
         mean, usual = total / np.maximum(count, 1), baselines.variance.max(axis=1)
         scatter = (incident.scatter[watch.scalars[0]["depth"] - 1] / usual).max(axis=0)
         scatter = np.maximum(scatter, (squares / np.maximum(count, 1) - mean**2) / usual[0])
-        own = incident.involved[features.channel]
+        own = self._concerned(watch)
         mean *= own
         for level in (offset, baselines.centre, baselines.home):
             level += mean * baselines.unit
         # A model that is this wrong on average will be wrong in other ways too.
         scatter = np.maximum(scatter, mean**2 / 4 * ~features.direct) * (baselines.unit / trained) ** 2
         baselines.unit[own] = (trained * np.maximum(scatter, 1) ** self.parameters.settled_scatter)[own]
-        baselines.doubt[:] += own * baselines.unit**2 * np.minimum(features.spread[-1].max(axis=0), 1 / 16)
-        baselines.leash[:] = np.maximum(baselines.leash, 3 * np.sqrt(np.maximum(baselines.doubt, 0)))
+        error = features.spread[-1].max(axis=0) * np.maximum(features.dwell[-1] / np.maximum(count, 1), 1)
+        baselines.doubt[:] += own * baselines.unit**2 * np.minimum(error, 1 / 16)
+        baselines.leash[:] = np.maximum(baselines.leash, 3 * np.sqrt(baselines.doubt))
         baselines.sums[:] = 0
         leash.let_pass(baselines, features, 0.0, False)
+
+    def _concerned(self, watch: Watch) -> Array:
+        """(F,): the features of the channels involved, and those of the models, which take these as inputs."""
+        return watch.incident.involved[self.features.channel] | ~self.features.direct
 
     def _is_back(self, watch: Watch, offset: Array) -> bool:
         """Whether the blamed channels are where they were before any change settled."""
@@ -119,6 +137,26 @@ class Incidents(NamedTuple):
         deviation = watch.baselines.least_unit * np.sqrt(watch.baselines.variance[2].max(axis=0))
         left, before = (np.abs(gap / deviation)[own].max() for gap in (mean + offset, offset))
         return bool(left < min(self.parameters.back, before / 2))
+
+    def time_to_settle(self, gap: float) -> float:
+        """The frames that a regime must last, so many deviations from the mean of training.
+
+        Where channels wander, a change to usual values takes few.
+        """
+        settle, p = self.settings.settle, self.parameters
+        if not settle or not self.settings.automatic:
+            return settle
+        own = max(p.wandering_settle * (gap / p.usual_gap) ** 2, 2 * p.refractory)
+        return float(settle * (own / settle) ** self.settings.wandering)
+
+    def _gap(self, watch: Watch, offset: Array) -> float:
+        """The same deviations, of the present regime."""
+        baselines, features, p = watch.baselines, self.features, self.parameters
+        mean = watch.incident.mean[watch.scalars[0]["depth"] - 1]
+        out = features.direct & (mean**2 > p.clip**2 * features.spread[-1].max(axis=0))
+        gap = baselines.centre + mean * baselines.unit - (baselines.home - offset)
+        gaps = np.abs(gap / (features.total * baselines.least_unit))[out]
+        return float(gaps.max()) if len(gaps) else p.usual_gap
 
     def _is_steady_and_modest(self, watch: Watch) -> bool:
         """Compares the frames since the last call with those before it, and with the normal."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from scusum.data.trajectory import Array
 from scusum.detection.normals import NORMALS
+from scusum.detection.series import is_interpolated, varies
 from scusum.detection.tests import Test, tests_named
 from scusum.detection.tests.base import CAUSES, SCALES
 from scusum.detection.view import View
@@ -31,13 +32,13 @@ class Layout:
     @classmethod
     def of(cls, tests: Mapping[str, Test], view: View, watched: Array, wandering: Array) -> "Layout":
         """The features that the training view has values of. `watched` and `wandering` are (d,)."""
-        kept, varies = {}, np.fmax.reduce(view.frames) > np.fmin.reduce(view.frames)
+        kept, noisy = {}, varies(view.frames) & ~is_interpolated(view.frames)
         for name, test in tests.items():
             rows = _checked(name, test, view)
-            counts = watched & ~(wandering & test.steady) & (varies | (test.uses is None))
+            counts = watched & ~(wandering & test.steady) & (noisy | (test.uses is None))
             own = np.resize(counts, rows.shape[1]) & (np.isfinite(rows).sum(axis=0) >= _LEAST_VALUES)
             if test.uses:
-                own &= np.fmax.reduce(rows) > np.fmin.reduce(rows)
+                own &= varies(rows)
             if own.any():
                 kept[name] = own
         if not kept:
@@ -53,6 +54,11 @@ class Layout:
     @cached_property
     def _columns(self) -> Array:
         return np.concatenate(list(self.kept.values()))
+
+    @cached_property
+    def levels(self) -> Array:
+        """(F,): whether a feature is its channel's level."""
+        return self.each([test.is_level for test in self.tests.values()])
 
     def rows(self, view: View) -> Array:
         """The (n, F) features of a view."""

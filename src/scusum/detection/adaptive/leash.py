@@ -46,7 +46,7 @@ def learn(baselines: Baselines, features: Features, frozen: Array, adapt: bool, 
             gain = max(rate[f] * count / p.block, doubt[f] / (doubt[f] + error))
             centre[f] += gain * (sums[1, SUM, f] / count - centre[f])
             centre[f] = min(max(centre[f], home[f] - leash[f]), home[f] + leash[f])
-            doubt[f] = doubt[f] * (1 - gain) - drift[f] * p.block  # such drift is in the spreads already
+            doubt[f] = max(doubt[f] * (1 - gain) - drift[f] * p.block, 0.0)  # the spreads have such drift
             if (
                 direct[f] and unit[f] > least_unit[f]
             ):  # settling widened it, and the stream may have calmed since
@@ -66,8 +66,8 @@ def wait(baselines: Baselines, features: Features, frames: float, unknown: bool)
     drift, speed, spread = features.drift, features.speed, features.spread
     for f in range(len(centre)):
         leash[f] += speed[f] * frames
-        grown = np.inf if unknown and drift[f] else doubt[f] + drift[f] * frames
-        doubt[f] = min(max(grown, 0.0), leash[f] ** 2)
+        grown = (np.sqrt(doubt[f]) + features.trend[f] * frames / 2) ** 2 + drift[f] * frames
+        doubt[f] = min(np.inf if unknown and drift[f] else grown, leash[f] ** 2)
     for h in range(len(variance)):
         kept = np.exp(
             -2 * frames / FRAMES_IN_MEAN[h]

@@ -11,7 +11,7 @@ from scusum.detection.adaptive.scales import normal_scores
 from scusum.detection.adaptive.spreads import fit_spreads
 from scusum.detection.adaptive.tables import Baselines, Features
 from scusum.detection.parameters import Parameters
-from scusum.detection.series import PARTS, block_means, mean_of, wanders
+from scusum.detection.series import PARTS, block_means, mean_of, switches, varies, wanders
 
 _KNOTS = 33  # quantiles in a ranking
 _RATES = 2.0 ** -np.arange(10)  # that a baseline may have, for each block
@@ -26,9 +26,8 @@ class Kinds(NamedTuple):
     least_unit: Array
     direct: Array
     level: Array
-    averaged: Array  # whether its test takes running means, in which a slight offset adds up
+    margin: Array
     spoiled: Array
-    of_network: Array
     unreliable: Array  # whether it is the network's, on a channel that may leave the range of training
 
 
@@ -37,7 +36,7 @@ class Limits(NamedTuple):
     baselines: Baselines  # as training leaves them
     values: Array  # (n, F): the training features, in units
     varied: Array  # (F,): whether each moved at all
-    irregularity: float  # from 0 for a plant that is stationary, to 1
+    wandering: float  # the share of the channels that are irregular and wander
 
 
 def fit_limits(
@@ -45,7 +44,7 @@ def fit_limits(
 ) -> Limits:
     """From (n, F) training features, whose recordings start at the (n,) `breaks`. `patience` is (d,)."""
     n, F = rows.shape
-    varied, count = np.fmax.reduce(rows) > np.fmin.reduce(rows), np.maximum(np.isfinite(rows).sum(axis=0), 1)
+    varied, count = varies(rows), np.maximum(np.isfinite(rows).sum(axis=0), 1)
     ranking = np.where(kinds.ranked, np.cumsum(kinds.ranked) - 1, -1)
     knots = np.array([_knots(column, p) for column in rows[:, kinds.ranked].T]).reshape(-1, 2, _KNOTS + 2)
     rows = normal_scores(rows, ranking, knots)
@@ -68,13 +67,7 @@ def fit_limits(
     spread, dwell, long_run, uneven = fit_spreads(rows, kinds.spoiled, bound, count, p)
     irregularity = _irregularity((uneven | moves)[varied], kinds.channel[varied], len(patience), n, p)
     irregularity = np.maximum(irregularity, least_irregularity)
-    unseen = np.where(kinds.of_network, p.unseen_by_network, p.unseen)
-    unseen *= np.maximum(irregularity[kinds.channel], kinds.unreliable)
-    # A test that was as even as white noise on every channel keeps its sensitivity, whatever the others did.
-    odd = uneven | moves | (dwell[0] > p.clip) & ~kinds.direct | (dwell[0] > p.block)
-    share = np.bincount(kinds.test, odd) / np.bincount(kinds.test)
-    unseen *= np.where(odd, 1, np.clip(p.irregular_gain * share, p.regular_unseen, 1)[kinds.test])
-    spread += (unseen * np.where(kinds.averaged, 1, 0.5)) ** 2
+    spread += _margins(kinds, uneven | moves, dwell[0], irregularity, n, least_irregularity > 0, p) ** 2
 
     # A steady feature's baseline is its mean, and may move only within the error of that.
     long_run *= unit**2
@@ -83,19 +76,44 @@ def fit_limits(
     noise = np.where(moves, mean_of((blocks - path[:-1]) ** 2) + 1e-6 * unit**2, long_run / p.block)
     parts = block_means(tame, max(n // PARTS, 1))
     half = len(parts) // 2
-    speed = p.speed * np.sqrt(mean_of((parts[half : 2 * half] - parts[:half]) ** 2)) / (n / 2) * moves
+    speeds = (parts[half : 2 * half] - parts[:half]) / (n / 2) * moves
+    speed = p.speed * np.sqrt(mean_of(speeds**2))
+    trend = np.nan_to_num(np.maximum(np.fmin.reduce(speeds), -np.fmax.reduce(speeds))).clip(0)
     drift = p.drift * rate**2 * noise / p.block  # as in a Kalman filter that has this rate
     # A slow channel can stay low for a while during a fault that raises it.
     patience = patience.copy()
     np.maximum.at(patience, kinds.channel, np.minimum(dwell[0], p.patience) * kinds.level)
     features = Features(
-        kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed,
+        kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
         np.maximum(total / unit, 1), spread, dwell, patience,
     )  # fmt: skip
     baselines = Baselines(
         home + path[-1], doubt, home, leash, unit, unit.copy(), spread.copy(), np.zeros((2, 3, F))
     )
-    return Limits(features, baselines, rows, varied, float(irregularity[kinds.channel].mean()))
+    watched = np.unique(kinds.channel[varied])
+    wandering = irregularity[kinds.channel[moves & kinds.level]].sum() / max(len(watched), 1)
+    return Limits(features, baselines, rows, varied, float(wandering))
+
+
+def _margins(
+    kinds: Kinds,
+    irregular: Array,
+    dwell: Array,
+    irregularity: Array,
+    frames: int,
+    driven: bool,
+    p: Parameters,
+) -> Array:
+    """(F,): the offsets that training has not shown, but that a plant of this (d,) irregularity may."""
+    # A test that was as even as white noise on every channel keeps its sensitivity, whatever the others did.
+    odd = irregular | (dwell > p.clip) & ~kinds.direct | (dwell > p.block)
+    share = np.bincount(kinds.test, odd) / np.bincount(kinds.test)
+    margins = np.where(odd, 1, np.clip(p.irregular_gain * share, p.regular_unseen, 1)[kinds.test])
+    own = irregularity[kinds.channel]
+    margins *= np.where(kinds.unreliable, np.maximum(kinds.margin, 1), kinds.margin * own)
+    # A model errs by more where it saw few frames, or where a context moves its operating point.
+    least = np.maximum(own * p.short / (p.short + frames), p.context_unseen * driven)
+    return np.maximum(margins, least * ~kinds.direct)
 
 
 def _irregularity(irregular: Array, channel: Array, d: int, frames: int, p: Parameters) -> Array:
@@ -132,7 +150,10 @@ def _knots(column: Array, p: Parameters) -> Array:
     )
     values = values[np.r_[True, np.diff(values) > 1e-9 * np.abs(values).max()]]
     scores = ndtri((np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * n))
-    usual = min(ordered.std(), np.quantile(np.abs(np.diff(column[np.isfinite(column)])), 0.9) * 2 or np.inf)
+    # The steps tell the noise at a sharp end of the range, unless the channel is so slow that it seldom got there.
+    step = np.quantile(np.abs(np.diff(column[np.isfinite(column)])), 0.9)
+    least_step = (1e-6 if switches(column[:, None], p)[0] else p.slow_step) * ordered.std()
+    usual = min(ordered.std(), 2 * step if step > least_step else np.inf)
     least = p.least_tail * usual if len(values) > 1 else _grain(values[0])
     below, above = (
         max(

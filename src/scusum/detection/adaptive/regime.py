@@ -41,9 +41,8 @@ def go_back(incident: Incident, now: Any, p: Parameters) -> None:
     """Drop the last regime, and take up the one before."""
     now["depth"] -= 1
     now["age"], now["weight"] = 0, p.regime_frames
-    for h in range(len(incident.recent)):
-        for f in range(incident.recent.shape[1]):
-            incident.recent[h, f] = incident.mean[now["depth"] - 1, f]
+    for f, mean in enumerate(incident.mean[now["depth"] - 1]):
+        incident.recent[:, f], incident.extent[f] = mean, min(incident.extent[f], abs(mean))
 
 
 @jitable
@@ -51,7 +50,7 @@ def follow(
     incident: Incident, now: Any, values: Array, guarded: Array, variance: Array, p: Parameters
 ) -> None:
     """Learn from one frame's (F,) values. Later frames weigh more, so that the onset's transient is forgotten."""
-    mean, scatter, recent, _, _, since, window, _, _ = incident
+    mean, scatter, recent, _, _, since, window, _, _, _ = incident
     k = now["depth"] - 1
     now["age"], now["weight"] = now["age"] + 1, min(now["weight"] + 1, p.regime_frames)
     fast, calm_rate = min(p.forgetting / now["weight"], 1.0), min(p.forgetting / now["calm"], 1.0)
@@ -59,13 +58,10 @@ def follow(
     for f, value in enumerate(guarded):
         if np.isnan(value):
             continue
-        # A feature that has been as usual so far has no transient to forget, and must not take up a further change.
-        usual = (
-            now["age"] > p.refractory
-            and mean[k, f] ** 2 < variance[0, 0, f]
-            and scatter[k, 0, f] < 2 * variance[0, 0, f]
-        )
-        rate = fast / p.forgetting if usual else fast
+        # A steady feature has no transient to forget, and must not take up a further change.
+        wait = p.refractory if mean[k, f] ** 2 < variance[0, 0, f] else p.steady_frames
+        steady = now["age"] > wait and _is_steady(scatter[k], variance, f, p)
+        rate = fast / p.forgetting if steady else fast
         for h in range(len(recent)):
             square = ((recent[h, f] if h else value) - mean[k, f]) ** 2
             if now["age"] > p.refractory:  # a further change must stand out before it is learned
@@ -73,35 +69,52 @@ def follow(
                     square, p.lesson**2 * max(scatter[k, h, f], variance[h, 0, f], variance[h, 1, f])
                 )
             scatter[k, h, f] += rate * (square - scatter[k, h, f])
-        mean[k, f] += rate * (value - mean[k, f])
+        if not steady or (recent[2, f] - mean[k, f]) ** 2 < p.lesson**2 * variance[2, 0, f]:
+            mean[k, f] += rate * (value - mean[k, f])
         since[f] += calm_rate * (value - since[f])
-        whole = value if abs(value) == p.clip and abs(mean[k, f]) < 1 else values[f]  # but for a lone outlier
+        lone = value != values[f] and abs(value) <= p.clip and abs(mean[k, f]) < 1
+        whole = value if lone else values[f]
         window[0, SUM, f] += whole
         window[0, COUNT, f] += 1
         window[0, SQUARES, f] += whole * whole
 
 
 @jitable
+def _is_steady(scatter: Array, variance: Array, f: int, p: Parameters) -> bool:
+    """Whether a feature's (H, F) scatter about its regime is as in the normal, at all but the longest scale."""
+    excess = 0.0
+    for h in range(len(scatter) - 1):
+        excess = max(excess, scatter[h, f] / max(variance[h, 0, f], variance[h, 1, f]))
+    return excess <= p.steady
+
+
+@jitable
 def against_regime(
-    incident: Incident, now: Any, direct: Array, variance: Array, values: Array, worse: float, z: Array
+    incident: Incident, now: Any, features: Features, variance: Array, values: Array, p: Parameters, z: Array
 ) -> None:
-    """Fill (H, F) z against the regime, for the `direct` features that are `worse` times as far out as before."""
-    mean, scatter, recent, extent, k = (
-        incident.mean,
-        incident.scatter,
-        incident.recent,
-        incident.extent,
-        now["depth"] - 1,
-    )
+    """Fill (H, F) z with how far the `direct` features are from both the regime and the normal.
+
+    A feature that has long been steady in the regime may change in any way. Any other must get worse.
+    """
+    mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
+    recent, extent, worse = incident.recent, incident.extent, p.worse ** now["depth"]
     z[:] = 0.0
     for f in range(len(values)):
-        noisier = max(scatter[k, 0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
-        for h in range(len(recent) if direct[f] and not np.isnan(values[f]) else 0):
-            value = recent[h, f]
-            if (value - worse * mean[k, f]) * value > 0 and abs(value) > worse * extent[f]:
-                usual = variance[h, int(value > 0), f]
-                own = max(usual * noisier, scatter[k, h, f]) * (1 + 4 * FRAMES_IN_MEAN[h] / now["weight"])
-                z[h, f] = np.sign(value) * np.sqrt(min((value - mean[k, f]) ** 2 / own, value**2 / usual))
+        if not features.direct[f] or np.isnan(values[f]):
+            continue
+        steady = now["age"] > p.steady_frames and _is_steady(scatter, variance, f, p)
+        noisier = max(scatter[0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
+        rough = features.ranking[f] >= 0 and abs(mean[f]) > 1  # the tails of a ranking rest on few values
+        for h in range(len(recent)):
+            value, error = recent[h, f], FRAMES_IN_MEAN[h] / now["weight"]
+            usual = variance[h, int(value > 0), f]
+            if steady:
+                own = usual * noisier * (1 + 2 * error) * (p.further**2 if rough else 1.0)
+            elif (value - worse * mean[f]) * value > 0 and abs(value) > p.worse * extent[f]:
+                own = max(usual * noisier, scatter[h, f]) * (1 + 4 * error) * p.further**2
+            else:
+                continue
+            z[h, f] = np.sign(value) * np.sqrt(min((value - mean[f]) ** 2 / own, value**2 / usual))
 
 
 @jitable
@@ -120,12 +133,15 @@ def choose_leader(
 ) -> None:
     """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
     mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
+    causes = incident.causes[now["depth"] - 1]
     soonest, tried, now["size"], now["needed"], squares = np.inf, -1, 0.0, 0.0, np.empty(len(mean))
     for s in range(len(shown)):
         first, last = statistics.first[s], statistics.last[s]
         for h in range(len(scatter) if shown[s] and first != tried else 0):
             for f in range(first, last):
-                squares[f] = mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
+                squares[f] = (
+                    causes[features.channel[f]] * mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
+                )
             least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
             for f in range(first, last):
                 if squares[f] > least:
@@ -145,7 +161,7 @@ def choose_leader(
 
 
 @jitable
-def return_increment(incident: Incident, now: Any, values: Array) -> float:
+def return_increment(incident: Incident, now: Any, values: Array, p: Parameters) -> float:
     """The log-ratio of the normal to the regime along the leader, for each frame. NaN if its values are missing."""
     if not now["size"]:
         return np.inf
@@ -156,5 +172,7 @@ def return_increment(incident: Incident, now: Any, values: Array) -> float:
         along += weight * incident.recent[now["leader"], f]
     along = max(along, -2.0)  # an overshoot is no sign that the regime goes on
     return (
-        ((along - now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2) / 2 / now["dwell"]
+        ((along - p.pivot * now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2)
+        / 2
+        / now["dwell"]
     )

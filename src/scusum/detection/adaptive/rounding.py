@@ -71,7 +71,8 @@ class Rounding:
             return len(frames)
         quantum, allowed, seen = state["quantum"], state["allowed"], int(watch.scalars[0]["frames"])
         due = min(1 << seen.bit_length(), seen - seen % _EVERY + _EVERY)
-        if seen % _EVERY == 0 or not seen & (seen - 1):  # at powers of two, at first
+        # At powers of two, at first. One or two frames are often round by chance.
+        if seen > 1 and (seen % _EVERY == 0 or not seen & (seen - 1)):
             quantum[:] = _quantum(frames[:1], self.grain, quantum)
             coarser = quantum * (quantum > self.finest)
             if (coarser != allowed).any():

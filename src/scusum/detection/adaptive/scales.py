@@ -5,6 +5,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.data.trajectory import Array
 from scusum.detection.adaptive.tables import FRAMES_IN_MEAN, Statistics
+from scusum.detection.parameters import Parameters
 
 _FURTHEST = 1e12  # units
 
@@ -32,12 +33,24 @@ def normal_scores(rows: Array, ranking: Array, knots: Array) -> Array:
 
 
 @jitable
-def guard(values: Array, runs: Array, spoiled: Array, bound: Array, clip: float, guarded: Array) -> None:
-    """Clip each of (F,) values in units, unless it has been beyond the clip for longer than one outlier lasts."""
+def guard(values: Array, runs: Array, spoiled: Array, bound: Array, p: Parameters, guarded: Array) -> None:
+    """Take the outliers out of (F,) values in units, unless they last or keep coming.
+
+    Args:
+        runs: (2, F), kept up: the frames in a row beyond the clip, and a fading count of outliers.
+        spoiled: (F,) frames that one outlier can spoil.
+        guarded: (F,), for the result.
+    """
     for f in range(len(values)):
-        value = values[f]
-        runs[f] = runs[f] + 1 if abs(value) > clip else 0
-        most = min(bound[f], _FURTHEST) if runs[f] > spoiled[f] else clip
+        value, wild = values[f], abs(values[f]) > p.outlier
+        runs[0, f] = runs[0, f] + 1 if abs(value) > p.clip else 0
+        runs[1, f] = (runs[1, f] * (1 - 1 / p.refractory) if runs[1, f] > 1e-3 else 0.0) + (
+            wild and runs[0, f] == 1
+        )
+        if runs[0, f] > spoiled[f] or (wild and runs[1, f] > p.frequent):
+            most = min(bound[f], _FURTHEST)
+        else:  # a wild frame that strikes many channels would add up even when clipped
+            most = 0.0 if wild and runs[1, f] < 1.5 else p.clip
         guarded[f] = most if value > most else -most if value < -most else value
         values[f] = _FURTHEST if value > _FURTHEST else -_FURTHEST if value < -_FURTHEST else value
 
@@ -64,12 +77,19 @@ def standardise(means: Array, variance: Array, values: Array, z: Array) -> None:
 
 
 @jitable
+def summed(z: Array) -> tuple[float, float, float]:
+    """The largest size of some z, the sum of their squares, and their sum."""
+    top = total = squares = 0.0
+    for value in z:
+        top, total, squares = max(top, abs(value)), total + value, squares + value * value
+    return top, squares, total
+
+
+@jitable
 def distances_of(z: Array, statistics: Statistics, distances: Array) -> None:
     """Fill (S,) distances. Each is 1 where the largest z of a statistic, their norm or their sum is at its limit."""
     first, last, scale, _, single, usual, together, alike = statistics
     for s in range(len(distances)):
-        top = total = squares = 0.0
-        for value in z[scale[s], first[s] : last[s]]:
-            top, total, squares = max(top, abs(value)), total + value, squares + value * value
+        top, squares, total = summed(z[scale[s], first[s] : last[s]])
         norm = (np.sqrt(squares) - usual[s]) / (together[s] - usual[s])
         distances[s] = max(top / single[s], norm, abs(total) / alike[s])

@@ -1,7 +1,5 @@
 """The compiled loop: from each frame's features to the bank of CUSUMs."""
 
-from typing import Any
-
 import numpy as np
 
 from scusum.compiled import compiled, jitable
@@ -34,7 +32,7 @@ def scan(
     """
     now, (_, runs, means, W, starts, baselines, incident) = watch.scalars[0], watch
     (ranking, knots), (centre, _, _, _, unit, _, variance, _) = (features.ranking, features.knots), baselines
-    F, S, p = len(runs), len(statistics.scale), record[0]
+    F, S, p = len(centre), len(statistics.scale), record[0]
     values, guarded, distances, s, M = np.empty(F), np.empty(F), np.empty(S), np.empty(S + 1), np.empty(S + 1)
     for k in range(S):
         M[k] = statistics.truncation[k] * settings.M
@@ -53,8 +51,7 @@ def scan(
         if not now["depth"] and now["frames"] - now["ended"] <= settings.order:
             for f in range(F):
                 values[f] = values[f] if features.direct[f] else np.nan
-        guard(values, runs, features.spoiled, features.bound, p.clip, guarded)
-        _drop_lone_outlier(now, values, guarded, p)
+        guard(values, runs, features.spoiled, features.bound, p, guarded)
         leash.note(baselines, values, guarded)
         update_means(means, values, guarded, 0.0)
         standardise(means, variance, values, z)
@@ -68,13 +65,13 @@ def scan(
             ratio = _follow(watch, features, statistics, values, guarded, z, threshold, p)
             s[S] = np.minimum(ratio, M[S])
             if not repeat:
-                regime.against_regime(incident, now, features.direct, variance, values, p.worse, z)
+                regime.against_regime(incident, now, features, variance, values, p, z)
                 distances_of(z, statistics, distances)
                 # The end of a fault is a sudden move too.
                 limit = (
                     np.inf
                     if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf
-                    else p.further * threshold
+                    else threshold
                 )
         for k in range(S):
             s[k] = settings.gain * ((distances[k] / limit) ** 2 - 1)
@@ -104,17 +101,6 @@ def scan(
 
 
 @jitable
-def _drop_lone_outlier(now: Any, values: Array, guarded: Array, p: Parameters) -> None:
-    """A wild frame that strikes many channels would add up even when clipped. So the first in a while counts as 0."""
-    for f, value in enumerate(values):
-        if abs(value) > p.outlier and abs(guarded[f]) == p.clip:
-            if now["frames"] - now["wild"] > p.refractory:
-                now["wild"] = now["frames"]
-            if now["frames"] - now["wild"] < p.return_frames:
-                guarded[f] = 0.0
-
-
-@jitable
 def _highest(W: Array, distances: Array) -> int:
     """The statistic that is nearest to calling a change."""
     best = 0
@@ -130,13 +116,19 @@ def _follow(
     threshold: float, p: Parameters,
 ) -> float:  # fmt: skip
     """Take one frame of an incident, and give the increment of its return."""
-    now, incident, returning = watch.scalars[0], watch.incident, watch.W[-1] > 0
+    now, incident = watch.scalars[0], watch.incident
+    # A return that has lost this much of its evidence starts anew, since the fault has shown again.
+    returning = watch.W[-1] > max(now["evidence"] - p.b / 2, 0)
+    watch.W[-1] *= returning
+    now["evidence"] = max(now["evidence"], watch.W[-1]) * returning
     for s, h in enumerate(statistics.scale):
         for f in range(statistics.first[s], statistics.last[s]):
             if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
                 incident.involved[features.channel[f]] = True
                 if now["age"] < p.refractory and h <= 1 and not np.isnan(values[f]):
                     incident.extent[f] = max(incident.extent[f], abs(watch.means[1, f]))
+    if not returning:  # a fault that has paused may do so again, and for longer
+        now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
     now["calm"] = now["calm"] + 1 if returning else 1
     regime.follow(incident, now, values, guarded, watch.baselines.variance, p)
     if now["age"] <= p.block or now["frames"] % p.block == 0:
@@ -145,7 +137,7 @@ def _follow(
         # Once the return has evidence, it goes on against the regime as that was before.
         if not returning or now["age"] == 1 or not (shown.any() and now["size"]):
             regime.choose_leader(incident, now, features, statistics, shown, p)
-    return regime.return_increment(incident, now, values)
+    return regime.return_increment(incident, now, values, p)
 
 
 @jitable
@@ -154,9 +146,9 @@ def _distances(
 ) -> Array:
     """(S,): how far from normal the blamed channels' (F,) means over so many frames are, or their `direct` ones."""
     z, distances = np.empty(watch.means.shape), np.empty(len(statistics.scale))
-    counts = np.empty(len(means), np.bool_)
+    counts, causes = np.empty(len(means), np.bool_), watch.incident.causes[watch.scalars[0]["depth"] - 1]
     for f, channel in enumerate(features.channel):
-        counts[f] = watch.incident.blamed[channel] and (features.direct[f] or not direct)
+        counts[f] = causes[channel] and (features.direct[f] or not direct)
     regime.show(means, frames, counts, watch.baselines.variance, z)
     distances_of(z, statistics, distances)
     return distances
@@ -172,11 +164,13 @@ def _has_returned(
     left = (
         _distances(incident.since, now["calm"], now["direct"], watch, features, statistics).max() / threshold
     )
+    latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
     if now["depth"] > 1:
         regime.go_back(incident, now, p)
-    elif left > p.release:
+        now["patience"] = now["patience"] if left > 1 else p.return_frames
+    elif min(left, latest) > p.release:
         regime.begin(incident, now, incident.since, now["calm"], False)
     else:
-        return True
-    watch.W[:], now["patience"] = 0.0, now["patience"] if left > 1 else p.return_frames
+        return max(left, latest) <= p.release
+    watch.W[:] = 0.0
     return False

@@ -19,7 +19,7 @@ def fit_spreads(
         `Features.spread`, `Features.dwell`, the (F,) long-run variances, and the (F,) features whose size differs
             between segments of the data by more than chance.
     """
-    sums, extremes = _moments(values, spoiled, bound, count, p.clip, p.segments)
+    sums, extremes = _moments(values, spoiled, bound, count, p.record())
     frames, squares = FRAMES_IN_MEAN[:, None], sums / (count / p.segments)
     white = 1 / (2 * frames - 1)  # the variance of the running means of independent values
     variance, error = (
@@ -51,20 +51,18 @@ def fit_spreads(
 
 
 @compiled.reordering
-def _moments(
-    rows: Array, spoiled: Array, bound: Array, count: Array, clip: float, segments: int
-) -> tuple[Array, Array]:
+def _moments(rows: Array, spoiled: Array, bound: Array, count: Array, record: Array) -> tuple[Array, Array]:
     """Of the running means: their sums of squares (segments, H, F), and their extremes on each side (H, 2, F)."""
-    F, H = rows.shape[1], len(FRAMES_IN_MEAN)
-    sums, extremes = np.zeros((segments, H, F)), np.zeros((H, 2, F))
-    runs, seen, means, guarded = np.zeros(F, np.int64), np.zeros(F, np.int64), np.zeros((H, F)), np.empty(F)
+    F, H, p = rows.shape[1], len(FRAMES_IN_MEAN), record[0]
+    sums, extremes = np.zeros((p.segments, H, F)), np.zeros((H, 2, F))
+    runs, seen, means, guarded = np.zeros((2, F)), np.zeros(F, np.int64), np.zeros((H, F)), np.empty(F)
     for row in rows:
-        guard(row, runs, spoiled, bound, clip, guarded)
+        guard(row, runs, spoiled, bound, p, guarded)
         update_means(means, guarded, guarded, 0.0)
         for f in range(F):
             if not np.isnan(row[f]):
-                means[0, f] = row[f] if runs[f] > spoiled[f] else guarded[f]
-                segment, seen[f] = seen[f] * segments // count[f], seen[f] + 1
+                means[0, f] = row[f] if runs[0, f] > spoiled[f] else guarded[f]
+                segment, seen[f] = seen[f] * p.segments // count[f], seen[f] + 1
                 for h in range(H):
                     side = int(means[h, f] > 0)
                     sums[segment, h, f] += means[h, f] ** 2

@@ -27,6 +27,7 @@ class Settings(NamedTuple):
     order: int  # frames for which the network goes on seeing a fault that has ended
     settle: int  # frames; 0 for never
     automatic: bool  # whether only a steady and modest change settles
+    wandering: float  # from 0 to 1: how far the time to settle is that of a plant whose channels wander
     period: float  # seconds between frames; NaN without time stamps
     span: float  # seconds that training covered, or 0
     unknown_gap: float  # frames that are taken to have passed at a start or a gap without time stamps
@@ -47,6 +48,7 @@ class Features(NamedTuple):
     drift: Array  # the variance that its level gains in a frame
     noise: Array  # the variance of its mean over a block
     speed: Array  # at which the leash lengthens, for each frame
+    trend: Array  # the speed that it always had, in one direction
     total: Array  # its deviation over all the training data, in units
     spread: Array  # (H, 2, F): the variance of its running means, in units
     dwell: Array  # (H, F): frames between independent values of those
@@ -89,7 +91,8 @@ class Incident(NamedTuple):
     weights: Array  # (F,): the direction in which the return is tested
     since: Array  # (F,): the mean since that test left zero
     window: Array  # (2, 3, F): sums since the last check for settling, and between the two before
-    blamed: Array  # (d,): the channels behind its onsets
+    causes: Array  # (DEPTH, d): the channels whose return ends each regime
+    blamed: Array  # (d,): the channels behind all its onsets
     involved: Array  # (d,): all that it concerns. They learn nothing while it lasts.
 
 
@@ -98,7 +101,6 @@ SCALARS = np.dtype(
         ("frames", np.int64),  # seen
         ("seconds", np.float64),  # of the last frame with a time stamp
         ("threshold", np.float64),  # the distance at which increments turn positive
-        ("wild", np.int64),  # the count of frames at the last lone outlier
         ("depth", np.int64),  # regimes in the present incident; 0 without one
         ("began", np.int64),  # the count of frames at its first onset
         ("onset", np.int64),  # and at its last
@@ -115,6 +117,7 @@ SCALARS = np.dtype(
         ("needed", np.float64),  # frames in which the leader will have shown the end, with a margin
         ("direct", np.bool_),  # whether it reads the channels themselves
         ("calm", np.int64),  # frames since the test of the return left zero
+        ("evidence", np.float64),  # the most that it has had in them
         ("patience", np.float64),  # the least of those that a return takes
     ]
 )
@@ -124,7 +127,7 @@ class Watch(NamedTuple):
     """The part of a monitor's state that the compiled loop works on."""
 
     scalars: Array  # (1,) of SCALARS
-    runs: Array  # (F,): frames in a row beyond the clip
+    runs: Array  # (2, F): of the guard
     means: Array  # (H, F): running, in units
     W: Array  # (S + 1,): the CUSUMs; the last is that of the return
     starts: Array  # (S + 1,)
@@ -134,15 +137,13 @@ class Watch(NamedTuple):
     @classmethod
     def new(cls, baselines: Baselines, statistics: int, channels: int, threshold: float) -> "Watch":
         (H, _, F), scalars = baselines.variance.shape, np.zeros(1, SCALARS)
-        scalars["threshold"], scalars["seconds"], scalars["ended"], scalars["wild"] = (
-            threshold,
-            np.nan,
-            -(2**40),
-            -(2**40),
-        )
+        scalars["threshold"], scalars["seconds"], scalars["ended"] = threshold, np.nan, -(2**40)
         shapes = (DEPTH, F), (DEPTH, H, F), (H, F), (F,), (F,), (F,), (2, 3, F)
         incident = Incident._make(
-            [*map(np.zeros, shapes), np.zeros(channels, bool), np.zeros(channels, bool)]
+            [
+                *map(np.zeros, shapes),
+                *(np.zeros(shape, bool) for shape in ((DEPTH, channels), channels, channels)),
+            ]
         )
         W, starts = np.zeros(statistics + 1), np.zeros(statistics + 1, np.int64)
-        return cls(scalars, np.zeros(F, np.int64), np.zeros((H, F)), W, starts, baselines, incident)
+        return cls(scalars, np.zeros((2, F)), np.zeros((H, F)), W, starts, baselines, incident)

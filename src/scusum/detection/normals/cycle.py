@@ -13,6 +13,7 @@ from scusum.detection.series import block_means, mean_of
 from scusum.detection.view import View
 
 _MOST_BINS, _MOST_VALUES = 512, 1 << 14
+_LOCKED = 12  # frames with one shift, before any teaches
 _RENEWALS = (0.0, 0.3)
 _SURE_PERIODS = 12, 4  # with fewer, the gain must be larger: for a period from the data, and for the clock's
 _DECOY = 1.17  # times the period: a table that gains as much with this one only follows a slow channel
@@ -25,7 +26,8 @@ class Cycle(Normal):
 
     The shift is whichever has explained the frames best so far, where each change of it has a cost (Viterbi's
     algorithm). With time stamps it is 0 or an hour either way, as clocks are changed. Without, it may be any.
-    Each shift is judged about an offset of its own, so that a fault in the level is not taken for one in the phase.
+    Each shift is judged about the usual level, or at a small cost about a level of its own. So a fault in the level
+    is not taken for one in the phase, and the phase is still known when the fault ends.
 
     A stream renews the table's shape from small errors only, and within the `leash`.
 
@@ -65,6 +67,7 @@ class Cycle(Normal):
             rival = np.minimum(_error(local), _error(_tabulated(local, turns / _DECOY, bins)[1]))
             ratio = error / rival + 1e-9
             has_it = ratio < p.cycle_error * min(len(values) / frames / _SURE_PERIODS[seconds > 0], 1)
+            has_it &= seconds > 0 or ratio[has_it].min(initial=1) < p.steady_cycle
             if (gain := -np.log(ratio[has_it]).sum()) > _WORTH_IT * most:
                 weight, leash = has_it / (error + 1e-4 * rival), 3 * np.sqrt(error)
                 best = cls(table * has_it, weight, mean_of(values), leash, 0.0, frames, seconds, p.switch)
@@ -88,17 +91,19 @@ class Cycle(Normal):
         cyclic, shifts = self.weight > 0, len(self.table)
         return {
             "table": np.ascontiguousarray(self.table[:, cyclic]),
-            "offsets": np.tile(self.mean[cyclic], (shifts, 1)),
+            "offsets": np.tile(self.mean[cyclic], (shifts + 1, 1)),
+            "ages": np.ones((shifts, cyclic.sum())),
             "excess": np.zeros(cyclic.sum()),
             "costs": np.zeros(shifts),
             "phase": np.zeros(1),
+            "lock": np.zeros(2),
         }
 
     def fill(self, view: View, state: Arrays) -> None:
         view.level = _residuals(
             view.value, view.seconds, view.breaks, self.table, self.weight, self.leash, self.renewal, self.frames,
-            self.seconds, self.switch, state["table"], state["offsets"], state["excess"], state["costs"],
-            state["phase"],
+            self.seconds, self.switch, state["table"], state["offsets"], state["ages"], state["excess"],
+            state["costs"], state["phase"], state["lock"],
         )  # fmt: skip
 
     def findings(self) -> list[tuple[str, Array, str]]:
@@ -148,8 +153,8 @@ def _error(residuals: Array) -> Array:
 @compiled.reordering
 def _residuals(
     values: Array, seconds: Array, breaks: Array, trained: Array, weights: Array, leash: Array, renewal: float,
-    frames: float, period: float, switch: float, table: Array, offsets: Array, excess: Array, costs: Array,
-    phase: Array,
+    frames: float, period: float, switch: float, table: Array, offsets: Array, ages: Array, excess: Array,
+    costs: Array, phase: Array, lock: Array,
 ) -> Array:  # fmt: skip
     residuals, bins, cyclic = values.copy(), len(table), np.flatnonzero(weights)
     change, weight, value = switch * np.sqrt(len(cyclic)), weights[cyclic], np.empty(len(cyclic))
@@ -174,10 +179,12 @@ def _residuals(
             if not by_clock:  # a period is never known exactly, so the next bin is cheap
                 cost = min(cost, min(before, costs[k + 1] if k + 1 < bins else wrapped) + change / 2)
             for c in range(len(cyclic)):
-                error = value[c] - offsets[k, c] - (1 - share) * table[first, c] - share * table[second, c]
-                error = 0.0 if np.isnan(error) else error
-                cost += min(error * error * weight[c], 2 * switch)
-                offsets[k, c] += error * (1.0 if abs(error) > most[c] else rate)
+                level = value[c] - (1 - share) * table[first, c] - share * table[second, c]
+                if not np.isnan(level):
+                    error, usual = level - offsets[k, c], level - offsets[-1, c]
+                    cost += min(usual * usual * weight[c], error * error * weight[c] + switch / 3, 2 * switch)
+                    ages[k, c] = 1 if abs(error) > most[c] else ages[k, c] + 1
+                    offsets[k, c] += error * max(1 / ages[k, c], rate)
             before, costs[k] = costs[k], cost
             if not k or cost < costs[best]:
                 best, at = k, position
@@ -185,10 +192,15 @@ def _residuals(
         for k in range(shifts):
             costs[k] -= least
         first, share = int(at) % bins, at % 1.0
+        # A shift that keeps changing follows a fault, which must teach nothing.
+        lock[0], lock[1] = best, lock[1] + 1 if best == lock[0] else 0
+        locked = lock[1] >= _LOCKED
         for c, i in enumerate(cyclic):
             residuals[t, i] -= (1 - share) * table[first, c] + share * table[(first + 1) % bins, c]
+            if locked and abs(residuals[t, i] - offsets[-1, c]) < most[c]:
+                offsets[-1, c] += rate * (residuals[t, i] - offsets[-1, c])
             lesson = residuals[t, i] - offsets[best, c]
-            if renewal and abs(lesson) < most[c] * 0.7 and least < change:
+            if renewal and locked and abs(lesson) < most[c] * 0.7 and least < change:
                 for k, part in ((first, 1 - share), ((first + 1) % bins, share)):
                     moved = table[k, c] + renewal * bins / frames * part * lesson
                     moved = min(max(moved, trained[k, i] - leash[i]), trained[k, i] + leash[i])

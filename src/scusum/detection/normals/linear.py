@@ -12,7 +12,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.data.trajectory import Array
 from scusum.detection.normals.base import Arrays, Normal, Training
-from scusum.detection.series import drifts
+from scusum.detection.series import drifts, varies
 from scusum.detection.view import View
 
 _MOST_FRAMES, _MOST_INPUTS = 3, 200  # in z; with more inputs a frame would take over 20 µs
@@ -44,7 +44,7 @@ class Linear(Normal):
     @classmethod
     def fit(cls, training: Training) -> Self | None:
         view, p = training.view, training.parameters
-        places = np.flatnonzero(np.fmax.reduce(view.frames) > np.fmin.reduce(view.frames))
+        places = np.flatnonzero(varies(view.frames))
         m = len(places)
         if m < 2 or not (count := min(_MOST_INPUTS // m, _MOST_FRAMES)):
             return None

@@ -7,9 +7,12 @@ import numpy as np
 from scusum.compiled import compiled
 from scusum.data.trajectory import Array
 from scusum.detection.feed import Arrivals
+from scusum.detection.parameters import Parameters
+from scusum.detection.series import block_means, mean_of
 from scusum.detection.view import View
 from scusum.scores.aligned import AlignedModel
 
+_PRODUCT_FRAMES = 64  # in the running mean of a product with an earlier frame
 _FURTHEST = 1e100  # values are clipped here, so that no square of them overflows
 
 
@@ -23,18 +26,24 @@ class Network:
     Attributes:
         low: (d,), the least value that it is given of a channel that wanders, and else −∞.
         high: (d,), likewise.
-        clip: deviations at which the earlier frames are clipped for the tests.
+        clip: (d,) deviations at which the earlier frames are clipped for the tests; 0 for a very slow channel.
     """
 
     low: Array
     high: Array
-    clip: float
+    clip: Array
 
     @classmethod
-    def of(cls, frames: Array, wandering: Array, clip: float) -> "Network":
+    def of(cls, frames: Array, wandering: Array, p: Parameters) -> "Network":
         """For (n, d) training frames, of which the (d,) `wandering` channels may leave their range."""
         low, high = np.fmin.reduce(frames), np.fmax.reduce(frames)
         width = high - low  # nearer than this, the network's own error still tells of a fault
+        centred = frames - mean_of(frames)
+        variance = mean_of(centred**2) + 1e-300
+        clip = np.minimum(
+            p.slow_clip * np.sqrt(mean_of(np.diff(frames, axis=0) ** 2) / variance), p.past_clip
+        )
+        clip[wandering | (mean_of(block_means(centred, _PRODUCT_FRAMES) ** 2) > p.too_slow * variance)] = 0
         return cls(np.where(wandering, low - width, -np.inf), np.where(wandering, high + width, np.inf), clip)
 
     def view(self, model: AlignedModel, arrivals: Arrivals) -> View:
@@ -52,14 +61,14 @@ class Network:
             seconds = np.full(n, np.nan)
         return View(
             frames, seconds, breaks, past, parts[:, 0], parts[:, 1], parts[:, 2], parts[:, 3],
-            frames, frames, unknown, unknown, unknown, unknown, unknown,
+            frames, frames, unknown, unknown, unknown, unknown, unknown, unknown,
         )  # fmt: skip
 
 
 @compiled
 def _inputs(
     y: Array, x: Array, frames: Array, low: Array, high: Array, mean: Array, deviation: Array, lags: Array,
-    clip: float,
+    clip: Array,
 ) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
     """The pairs as the network gets them, `View.past`, `View.frames`, and NaN in the shape of those."""
     (n, d), order = y.shape, x.shape[1] // y.shape[1]
@@ -72,11 +81,10 @@ def _inputs(
                 y[t, i] -= excess
                 for k in range(order):
                     x[t, k * d + i] -= excess
-            most = clip if low[i] == -np.inf else 0.0
+            gain = np.sqrt(1 + clip[i] ** -2) if clip[i] else 0.0  # which restores a deviation near 1
             for k in range(len(lags)):
-                past[t, k, i] = min(
-                    max((x[t, (order - lags[k]) * d + i] - mean[i]) / deviation[i], -most), most
-                )
+                earlier = (x[t, (order - lags[k]) * d + i] - mean[i]) / deviation[i]
+                past[t, k, i] = gain * min(max(earlier, -clip[i]), clip[i])
             if np.isfinite(frames[t, i]):
                 seen[t, i] = min(max(frames[t, i], -_FURTHEST), _FURTHEST)
     return y, x, past, seen, np.full((n, d), np.nan)

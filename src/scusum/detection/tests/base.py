@@ -27,8 +27,11 @@ class Test(ABC):
         share: its weight when the false alarms are shared among the tests.
         ranked: whether to replace each feature by its normal score in training, which suits any shape of law.
         least_unit: a floor under each feature's deviation, for features that come in units of their noise.
+        margin: an offset of the features, in their deviations, that a plant which is not stationary may show at
+            any time. It is added to their spread at every scale.
         uses: the model of the normal whose errors the features are: "network", "memory" or "linear". Such a test
             cannot tell which channel is new, so it raises no further alarm. None reads the channels themselves.
+        is_level: whether its one feature is the level of each channel, which an alarm then reports as expected.
         steady: whether to leave out the channels that wander.
 
     Examples:
@@ -51,8 +54,10 @@ class Test(ABC):
     share: float = 1.0
     ranked: bool = False
     least_unit: float = 0.0
+    margin: float = 1.0
     uses: str | None = None
     steady: bool = False
+    is_level: bool = False
 
     @abstractmethod
     def features(self, view: View) -> Array:

@@ -10,6 +10,7 @@ class Coupling(Test):
 
     cause = "relation"
     scales = (64,)
+    margin = 0.12
     share = 5.0
     least_unit = 1.0
     uses = "network"

@@ -10,6 +10,7 @@ class Dynamics(Test):
 
     cause = "dynamics"
     scales = (64,)
+    margin = 0.12
     share = 2.0
     least_unit = 1.0
     uses = "network"

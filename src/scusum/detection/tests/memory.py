@@ -10,7 +10,7 @@ class Memory(Test):
 
     cause = "relation"
     scales = (1, 4, 16, 64)
-    least_unit = 1.0
+    least_unit = 0.5
     uses = "memory"
 
     def features(self, view: View) -> Array:

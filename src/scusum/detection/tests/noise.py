@@ -10,6 +10,7 @@ class Noise(Test):
 
     cause = "noise"
     scales = (4, 16, 64)
+    margin = 1.2
     share = 4.0
     least_unit = 1.0
     uses = "network"

@@ -10,6 +10,7 @@ class Prediction(Test):
 
     cause = "dynamics"
     scales = (64,)
+    margin = 1.2
     share = 2.0
     least_unit = 0.25
     uses = "network"

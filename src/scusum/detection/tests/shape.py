@@ -12,6 +12,7 @@ class Shape(Test):
 
     cause = "noise"
     scales = (16, 64)
+    margin = 1.2
     least_unit = 1.0
     uses = "network"
     frequency = 2.5  # ω: a Gaussian's mean of cos ωu is near 0 here, and that of two modes is not

@@ -10,6 +10,7 @@ class Spell(Test):
 
     cause = "stuck"
     scales = (1,)
+    margin = 0.5
     share = 0.3
 
     def features(self, view: View) -> Array:

@@ -11,6 +11,7 @@ class Volatility(Test):
 
     cause = "noise"
     scales = (64,)
+    margin = 1.2
     least_unit = 0.25
     uses = "network"
 

@@ -55,7 +55,8 @@ class View:
     def of(cls, frames: Array, seconds: Array, breaks: Array) -> "View":
         """A view that no model has filled in."""
         none = np.full(frames.shape, np.nan)
-        return cls(frames, seconds, breaks, none[:, None], *[none] * 4, frames, frames, *[none] * 6)
+        known = {"frames": frames, "seconds": seconds, "breaks": breaks, "value": frames, "level": frames}
+        return cls(**dict.fromkeys(cls.__dataclass_fields__, none) | known | {"past": none[:, None]})
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -1,7 +1,6 @@
 """An alarm starts a regime: a mean and a scatter for each feature, learned from the stream since the onset.
 
-A further change is the same tests against that regime, and the return is the two-regime CUSUM back to the normal.
-`now` is a monitor's record of SCALARS.
+A further change is the same tests against that regime. `now` is a monitor's record of SCALARS.
 """
 
 from typing import Any
@@ -19,7 +18,6 @@ from scusum.detection.adaptive.tables import (
     SUM,
     Features,
     Incident,
-    Statistics,
 )
 from scusum.detection.parameters import Parameters
 
@@ -115,64 +113,3 @@ def against_regime(
             else:
                 continue
             z[h, f] = np.sign(value) * np.sqrt(min((value - mean[f]) ** 2 / own, value**2 / usual))
-
-
-@jitable
-def show(means: Array, frames: float, counts: Array, variance: Array, z: Array) -> None:
-    """Fill (H, F) z with the (F,) means that count, at the longest scale that the frames fill."""
-    h = 0
-    while h + 1 < len(z) and 2 * FRAMES_IN_MEAN[h + 1] <= frames:
-        h += 1
-    for f, mean in enumerate(means):
-        z[:, f] = counts[f] * mean / np.sqrt(variance[h, int(mean > 0), f])
-
-
-@jitable
-def choose_leader(
-    incident: Incident, now: Any, features: Features, statistics: Statistics, shown: Array, p: Parameters
-) -> None:
-    """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
-    mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
-    causes = incident.causes[now["depth"] - 1]
-    soonest, tried, now["size"], now["needed"], squares = np.inf, -1, 0.0, 0.0, np.empty(len(mean))
-    for s in range(len(shown)):
-        first, last = statistics.first[s], statistics.last[s]
-        for h in range(len(scatter) if shown[s] and first != tried else 0):
-            for f in range(first, last):
-                squares[f] = (
-                    causes[features.channel[f]] * mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
-                )
-            least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
-            for f in range(first, last):
-                if squares[f] > least:
-                    energy, dwell = energy + squares[f], dwell + squares[f] * features.dwell[h, f]
-                    noise += squares[f] * max(scatter[h, f] * squares[f] / mean[f] ** 2, 1.0)
-            noise, dwell = noise / energy, dwell / energy
-            # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
-            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + 2 * FRAMES_IN_MEAN[h])), 1.0)
-            divergence = ((energy + 1) / noise + np.log(noise) - 1) / 2
-            frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
-            if frames < soonest:
-                soonest, now["leader"], now["size"] = frames, h, np.sqrt(energy)
-                now["needed"], now["direct"] = min(1.5 * frames, p.patience), features.direct[first]
-                now["scatter"], now["dwell"], incident.weights[:] = noise, dwell, 0.0
-                for f in range(first, last):
-                    incident.weights[f] = squares[f] / mean[f] / now["size"] if squares[f] > least else 0.0
-
-
-@jitable
-def return_increment(incident: Incident, now: Any, values: Array, p: Parameters) -> float:
-    """The log-ratio of the normal to the regime along the leader, for each frame. NaN if its values are missing."""
-    if not now["size"]:
-        return np.inf
-    along = 0.0
-    for f, weight in enumerate(incident.weights):
-        if weight and np.isnan(values[f]):
-            return np.nan
-        along += weight * incident.recent[now["leader"], f]
-    along = max(along, -2.0)  # an overshoot is no sign that the regime goes on
-    return (
-        ((along - p.pivot * now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2)
-        / 2
-        / now["dwell"]
-    )

@@ -6,9 +6,9 @@ from scusum.compiled import compiled, jitable
 from scusum.cusum.bank import advance
 from scusum.data.trajectory import Array
 from scusum.detection.adaptive import leash, regime
+from scusum.detection.adaptive.returning import follow_incident, has_returned
 from scusum.detection.adaptive.scales import distances_of, guard, normal_score, standardise, update_means
 from scusum.detection.adaptive.tables import Features, Settings, Statistics, Watch
-from scusum.detection.parameters import Parameters
 
 NOTHING, RETURN, DUE = -1, -2, -3  # outcomes of a scan, besides the place of a statistic that called a change
 
@@ -62,7 +62,7 @@ def scan(
         if alarmed:
             for k in range(S):  # but for single frames, which may be outliers
                 now["peak"] = max(now["peak"], distances[k] / threshold * (statistics.scale[k] > 0))
-            ratio = _follow(watch, features, statistics, values, guarded, z, threshold, p)
+            ratio = follow_incident(watch, features, statistics, values, guarded, z, threshold, p)
             s[S] = np.minimum(ratio, M[S])
             if not repeat:
                 regime.against_regime(incident, now, features, variance, values, p, z)
@@ -90,7 +90,7 @@ def scan(
         if W[lead] >= settings.b:
             return n + 1, lead
         calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"])
-        if calm and _has_returned(watch, features, statistics, threshold, p):
+        if calm and has_returned(watch, features, statistics, threshold, p):
             return n + 1, RETURN
         lasted = now["frames"] - now["onset"]
         if alarmed and (
@@ -108,69 +108,3 @@ def _highest(W: Array, distances: Array) -> int:
         if W[k] > W[best] or (W[k] == W[best] and distances[k] > distances[best]):
             best = k
     return best
-
-
-@jitable
-def _follow(
-    watch: Watch, features: Features, statistics: Statistics, values: Array, guarded: Array, z: Array,
-    threshold: float, p: Parameters,
-) -> float:  # fmt: skip
-    """Take one frame of an incident, and give the increment of its return."""
-    now, incident = watch.scalars[0], watch.incident
-    # A return that has lost this much of its evidence starts anew, since the fault has shown again.
-    returning = watch.W[-1] > max(now["evidence"] - p.b / 2, 0)
-    watch.W[-1] *= returning
-    now["evidence"] = max(now["evidence"], watch.W[-1]) * returning
-    for s, h in enumerate(statistics.scale):
-        for f in range(statistics.first[s], statistics.last[s]):
-            if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
-                incident.involved[features.channel[f]] = True
-                if now["age"] < p.refractory and h <= 1 and not np.isnan(values[f]):
-                    incident.extent[f] = max(incident.extent[f], abs(watch.means[1, f]))
-    if not returning:  # a fault that has paused may do so again, and for longer
-        now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
-    now["calm"] = now["calm"] + 1 if returning else 1
-    regime.follow(incident, now, values, guarded, watch.baselines.variance, p)
-    if now["age"] <= p.block or now["frames"] % p.block == 0:
-        mean = incident.mean[now["depth"] - 1]
-        shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
-        # Once the return has evidence, it goes on against the regime as that was before.
-        if not returning or now["age"] == 1 or not (shown.any() and now["size"]):
-            regime.choose_leader(incident, now, features, statistics, shown, p)
-    return regime.return_increment(incident, now, values, p)
-
-
-@jitable
-def _distances(
-    means: Array, frames: float, direct: bool, watch: Watch, features: Features, statistics: Statistics
-) -> Array:
-    """(S,): how far from normal the blamed channels' (F,) means over so many frames are, or their `direct` ones."""
-    z, distances = np.empty(watch.means.shape), np.empty(len(statistics.scale))
-    counts, causes = np.empty(len(means), np.bool_), watch.incident.causes[watch.scalars[0]["depth"] - 1]
-    for f, channel in enumerate(features.channel):
-        counts[f] = causes[channel] and (features.direct[f] or not direct)
-    regime.show(means, frames, counts, watch.baselines.variance, z)
-    distances_of(z, statistics, distances)
-    return distances
-
-
-@jitable
-def _has_returned(
-    watch: Watch, features: Features, statistics: Statistics, threshold: float, p: Parameters
-) -> bool:
-    """The last regime has ended. The incident goes on if one before it lasts, or if a part of the change is left."""
-    now, incident = watch.scalars[0], watch.incident
-    # A model goes on erring for a while after the channels themselves are back.
-    left = (
-        _distances(incident.since, now["calm"], now["direct"], watch, features, statistics).max() / threshold
-    )
-    latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
-    if now["depth"] > 1:
-        regime.go_back(incident, now, p)
-        now["patience"] = now["patience"] if left > 1 else p.return_frames
-    elif min(left, latest) > p.release:
-        regime.begin(incident, now, incident.since, now["calm"], False)
-    else:
-        return max(left, latest) <= p.release
-    watch.W[:] = 0.0
-    return False

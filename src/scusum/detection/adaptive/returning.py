@@ -1,0 +1,142 @@
+"""The end of a regime: the two-regime CUSUM back to the normal, along the test that would show it soonest.
+
+`now` is a monitor's record of SCALARS.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from scusum.compiled import jitable
+from scusum.data.trajectory import Array
+from scusum.detection.adaptive import regime
+from scusum.detection.adaptive.scales import distances_of
+from scusum.detection.adaptive.tables import FRAMES_IN_MEAN, Features, Incident, Statistics, Watch
+from scusum.detection.parameters import Parameters
+
+
+@jitable
+def follow_incident(
+    watch: Watch, features: Features, statistics: Statistics, values: Array, guarded: Array, z: Array,
+    threshold: float, p: Parameters,
+) -> float:  # fmt: skip
+    """Take one frame of an incident, and give the increment of its return."""
+    now, incident = watch.scalars[0], watch.incident
+    # A return that has lost this much of its evidence starts anew, since the fault has shown again.
+    going_on = watch.W[-1] > max(now["evidence"] - p.b / 2, 0)
+    watch.W[-1] *= going_on
+    now["evidence"] = max(now["evidence"], watch.W[-1]) * going_on
+    for s, h in enumerate(statistics.scale):
+        for f in range(statistics.first[s], statistics.last[s]):
+            if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
+                incident.involved[features.channel[f]] = True
+                if now["age"] < p.refractory and h <= 1 and not np.isnan(values[f]):
+                    incident.extent[f] = max(incident.extent[f], abs(watch.means[1, f]))
+    if not going_on:  # a fault that has paused may do so again, and for longer
+        now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
+    now["calm"] = now["calm"] + 1 if going_on else 1
+    regime.follow(incident, now, values, guarded, watch.baselines.variance, p)
+    if now["age"] <= p.block or now["frames"] % p.block == 0:
+        mean = incident.mean[now["depth"] - 1]
+        shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
+        # Once the return has evidence, it goes on against the regime as that was before.
+        if not going_on or now["age"] == 1 or not (shown.any() and now["size"]):
+            _choose_leader(incident, now, features, statistics, shown, p)
+    return _increment(incident, now, values, p)
+
+
+@jitable
+def _distances(
+    means: Array, frames: float, direct: bool, watch: Watch, features: Features, statistics: Statistics
+) -> Array:
+    """(S,): how far from normal the blamed channels' (F,) means over so many frames are, or their `direct` ones."""
+    z, distances = np.empty(watch.means.shape), np.empty(len(statistics.scale))
+    counts, causes = np.empty(len(means), np.bool_), watch.incident.causes[watch.scalars[0]["depth"] - 1]
+    for f, channel in enumerate(features.channel):
+        counts[f] = causes[channel] and (features.direct[f] or not direct)
+    _show(means, frames, counts, watch.baselines.variance, z)
+    distances_of(z, statistics, distances)
+    return distances
+
+
+@jitable
+def has_returned(
+    watch: Watch, features: Features, statistics: Statistics, threshold: float, p: Parameters
+) -> bool:
+    """The last regime has ended. The incident goes on if one before it lasts, or if a part of the change is left."""
+    now, incident = watch.scalars[0], watch.incident
+    # A model goes on erring for a while after the channels themselves are back.
+    left = (
+        _distances(incident.since, now["calm"], now["direct"], watch, features, statistics).max() / threshold
+    )
+    latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
+    if now["depth"] > 1:
+        regime.go_back(incident, now, p)
+        now["patience"] = now["patience"] if left > 1 else p.return_frames
+    elif min(left, latest) > p.release:
+        regime.begin(incident, now, incident.since, now["calm"], False)
+    else:
+        return max(left, latest) <= p.release
+    watch.W[:] = 0.0
+    return False
+
+
+@jitable
+def _show(means: Array, frames: float, counts: Array, variance: Array, z: Array) -> None:
+    """Fill (H, F) z with the (F,) means that count, at the longest scale that the frames fill."""
+    h = 0
+    while h + 1 < len(z) and 2 * FRAMES_IN_MEAN[h + 1] <= frames:
+        h += 1
+    for f, mean in enumerate(means):
+        z[:, f] = counts[f] * mean / np.sqrt(variance[h, int(mean > 0), f])
+
+
+@jitable
+def _choose_leader(
+    incident: Incident, now: Any, features: Features, statistics: Statistics, shown: Array, p: Parameters
+) -> None:
+    """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
+    mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
+    causes = incident.causes[now["depth"] - 1]
+    soonest, tried, now["size"], now["needed"], squares = np.inf, -1, 0.0, 0.0, np.empty(len(mean))
+    for s in range(len(shown)):
+        first, last = statistics.first[s], statistics.last[s]
+        for h in range(len(scatter) if shown[s] and first != tried else 0):
+            for f in range(first, last):
+                squares[f] = (
+                    causes[features.channel[f]] * mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
+                )
+            least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
+            for f in range(first, last):
+                if squares[f] > least:
+                    energy, dwell = energy + squares[f], dwell + squares[f] * features.dwell[h, f]
+                    noise += squares[f] * max(scatter[h, f] * squares[f] / mean[f] ** 2, 1.0)
+            noise, dwell = noise / energy, dwell / energy
+            # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
+            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + 2 * FRAMES_IN_MEAN[h])), 1.0)
+            divergence = ((energy + 1) / noise + np.log(noise) - 1) / 2
+            frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
+            if frames < soonest:
+                soonest, now["leader"], now["size"] = frames, h, np.sqrt(energy)
+                now["needed"], now["direct"] = min(1.5 * frames, p.patience), features.direct[first]
+                now["scatter"], now["dwell"], incident.weights[:] = noise, dwell, 0.0
+                for f in range(first, last):
+                    incident.weights[f] = squares[f] / mean[f] / now["size"] if squares[f] > least else 0.0
+
+
+@jitable
+def _increment(incident: Incident, now: Any, values: Array, p: Parameters) -> float:
+    """The log-ratio of the normal to the regime along the leader, for each frame. NaN if its values are missing."""
+    if not now["size"]:
+        return np.inf
+    along = 0.0
+    for f, weight in enumerate(incident.weights):
+        if weight and np.isnan(values[f]):
+            return np.nan
+        along += weight * incident.recent[now["leader"], f]
+    along = max(along, -2.0)  # an overshoot is no sign that the regime goes on
+    return (
+        ((along - p.pivot * now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2)
+        / 2
+        / now["dwell"]
+    )

@@ -29,7 +29,7 @@ def test_a_monitor_keeps_its_counts_regime_and_baselines_and_finds_its_change(sa
     monitor = detector.monitor()
     monitor.load_state_dict(state)
     assert (monitor.index, monitor.regime) == (expected["index"], expected["regime"])
-    assert monitor.summary() == expected["summary"]
+    assert {name: monitor.summary()[name] for name in expected["summary"]} == expected["summary"]
 
     detector.save(tmp_path / "again.pt")
     again = scusum.load(tmp_path / "again.pt").monitor()

@@ -111,6 +111,8 @@ def training_table(models: Mapping[str, Model], figures: Mapping[str, Mapping[st
     for row, found in zip(rows, figures.values(), strict=True):
         row += [number(found["mse"]), number(found["var_scale"]), f"{found['rel_error']:.2%}"]
     note = "Errors are against the true score, on fresh data."
+    if len({row[1] for row in rows}) > 1:
+        note += " Losses are in each network's own coordinates, and do not compare."
     return Table([*header, "MSE", "VarScale", "RelError"], rows, note)
 
 

@@ -66,7 +66,11 @@ def run(context: Context) -> None:
 
 
 def _detector(trained: ExperimentModels, variant: Variant, task: Task) -> Detector:
-    log.info(f"Fitting {task.name}" + ("" if variant.name == MAIN else f" ({variant.name})"))
+    pre, *post = task.training
+    log.info(
+        f"Fitting {pre} → {', '.join(post) or 'any change'}"
+        + ("" if variant.name == MAIN else f" ({variant.name})")
+    )
     known = set(trained.models)
     detector = trained.detector(variant, task)
     new = [title for title in trained.models if title not in known]

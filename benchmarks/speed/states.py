@@ -64,18 +64,18 @@ def _feed(folder: Path, streams: int) -> Iterator[_Feed]:
     quiet = subprocess.DEVNULL
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, text=True) as process:
         feed = _Feed(process, state, streams)
-        feed.send(1000)
+        feed.send(600)
         feed.wait_until_idle()
         yield feed
 
 
 def states() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
-        folder, seconds = Path(name), 180
+        folder, seconds = Path(name), 120
         normal = np.random.default_rng(0).standard_normal((10_000, _CHANNELS))
         scusum.fit(normal, trainer={"max_epochs": 0}).save(folder / "detector.pt")
         with _feed(folder, 50) as feed:
-            for second in range(-30, seconds):  # the first ones use up the allowance of a quiet start
+            for second in range(-5, seconds):  # the first ones use up the allowance of a quiet start
                 if not second:
                     before, start = feed.figure("io", "wchar"), time.monotonic()
                 feed.send(1)

@@ -1,6 +1,7 @@
 """The chunks that a run is to watch: those of its files or of standard input, less what a state has seen."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,7 +17,7 @@ from scusum.io.following import follow
 from scusum.io.options import ReadOptions
 from scusum.io.reading import read_chunks
 from scusum.streaming.rotation import oldest_first
-from scusum.streaming.signals import StandardInput, StopRequest
+from scusum.streaming.signals import StandardInput, Stopped, StopRequest
 from scusum.streaming.state import StateFile
 
 log = logging.getLogger("scusum")
@@ -24,9 +25,10 @@ log = logging.getLogger("scusum")
 Chunks = Iterator[Trajectory]
 Item = TypeVar("Item")
 
-# Each group costs a little in each chunk, so a file's chunks grow with its fleet.
+# Each group costs a little in each chunk, so chunks grow with their fleet while rows are at hand.
 ROWS_OF_EACH_GROUP = 250
 MAX_CHUNK_VALUES = 4_000_000
+_MAX_HELD_SECONDS = 2.0
 
 
 @dataclass
@@ -60,9 +62,8 @@ class Inputs:
         self, columns: dict[str, Any], aligned: Callable[[Trajectory], Trajectory], head: int
     ) -> Iterator[Chunks]:
         if self.files is None:
-            yield follow(
-                StandardInput(self.stop, lambda: self.while_idle()), self.reading, head=head, **columns
-            )
+            pipe = StandardInput(self.stop, lambda: self.while_idle())
+            yield _enlarged(follow(pipe, self.reading, head=head, **columns), pipe.has_backlog)
             return
 
         def streams(file: Path, growing: bool) -> Iterator[Chunks]:
@@ -111,19 +112,20 @@ def _without_notes(items: Iterator[Item]) -> Iterator[Item]:
         yield item
 
 
-def _enlarged(chunks: Chunks) -> Chunks:
-    held, groups = list[Trajectory](), 0
+def _enlarged(chunks: Chunks, more_at_hand: Callable[[], bool] = lambda: True) -> Chunks:
+    held, rows, groups, since = list[Trajectory](), 0, 0, time.monotonic()
     try:
         for chunk in chunks:
+            since = since if held else time.monotonic()
             held.append(chunk)
+            rows += len(chunk)
             if (numbers := getattr(chunk, "group_numbers", None)) is not None:
                 groups = max(groups, int(numbers.max(initial=0)) + 1)
-            if sum(map(len, held)) >= min(
-                ROWS_OF_EACH_GROUP * groups, MAX_CHUNK_VALUES // len(chunk.channels)
-            ):
-                whole, held = concatenate(held), []
+            enough = rows >= min(ROWS_OF_EACH_GROUP * groups, MAX_CHUNK_VALUES // len(chunk.channels))
+            if enough or time.monotonic() - since > _MAX_HELD_SECONDS or not more_at_hand():
+                whole, held, rows = concatenate(held), [], 0
                 yield whole
-    except InputError:
+    except (InputError, Stopped):
         if held:
             yield concatenate(held)
         raise

@@ -13,6 +13,7 @@ from scusum.errors import InputError
 from scusum.io.following import CHUNK_BYTES
 
 _POLL_SECONDS = 0.1
+_BULK_BYTES = 4096  # a block of a writer's buffer
 
 
 class Stopped(Exception):
@@ -56,10 +57,21 @@ class StandardInput:
         if sys.stdin is None:
             raise InputError("input=- follows standard input, which is closed. Pipe rows into the command.")
         self._descriptor, self._request, self._while_idle = sys.stdin.fileno(), request, while_idle
-        self._drained = False
+        self._drained = self._in_bulk = False
+        self._ahead = b""
+
+    def has_backlog(self) -> bool:
+        """Whether rows are coming in bulk, and more of them can be read with no wait."""
+        if self._in_bulk and not (self._ahead or self._request.signal) and os.name != "nt":
+            self._ahead = self._available(CHUNK_BYTES) if self._is_ready(_POLL_SECONDS) else b""
+        return len(self._ahead) >= _BULK_BYTES and b"\n" in self._ahead
 
     def read(self, most: int = CHUNK_BYTES) -> bytes:
         """Wait for bytes, and give up to `most` of them. Empty at the end; `Stopped` is raised after a signal."""
+        if self._ahead:
+            data, self._ahead = self._ahead[:most], self._ahead[most:]
+            self._in_bulk = len(data) >= _BULK_BYTES
+            return data
         while not self._request.signal and not self._is_ready(0):
             self._while_idle()
             self._is_ready(_POLL_SECONDS)
@@ -68,13 +80,17 @@ class StandardInput:
             if self._drained or not self._is_ready(0):
                 raise Stopped
             self._drained = True
+        data = self._available(most)
+        # The writer may have got the signal too, perhaps in the middle of a line.
+        if not data and self._request.signal:
+            raise Stopped
+        self._in_bulk = len(data) >= _BULK_BYTES
+        return data
+
+    def _available(self, most: int) -> bytes:
         data = piece = os.read(self._descriptor, most)
         while piece and len(data) < most and os.name != "nt" and self._is_ready(0):
             data += (piece := os.read(self._descriptor, most - len(data)))
-        if (
-            not data and self._request.signal
-        ):  # the writer got the signal too, perhaps in the middle of a line
-            raise Stopped
         return data
 
     def _is_ready(self, seconds: float) -> bool:

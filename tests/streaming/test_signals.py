@@ -91,13 +91,23 @@ def test_sigkill_goes_back_to_the_last_save(follow, cli, monkeypatch, uninterrup
     assert [first, *follower.carry_on(cli, monkeypatch, saved).alarms] == uninterrupted
 
 
-def test_an_idle_stream_is_saved(follow):
-    follower = follow("save_every=0.5")
-    follower.send(follower.header, *follower.rows[:50])
-    wait_for_saved_rows(50)
-    follower.send(*follower.rows[50:60])
-    wait_for_saved_rows(60)
-    assert follower.process.poll() is None
+def test_an_idle_stream_is_saved(feed, plant):
+    log, saved = plant.lines(60), []
+
+    def look():
+        saved.append(torch.load("state.pt", weights_only=True)["rows"])
+
+    feed([log[:51], look, log[51:], lambda: time.sleep(1), look], "state=state.pt", "save_every=0.5")
+    assert saved == [50, 60]
+
+
+def test_a_fleet_that_comes_in_bulk_is_gathered_and_none_of_it_is_lost(watch, plant, monkeypatch):
+    logs = [plant.lines(300, seed, leaks=[(250, 300)], machine=f"m{seed}") for seed in range(4)]
+    rows, sizes, take = logs[0][:1] + sorted(line for log in logs for line in log[1:]), [], Watcher.take
+    monkeypatch.setattr("scusum.io.following.CHUNK_BYTES", 5000)
+    monkeypatch.setattr(Watcher, "take", lambda self, chunk: sizes.append(len(chunk)) or take(self, chunk))
+    assert len(watch("group=machine", rows=rows).alarms) == 4
+    assert sum(sizes) == 1200 and max(sizes) > 200
 
 
 def test_sigterm_in_a_file_carries_on_from_the_same_command(cli, kit, fitted, monkeypatch):

@@ -76,6 +76,8 @@ def match(findings: Findings, signature: Signature, earlier: list[int]) -> Match
         return Match("unlike", math.inf)
     if marks[findings.lead].noise < STUCK and not departure.still[findings.lead]:
         return Match("unclear" if departure.noise[findings.lead] < 1 else "unlike", math.inf)
+    if marks[findings.lead].move and findings.cause(findings.lead) in ("relation", "dynamics"):
+        return Match("unclear", math.inf)  # a chance lean to the same side makes no move
     unit, (known, known_error) = departure.deviation, np.zeros((2, 2, len(findings.shares)))
     new = np.array([departure.move / unit, _NOISE_WEIGHT * np.log(departure.noise)])
     error = np.array([departure.error / unit, _NOISE_WEIGHT * departure.noise_error])

@@ -56,7 +56,11 @@ class _Review:
         findings = moment.findings(moment.blame)
         same = self.channels.names[findings.lead] in episode.channels
         no_worse = findings.severity(moment.distance) <= _FURTHER * episode.severity
-        carried, foreseen = same and episode.carried, same and no_worse and episode.foreseen
+        # Another detector may rank the channels of one fault in another order.
+        carried = episode.carried and not set(findings.places).isdisjoint(
+            self.channels.places_of(episode.channels)
+        )
+        foreseen = same and no_worse and episode.foreseen
         episode.label, episode.carried, episode.foreseen = moment.scheme.names[crossing.entered], False, False
         episode.statistic = float(f"{crossing.statistic * (1 + 1e-15):.10g}")
         if not foreseen:
@@ -209,13 +213,13 @@ class _Review:
             return self._judge(findings, final=True, exceeds=True)
         if self._is_too_far(self._signatures(episode.excuses)):
             return [self._announce(findings, None)]
+        excused = self._excused
         calm = tolerance is None or not (tolerance.exceeded(_CALM) & (findings.distances >= INVOLVED)).any()
         # A change that is allowed and lasts joins the scheme's normal, which else would miss subtle faults.
         if age >= _GROWN and calm and not episode.excuses and (moves := moment.absorb()) is not None:
-            for name in [*ledger.direction, *ledger.min_change.keys() - ledger.direction.keys()]:
-                ledger.excused[name] = ledger.excused.get(name, 0.0) + float(
-                    moves[self.channels.places[name]]
-                )
+            for name in ledger.direction | ledger.min_change:
+                place = self.channels.places[name]
+                ledger.excused[name] = [float(excused[place] + moves[place]), float(moment.levels[place])]
             ledger.episode = None
         return []
 
@@ -239,7 +243,7 @@ class _Review:
 
     def _ending(self, findings: Findings, first: int, time: Stamp) -> Alarm:
         crossing, places, since = self.moment.crossing, self.channels.places, wording.when(first, time)
-        shift = self._excused + crossing.moves * findings.baseline.gain
+        shift = np.where(self._excused, self._excused, crossing.moves * findings.baseline.gain)
         evidence = [
             findings.entry(places[one["channel"]], one["share"], one["cause"], shift)
             for one in self.episode.evidence
@@ -263,8 +267,13 @@ class _Review:
 
     @property
     def _excused(self) -> Array:
+        """(d,). A steady channel's level goes on learning after a move has joined the normal, which counts too."""
         excused = np.zeros(len(self.channels.names))
-        excused[self.channels.places_of(self.ledger.excused)] = list(self.ledger.excused.values())
+        for name, (moved, level) in self.ledger.excused.items():
+            place = self.channels.places[name]
+            excused[place] = moved + (self.moment.levels[place] - level) * (
+                not self.moment.scheme.followed[place]
+            )
         return excused
 
     def _signature(self, findings: Findings) -> Signature:

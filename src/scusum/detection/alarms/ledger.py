@@ -20,7 +20,7 @@ class Ledger:
         tracking: whether an incident lasts until its return. If not, each crossing is judged alone and at once.
         repeating: whether the scheme starts again from zero after each crossing.
         regime: the last that was announced.
-        excused: by channel, the allowed moves that the scheme has taken into its normal.
+        excused: by channel, the allowed moves that the scheme has taken into its normal, and its level after those.
         muted: how many incidents were kept quiet.
     """
 
@@ -31,7 +31,7 @@ class Ledger:
     regime: str = "pre"
     episode: Episode | None = None
     casebook: Casebook = field(default_factory=Casebook)
-    excused: dict[str, float] = field(default_factory=dict)
+    excused: dict[str, list[float]] = field(default_factory=dict)
     muted: int = 0
 
     @property

@@ -71,6 +71,11 @@ class Moment:
         own = baseline.own(frames), baseline.own(expected)
         return Window(*own, deviation * baseline.gain, self.channels.step * baseline.gain)
 
+    @property
+    def levels(self) -> Array:
+        """(d,): each channel's normal level now, in the machine's own units."""
+        return self.feed.baseline.own(self.scheme.levels_of(self.state)[0])
+
     def findings(self, shares: Array, frames: int | None = None) -> Findings:
         """Of so many last frames; by default those since the change in the channel with the largest share."""
         if frames is None:

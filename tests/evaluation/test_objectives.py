@@ -16,6 +16,7 @@ SMALL = [
     "options.runs=20",
     "options.kernels=[rotation]",
     "options.networks.default=null",
+    "options.networks.energy=null",
     "progress=false",
     "out=o",
 ]

@@ -1,5 +1,6 @@
 """Functions that numba compiles on first use, since importing it takes longer than a short job does."""
 
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cached_property
@@ -63,7 +64,11 @@ class compiled:
         reached = [self.python]
         for function in reached:  # it grows, since helpers call helpers in further files
             visible = {id(value) for value in function.__globals__.values()}
-            reached += [helper for helper in _helpers if id(helper) in visible and helper not in reached]
+            reached += [
+                helper
+                for helper in _helpers
+                if visible & {id(helper), id(sys.modules.get(helper.__module__))} and helper not in reached
+            ]
         files = {Path(helper.__code__.co_filename) for helper in reached[1:]}
         return zlib.crc32(b"".join(file.read_bytes() for file in sorted(files) if file.is_file()))
 

@@ -104,6 +104,7 @@ class Parameters(NamedTuple):
     least_settle: int = 400  # frames, on such a plant; fewer would not show that a change is growing
     wandering_settle: int = 128  # frames, on one whose channels wander, where modest changes are common
     wandering_share: float = 0.2  # of the channels, from which that holds in full
+    lone_wanderer: float = 0.9  # of one channel, that does not count, since one says little of the plant
     usual_gap: float = 4.0  # deviations from the mean of training that take so long; the time grows as their square
     growth: float = 2.5  # standard errors by which the later half must be further out, for a change to be growing
     far: float = 10.0  # deviations of the whole training data, beyond which a change never settles by itself

@@ -38,7 +38,7 @@ def learn(baselines: Baselines, features: Features, frozen: Array, adapt: bool, 
         features.noise,
     )
     if adapt:  # first, since the running means still hold the error that this step is about to correct
-        wait(baselines, features, p.block, False)
+        wait(baselines, features, p.block, False, p.block)
     for f in range(len(centre)):
         count, learns = sums[1, COUNT, f], adapt and not frozen[channel[f]]
         if learns and count:
@@ -57,10 +57,11 @@ def learn(baselines: Baselines, features: Features, frozen: Array, adapt: bool, 
 
 
 @jitable
-def wait(baselines: Baselines, features: Features, frames: float, unknown: bool) -> None:
+def wait(baselines: Baselines, features: Features, frames: float, unknown: bool, usual: int = 0) -> None:
     """Let time pass: the leash lengthens, and the doubt grows as far as the leash has room for it.
 
-    After an `unknown` time, a feature that wanders may be anywhere within its leash.
+    After an `unknown` time, a feature that wanders may be anywhere within its leash. The drift of the `usual`
+    frames between two steps of learning is in the spreads already.
     """
     centre, doubt, home, leash, unit, _, variance, _ = baselines
     drift, speed, spread = features.drift, features.speed, features.spread
@@ -75,7 +76,7 @@ def wait(baselines: Baselines, features: Features, frames: float, unknown: bool)
         for side in range(2):
             for f in range(len(centre)):
                 room = (leash[f] + (2 * side - 1) * (home[f] - centre[f])) / _LEASH_DEVIATIONS
-                added = min(doubt[f], room * room) / (unit[f] * unit[f])
+                added = min(max(doubt[f] - drift[f] * usual, 0.0), room * room) / (unit[f] * unit[f])
                 variance[h, side, f] = spread[h, side, f] + max(
                     added, kept * (variance[h, side, f] - spread[h, side, f])
                 )

@@ -91,7 +91,8 @@ def fit_limits(
         home + path[-1], doubt, home, leash, unit, unit.copy(), spread.copy(), np.zeros((2, 3, F))
     )
     watched = np.unique(kinds.channel[varied])
-    wandering = irregularity[kinds.channel[moves & kinds.level]].sum() / max(len(watched), 1)
+    wanderers = irregularity[kinds.channel[moves & kinds.level]]
+    wandering = (wanderers.sum() - p.lone_wanderer * wanderers.max(initial=0)) / max(len(watched), 1)
     return Limits(features, baselines, rows, varied, float(wandering))
 
 

@@ -13,6 +13,7 @@ from scusum.detection.series import block_means, mean_of
 from scusum.detection.view import View
 
 _MOST_BINS, _MOST_VALUES = 512, 1 << 14
+_OWN_LEVEL = 1.5  # its cost in a frame; with more, a wrong shift that fits a fault for a while would win
 _LOCKED = 12  # frames with one shift, before any teaches
 _RENEWALS = (0.0, 0.3)
 _SURE_PERIODS = 12, 4  # with fewer, the gain must be larger: for a period from the data, and for the clock's
@@ -182,7 +183,7 @@ def _residuals(
                 level = value[c] - (1 - share) * table[first, c] - share * table[second, c]
                 if not np.isnan(level):
                     error, usual = level - offsets[k, c], level - offsets[-1, c]
-                    cost += min(usual * usual * weight[c], error * error * weight[c] + switch / 3, 2 * switch)
+                    cost += min(usual * usual * weight[c], error * error * weight[c] + _OWN_LEVEL, 2 * switch)
                     ages[k, c] = 1 if abs(error) > most[c] else ages[k, c] + 1
                     offsets[k, c] += error * max(1 / ages[k, c], rate)
             before, costs[k] = costs[k], cost

@@ -27,7 +27,8 @@ class View:
         value: (n, d), the frames less the effect of the context.
         level: (n, d), the value less its cycle.
         step: (n, d), the value less the one before.
-        jump: (n, d), the value less that of five frames before, in deviations of the value in training.
+        jump: (n, d), the value less that of five frames before, in deviations of the value in training. It is NaN for
+            a channel that forgets its value within five frames.
         leap: (n, d), as much of the jump as came in a single step.
         spell: (n, d), for a channel that switches between modes: the frames since it last crossed its mean.
         memory: (n, d), the value less the nearest frame of training. It is filled if a test `uses` it.

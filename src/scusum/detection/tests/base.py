@@ -36,13 +36,13 @@ class Test(ABC):
 
     Examples:
         >>> import numpy as np, scusum
-        >>> @scusum.register("echo_of_five")
-        ... class EchoOfFive(scusum.Test):
+        >>> @scusum.register("step_energy")
+        ... class StepEnergy(scusum.Test):
         ...     def features(self, view):
-        ...         return view.jump**2
+        ...         return view.step**2
         >>> rng = np.random.default_rng(0)
-        >>> detector = scusum.fit(rng.normal(size=2000), tests=["echo_of_five"], trainer={"max_epochs": 0})
-        >>> len(detector.detect(np.tile(rng.normal(size=5), 100)))
+        >>> detector = scusum.fit(rng.normal(size=2000), tests=["step_energy"], trainer={"max_epochs": 0})
+        >>> len(detector.detect(np.tile([2.0, -2.0], 250)))
         1
     """
 

@@ -74,6 +74,8 @@ def latency(plant: Plant, arguments: Namespace) -> Lines:
     """Each stream has one row a second. Posts are due on schedule, whatever the answers do. A third get a fault."""
     streams, seconds = len(plant.names), arguments.seconds
     faults = np.random.default_rng(0).integers(0, 3 * seconds, streams)
+    if plant.frames.shape[1] < _LEAD_ROWS + arguments.seconds:
+        raise SystemExit(f"latency needs --rows of at least {_LEAD_ROWS + arguments.seconds}.")
     lead = [Post(name, plant.rows_of(k, 0, _LEAD_ROWS).write_json()) for k, name in enumerate(plant.names)]
     yield f"| {streams:,} rows a second | Alarms | Median, ms | 99th percentile, ms | The same of all answers | Cores |"
     yield "|---|--:|--:|--:|--:|--:|"

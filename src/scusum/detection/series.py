@@ -7,10 +7,8 @@ from scusum.data.trajectory import Array
 from scusum.detection.parameters import Parameters
 
 PARTS, _SUBPARTS = 16, 8  # of the data, whose means show wandering
-_STRIDE, _STRAIGHT = (
-    8,
-    0.05,
-)  # a move over so many frames, and the share of it that rounding may change the next by
+_STRIDE = 8  # frames in a move
+_STRAIGHT = 0.05  # of a move, by which rounding may change the next
 _SLOW = 0.15  # deviations in such a move; a quicker channel turns often enough to be known
 
 

@@ -53,9 +53,8 @@ class Incidents(NamedTuple):
             )
             incident.extent[:] = 0.0
         if first or not repeat:
-            scale = (
-                scale if first else min(scale, 2)
-            )  # a longer mean is still on its way from the last regime
+            if not first:  # a longer mean is still on its way from the last regime
+                scale = min(scale, 2)
             values = (watch.means if first else incident.recent)[scale].copy()
             regime.begin(incident, now, values, p.forgetting * FRAMES_IN_MEAN[scale], True)
             now["onset"], watch.W[-1], incident.window[:] = now["frames"], 0.0, 0.0

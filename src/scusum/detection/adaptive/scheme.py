@@ -108,10 +108,10 @@ class Adaptive(Scheme[AdaptiveState]):
     def incidents(self) -> Incidents:
         return Incidents(self.features, self.statistics, self.settings, self.parameters)
 
-    @cached_property
+    @property
     def levels(self) -> Array:
         """(F,): whether a feature is its channel's level."""
-        return self.layout.each([name == "level" for name in self.layout.tests])
+        return self.layout.levels
 
     @property
     def limits(self) -> tuple[float, float | None]:

@@ -1,4 +1,5 @@
 import functools
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,8 @@ pytest_plugins = ["tests.command_fixtures"]
 
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
+# With the default of 700, an eighth of the time goes on looking through the objects of torch and Lightning.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from scusum.cusum.calibration import Calibration
+from scusum.cusum.counting import AlarmCounter
 from scusum.cusum.grid import first_passages, scan_grid
+from scusum.cusum.run_length import lowest_threshold
 
 # Quarters add up exactly, so ties with the threshold are tested too.
 quarters = st.integers(-20, 20).map(lambda n: n / 4)
@@ -34,6 +36,28 @@ def test_the_grid_scan_is_the_max_over_k_rule(values, thresholds, level):
             assert [part[row, column] for part in found] == [len(gaps), gaps.sum(), (gaps**2).sum()]
             first = first_passages(s, np.array([0]), b, M or math.inf, len(s))[0]
             assert first == (gaps[0] if len(gaps) else len(s))
+
+
+@pytest.mark.parametrize("drift", [-0.5, -0.05, 0.3])
+@pytest.mark.parametrize("M", [0.5, None])
+def test_skipping_quiet_stretches_changes_no_count(drift, M):
+    s = np.round(4 * np.random.default_rng(0).normal(drift, 1, 5_003)) / 4
+    counter, thresholds = AlarmCounter(s, M), np.arange(0.25, 40, 0.25)
+    assert [counter.count(b) for b in thresholds] == scan_grid([s], thresholds, [M]).count[0].tolist()
+    assert counter.count(counter.peak) > 0 == counter.count(counter.peak + 0.25)
+    for alarms in (0, 7, 200):
+        b = lowest_threshold(s, M, alarms)
+        at, below = scan_grid([s], [b, 0.99 * b], [M]).count[0]
+        assert at <= alarms < below
+
+
+@pytest.mark.parametrize("drift", [-0.3, 0.0, 0.3])
+@pytest.mark.parametrize("order", [np.sort, np.copy])
+def test_starts_that_share_their_work_have_the_delays_of_each_alone(drift, order):
+    rng = np.random.default_rng(0)
+    s, starts = rng.normal(drift, 1, 700), order(rng.integers(700, size=200))
+    alone = [first_passages(s, starts[k : k + 1], 5.0, 2.0, 90)[0] for k in range(len(starts))]
+    assert first_passages(s, starts, 5.0, 2.0, 90).tolist() == alone and len(set(alone)) > 5
 
 
 def test_the_run_length_of_gaussian_increments_is_siegmunds():

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from scusum.cusum.robust import winsorised
 from scusum.data.trajectory import Array
@@ -48,10 +49,12 @@ def widened(series: Array, arl: float) -> Array:
     return series + stretch * np.maximum(series - np.median(series), 0)
 
 
-def block_indices(size: int, block: int, length: int, rng: np.random.Generator) -> Array:
-    """A circular block bootstrap's indices into `size` values, of shape (blocks, block)."""
-    starts = rng.integers(size, size=(math.ceil(length / block), 1))
-    return (starts + np.arange(block)) % size
+def draw_blocks(series: Array, block: int, length: int, rng: np.random.Generator) -> Array:
+    """A circular block bootstrap of at least `length` values, of shape (blocks, block)."""
+    starts = rng.integers(len(series), size=math.ceil(length / block))
+    if block == 1:
+        return series[starts, None]
+    return sliding_window_view(np.resize(series, len(series) + block - 1), block)[starts]
 
 
 def resample(series: Array, block: int, length: int, arl: float, rng: np.random.Generator) -> Array:
@@ -61,7 +64,7 @@ def resample(series: Array, block: int, length: int, arl: float, rng: np.random.
     when the series is no longer than `arl`, each block is shifted by a little of the variation between
     blocks that dependence causes: a smoothed bootstrap.
     """
-    blocks = series[block_indices(len(series), block, length, rng)]
+    blocks = draw_blocks(series, block, length, rng)
     if block > 1:
         body = winsorised(series, _BODY_SHARE)
         means = np.convolve(body, np.ones(block) / block, "valid")

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from scusum.cusum.bootstrap import block_indices, block_length, resample
+from scusum.cusum.bootstrap import block_length, draw_blocks, resample
 from scusum.cusum.grid import first_passages
 from scusum.cusum.recursion import bound
 from scusum.cusum.run_length import false_alarms, lowest_threshold, run_length, threshold
@@ -104,7 +104,7 @@ class Calibration:
         length = int(np.clip(2 * ROUGH * self.arl, 20_000, 2 * _MAX_STEPS[ROUGH]))
         replicates = []
         for _ in range(_REPLICATES):
-            other = self.pre[block_indices(len(self.pre), block, len(self.pre), rng).ravel()]
+            other = draw_blocks(self.pre, block, len(self.pre), rng).ravel()
             replicates.append(run_length(resample(other, block, length, self.arl, rng), limits.b, limits.M))
         estimate = run_length(self.sequence(FINE), limits.b, limits.M)
         low, high = np.quantile(replicates, [0.05, 0.95], method="nearest")

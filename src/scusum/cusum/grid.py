@@ -68,12 +68,18 @@ def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, s
 def first_passages(s: Array, starts: Array, b: float, M: float, longest: int) -> Array:
     """Frames from each start up to and including the alarm, at most `longest`. `s` is read as a ring."""
     frames = np.full(len(starts), longest)
-    for k in range(len(starts)):
+    for k in range(len(starts) - 1, -1, -1):
         W, at = 0.0, starts[k]
+        lead = starts[k + 1] - at if k + 1 < len(starts) else 0
+        lead = lead if lead > 0 else longest + 1
         for n in range(longest):
             W = step(W, s[at], M)
             if b <= W:
                 frames[k] = n + 1
+                break
+            # The statistic from the next start is never the higher one. So from this zero on, they are equal.
+            if n + 1 >= lead and W == 0.0:
+                frames[k] = min(lead + frames[k + 1], longest)
                 break
             at = at + 1 if at + 1 < len(s) else 0
     return frames

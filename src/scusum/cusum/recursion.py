@@ -46,13 +46,3 @@ def _path(s: Array, M: float) -> Array:
     for n in range(len(s)):
         W = statistics[n] = step(W, s[n], M)
     return statistics
-
-
-@compiled
-def peak(s: Array, M: float) -> float:
-    """The highest value of `path`, without the memory that it takes."""
-    W = highest = 0.0
-    for increment in s:
-        W = step(W, increment, M)
-        highest = max(highest, W)
-    return highest

@@ -1,11 +1,11 @@
 """The run length of equation (16) on one long pre-change sequence, and the threshold that gives a wanted one."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
-from scusum.cusum.grid import scan_grid
-from scusum.cusum.recursion import bound, peak
+from scusum.cusum.counting import AlarmCounter
 from scusum.data.trajectory import Array
 
 _ENOUGH_ALARMS = 20  # fix a run length to about a fifth
@@ -13,27 +13,30 @@ _FIT_SPAN = 8  # ratio of the two run lengths that the exponential growth is mea
 
 
 def false_alarms(sequence: Array, b: float, M: float | None) -> int:
-    return int(scan_grid([sequence], [b], [M]).count[0, 0])
+    return AlarmCounter(sequence, M).count(b)
 
 
 def lowest_threshold(sequence: Array, M: float | None, alarms: float) -> float:
     """The lowest b that raises at most this many alarms; 0 if the statistic never leaves zero."""
-    low, high = 0.0, 1.001 * peak(sequence, bound(M))
+    return _lowest(AlarmCounter(sequence, M), alarms)
+
+
+def _lowest(counter: AlarmCounter, alarms: float) -> float:
+    low, high = 0.0, 1.001 * counter.peak
     for _ in range(6):
         if high - low <= 0.005 * high:
             break
         grid = np.linspace(low, high, 13)
-        too_many = np.flatnonzero(scan_grid([sequence], grid[1:-1], [M]).count[0] > alarms)
-        step = too_many[-1] + 1 if len(too_many) else 0
-        low, high = grid[step], grid[step + 1]
+        # A higher threshold never raises more alarms.
+        enough = bisect_left(grid, True, 1, len(grid) - 1, key=lambda b: counter.count(b, alarms) <= alarms)
+        low, high = grid[enough - 1], grid[enough]
     return float(high)
 
 
 def _growth(sequence: Array, M: float | None) -> tuple[float, float, float]:
     """The longest run length that the sequence can show, its b, and the rise in b for each factor e."""
-    near, far = (
-        lowest_threshold(sequence, M, alarms) for alarms in (_FIT_SPAN * _ENOUGH_ALARMS, _ENOUGH_ALARMS)
-    )
+    counter = AlarmCounter(sequence, M)
+    near, far = (_lowest(counter, alarms) for alarms in (_FIT_SPAN * _ENOUGH_ALARMS, _ENOUGH_ALARMS))
     return len(sequence) / _ENOUGH_ALARMS, far, (far - near) / math.log(_FIT_SPAN)
 
 

@@ -22,7 +22,7 @@ from scusum.scores.aligned import AlignedModel
 _ONE_SIDED_WEIGHTS = (1.0, 5.0)
 _WEIGHTS = (0.0, 0.5, 1.5, 5.0, 15.0)  # of ℓ, in units that make its contrast equal to that of ΔS
 _OFFSET_QUANTILES = (0.9, 0.97, 0.99, 0.997)
-_WORTH_IT = {"one-sided": 0.9, "two-sided": 0.7, "likelihood": 0.9}  # of the delay without
+_WORTH_IT = {"one-sided": 0.9, "two-sided": 0.7, "likelihood": 0.95}  # of the delay without
 MANY_RECORDINGS = 5  # enough for each fold to hold whole ones
 _MIN_WAIT, _MAX_WAIT = 30, 500  # frames for a new regime to beat its rivals
 _NEARLY_LEAST = 1.1  # frames beyond the guard: a test so quick leaves the level nothing to gain

@@ -99,10 +99,8 @@ def described(model: Model) -> str:
         text += f" {_kept_text(model)}"
     if model.automatic_order and model.order > 1:
         text += f" It looks {', '.join(map(str, model.lags))} frames back."
-    if model.architecture.get("components"):
-        text += " The gated network is used."
-    if model.architecture.get("experts") and model.architecture["name"] == "default":
-        text += " The energy network is used."
+    if model.network.title:
+        text += f" The {model.network.title} network is used."
     if "rel_error" in metrics:
         text += " MSE {mse:.3g}, VarScale {var_scale:.4g}, RelError {rel_error:.2%}.".format(**metrics)
     return text

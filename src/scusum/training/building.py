@@ -1,21 +1,24 @@
 """The part of `ScoreModule` that builds its network from the first data that it sees."""
 
+import inspect
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
 
 from scusum.errors import InputError
 from scusum.extensions import REGISTERED
 from scusum.training import checkpoints
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.descending import Audience
 from scusum.training.devices import check_hardware, settings_of
 from scusum.training.keeper import MODULE_GROUPS, NetworkKeeper
 from scusum.training.loaders import drawn_from, own_loaders
 from scusum.training.models import Export
+from scusum.training.recipe import Recipe
 from scusum.training.selection import settle
-from scusum.training.starts import stepped, untrained_models
+from scusum.training.stages import Stages
 
 
 class _BuildFirst(Callback):
@@ -31,12 +34,12 @@ class NetworkBuilder(NetworkKeeper):
 
     _is_set_up = False  # for this call of the Trainer
 
-    def prepare(self, data: PairsDataModule, audience: Audience | None = None) -> None:
+    def prepare(self, data: PairsDataModule, stages: Stages | None = None) -> None:
         """Get ready to train on `data`: build the network if there is none. `Trainer.fit` calls this.
 
         Args:
             data: the pairs.
-            audience: what follows the steps of a new network's start, if that has any.
+            stages: runs the trials and the start of a new network.
         """
         if self._obstacle is not None:
             raise self._obstacle
@@ -44,17 +47,16 @@ class NetworkBuilder(NetworkKeeper):
             return
         if self._export is not None:  # it has been trained on other data, which makes this fine-tuning
             self._adopt(self.to_model())
-        is_new = self._start is None
-        self._attach(data)
-        self.recipe = replace(
-            data.recipe, **{name: getattr(self.recipe, name) for name in (*MODULE_GROUPS, "trainer", "seed")}
-        )
-        export, audience = Export(self._started(), data, self.recipe), audience or Audience()
-        if audience.resume is not None:
-            checkpoints.check_resumable(audience.resume, export.template.provenance)
-        if is_new and not audience.comes_later:
-            self._complete_start(data, audience, export)
+        self._attach(data, stages)
+        self.recipe = self._recipe_for(data)
+        export = Export(self._started(), data, self.recipe)
+        if stages and stages.resume and stages.later:
+            checkpoints.check_resumable(stages.resume, export.template.provenance)
         self._export, self._prepared_for = export, data
+
+    def _recipe_for(self, data: PairsDataModule) -> Recipe:
+        own = {name: getattr(self.recipe, name) for name in (*MODULE_GROUPS, "trainer", "seed")}
+        return replace(data.recipe, **own)
 
     def configure_callbacks(self) -> Any:
         callbacks: Any = self.trainer.callbacks  # type: ignore[attr-defined]
@@ -71,6 +73,14 @@ class NetworkBuilder(NetworkKeeper):
         for group, name, entry in self._extensions:  # a spawned process has not seen them registered
             REGISTERED[group].setdefault(name, entry)
         data, self._own_validation = self._data, None
+        path, saved = _coming_checkpoint(trainer)
+        within_stages = stage == "fit" and checkpoints.STAGE in saved
+        if within_stages and self._start is not None:
+            raise InputError(
+                f"{path}: is from before the objective's steps. Resume it with a new ScoreModule."
+            )
+        if saved and not within_stages and self._start is None:  # so there is nothing to choose or to start
+            self._adopt_saved(saved)
         if self._start is None:
             hardware = settings_of(trainer.strategy.root_device) | {
                 "log_every_n_steps": trainer.log_every_n_steps
@@ -84,26 +94,44 @@ class NetworkBuilder(NetworkKeeper):
                         "Give the Trainer data: trainer.fit(module, datamodule=PairsDataModule(…))."
                     )
                 data = drawn_from(training, self._own_validation, self.recipe.seed)
-            callbacks = [one for one in trainer.callbacks if not isinstance(one, _BuildFirst)]
-            # Each of several processes takes the same steps, and would report them again.
-            self.prepare(data, Audience(callbacks, trainer.loggers) if trainer.world_size == 1 else None)
+            stages = Stages([data], self._recipe_for(data), resume=Path(path) if within_stages else None)
+            if trainer.is_global_zero:  # each of several processes takes the same steps
+                stages.callbacks = [one for one in trainer.callbacks if not isinstance(one, _BuildFirst)]
+                stages.loggers, stages.file = trainer.loggers, _file_for_stages(trainer)
+            self.prepare(data, stages)
         elif isinstance(data, PairsDataModule) and (self._start is not None or data.trajectories):
-            is_new = self._start is None  # without recordings, a checkpoint has to follow
             self._attach(data)
-            if is_new:
-                self._complete_start(data)
         self._is_set_up = any(isinstance(one, _BuildFirst) for one in trainer.callbacks)
 
-    def _attach(self, data: PairsDataModule) -> None:
-        if self._start is None:
-            self._adopt(*untrained_models([data], settle([data], self.recipe)))
-            self._is_start = False
-        else:
-            data.conform_to(self._start)
+    def _attach(self, data: PairsDataModule, stages: Stages | None = None) -> None:
+        if self._start is not None:
+            return data.conform_to(self._start)
+        stages = stages or Stages([data], self.recipe)
+        self._adopt(*stages.start([data], settle([data], self.recipe, stages)))
+        self._is_start = False
 
-    def _complete_start(
-        self, data: PairsDataModule, audience: Audience | None = None, export: Export | None = None
-    ) -> None:
-        if steps := self.network.start_steps:
-            self._adopt(*stepped([self._started()], [data], self.recipe, steps, audience, export))
-            self._is_start = False
+
+def _coming_checkpoint(trainer: Trainer) -> tuple[Any, dict[str, Any]]:
+    """The `ckpt_path` of the Trainer's present call and its content, or None and nothing.
+
+    Lightning tells a module of it only after `setup`, by when the trials and the start would have been repeated.
+    """
+    frame = inspect.currentframe()
+    while frame and not (frame.f_code.co_name == "_run" and frame.f_locals.get("self") is trainer):
+        frame = frame.f_back
+    if not frame or not (path := frame.f_locals.get("ckpt_path")):
+        return None, {}
+    return path, trainer.strategy.load_checkpoint(path, weights_only=frame.f_locals.get("weights_only"))
+
+
+def _file_for_stages(trainer: Trainer) -> Path | None:
+    """Beside the last.ckpt of a `ModelCheckpoint` that saves one, where `ckpt_path="last"` finds it."""
+    for saver in trainer.checkpoint_callbacks:
+        if (
+            isinstance(saver, ModelCheckpoint)
+            and saver.save_last
+            and saver.dirpath
+            and "://" not in str(saver.dirpath)
+        ):
+            return Path(saver.dirpath, f"{saver.CHECKPOINT_NAME_LAST}-start.ckpt")
+    return None

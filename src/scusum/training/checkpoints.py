@@ -25,7 +25,7 @@ from scusum.storage.atomic import write_bytes
 from scusum.training.recipe import GROUPS, Recipe
 
 DIVERGED = "diverged"  # marks a checkpoint whose latest weights are of no use
-OF_START = "of_start"  # marks one from the steps of a network's start
+STAGE = "stage"  # holds the state of `Stages`, in one that was saved before the objective's steps
 REGIMES = "regimes"  # holds the state of regimes that are trained together
 
 
@@ -33,9 +33,9 @@ class KeptCheckpoint(ModelCheckpoint):
     """Lightning's own, under a name that lets a user add a `ModelCheckpoint` with the same settings."""
 
 
-def last_checkpoint(folder: Path) -> KeptCheckpoint:
+def last_checkpoint(folder: Path, name: str = "last") -> KeptCheckpoint:
     """Saves last.ckpt. With `save_last` on the one for best.ckpt, it would stay at the last epoch that improved."""
-    return KeptCheckpoint(folder, "last", save_on_train_epoch_end=True, enable_version_counter=False)
+    return KeptCheckpoint(folder, name, save_on_train_epoch_end=True, enable_version_counter=False)
 
 
 class SafeCheckpointIO(TorchCheckpointIO):
@@ -84,11 +84,6 @@ def unpack_state(state: Any) -> dict[str, Any]:
     return dict(torch.load(io.BytesIO(state.cpu().numpy().tobytes()), weights_only=True))
 
 
-def is_of_start(path: str | os.PathLike[str]) -> bool:
-    """Whether a checkpoint was saved during the steps of a network's start."""
-    return bool(archive.read(path, archive.CHECKPOINT).get(OF_START))
-
-
 def same_data(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Whether two provenances have the same pairs. Older files have a hash of the validation frames alone."""
     return all(earlier[name] == now[name] for name in ("data_digest", "training_digest") if name in earlier)
@@ -103,7 +98,13 @@ def check_resumable(
         raise InputError(
             f"{path}: holds no training state. Resume from last.ckpt, or fine-tune with init={path}."
         )
-    earlier = content["provenance"]
+    require_same_run(path, content["provenance"], provenance)
+
+
+def require_same_run(
+    path: str | os.PathLike[str], earlier: Mapping[str, Any], provenance: Mapping[str, Any]
+) -> None:
+    """Refuse to resume a checkpoint whose provenance, `earlier`, has other data or settings."""
     if not same_data(earlier, provenance):
         raise InputError(
             f"{path}: was trained on other data, or with another seed or order. To fine-tune, use init=."

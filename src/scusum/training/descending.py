@@ -1,15 +1,11 @@
-"""Takes the steps of a network's `Descent` in Lightning: those of its start, or of a trial of it."""
+"""The LightningModule that takes the steps of a network's `Descent`: those of a trial of it, or of its start."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
-from lightning.pytorch import Callback, LightningModule
-from lightning.pytorch.callbacks import DeviceStatsMonitor, LambdaCallback, LearningRateMonitor
-from lightning.pytorch.loggers import Logger
+from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from scusum.scores.model import Model
@@ -17,54 +13,30 @@ from scusum.scores.networks.base import ScoreNetwork
 from scusum.scores.networks.descent import Descent
 from scusum.training import checkpoints
 from scusum.training.batches import Batches
-from scusum.training.devices import first_device
+from scusum.training.history import History
+from scusum.training.models import Export
 from scusum.training.recipe import Recipe
-from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
 _EPOCH_STEPS = 1_000  # between validations and checkpoints: a few seconds
 _VALIDATION_PAIRS = 4_096
-_OBSERVERS = (Callback, DeviceStatsMonitor, LambdaCallback, LearningRateMonitor)
-
-
-@dataclass(frozen=True)
-class Audience:
-    """What follows the steps of a start.
-
-    Attributes:
-        callbacks: The user's. Lightning's own, which stop, save or change the objective's run, sit the start out.
-        loggers: They get `start/train_loss` and `start/held_out_loss`, against the step.
-        name: Of the regime, which prefixes those.
-        folder: For last.ckpt.
-        resume: A last.ckpt of this training, from its start or from later.
-    """
-
-    callbacks: Sequence[Callback] = ()
-    loggers: Sequence[Logger] = ()
-    name: str = ""
-    folder: Path | None = None
-    resume: Path | None = None
-
-    @property
-    def comes_later(self) -> bool:
-        """Whether the run resumes after its start, whose weights the checkpoint then replaces."""
-        return self.resume is not None and not checkpoints.is_of_start(self.resume)
 
 
 class DescentModule(LightningModule):
-    """Minimises the loss of a `Descent`. Its `val_loss` is the surrogate loss, as that of `ScoreModule` is.
+    """Minimises the loss of a `Descent`. To a callback it looks like a `ScoreModule` of the first regime.
 
     Args:
         descent: Holds the networks and their pairs.
-        seed: Of the batches.
-        export: Makes the first regime's model from its network.
-        prefix: Of the names that the loggers get.
+        recipe: Its seed decides the batches.
+        export: Gives what makes the first regime's model from its network.
+        stage: The name of this run, which prefixes what the loggers get.
     """
 
-    def __init__(
-        self, descent: Descent, seed: int, export: Callable[[ScoreNetwork], Model] | None, prefix: str
-    ) -> None:
+    def __init__(self, descent: Descent, recipe: Recipe, export: Callable[[], Export], stage: str) -> None:
         super().__init__()
-        self.descent, self._seed, self._export, self._prefix = descent, seed, export, prefix
+        self.descent, self.recipe, self._export, self.stage = descent, recipe, export, stage
+        self.hparams.update(recipe.to_dict())
+        self.history = History([], math.inf)
+        self.saved: dict[str, Any] = {}  # goes into each checkpoint
         self.epochs = math.ceil(descent.steps / _EPOCH_STEPS)
         self._epoch_steps = descent.steps // self.epochs
         self._losses: list[float] = []
@@ -72,15 +44,14 @@ class DescentModule(LightningModule):
 
     def to_model(self, best: bool = False) -> Model:
         """The first regime's model as it is now."""
-        assert self._export is not None
-        return self._export(self.descent.networks()[0])
+        return self._export()(self.descent.networks()[0])
 
     @property
     def network(self) -> ScoreNetwork:
         """The first regime's, which takes the steps."""
         return self.descent.members[0]
 
-    averaged = network  # a start keeps no average
+    averaged = network  # a descent keeps no average
 
     def forward(self, y: Any, x: Any) -> Tensor:
         """The first regime's score in the data's units, for a callback that looks at it."""
@@ -96,7 +67,7 @@ class DescentModule(LightningModule):
 
     def _epoch(self) -> Iterator[tuple[Tensor, Tensor]]:
         """It depends on the seed and the epoch alone, so resuming is exact."""
-        generator = torch.Generator().manual_seed(hash((self._seed, self.current_epoch)) % 2**63)
+        generator = torch.Generator().manual_seed(hash((self.recipe.seed, self.current_epoch)) % 2**63)
         samples = [sample.to(self.network.step) for sample in self.descent.training_pairs]
         for index in range(self._epoch_steps):
             y, x = samples[self._regime(index)]
@@ -140,56 +111,12 @@ class DescentModule(LightningModule):
         loss = sum(self._losses) / len(self._losses)
         self.log("val_loss", loss, logger=False)
         self._tell_loggers("held_out_loss", loss)
+        self.history.rows.append({"epoch": self.current_epoch + 1, "val_loss": loss})
 
     def _tell_loggers(self, name: str, value: float) -> None:
         for logger in self.loggers:
-            logger.log_metrics({f"{self._prefix}start/{name}": value}, self.global_step)
+            logger.log_metrics({f"{self.stage}/{name}": value}, self.global_step)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(self.to_model().to_dict())
-        checkpoint[checkpoints.OF_START] = True
-        if len(self.descent.members) > 1:
-            checkpoint[checkpoints.REGIMES] = {}
-
-
-def descend(
-    descent: Descent,
-    recipe: Recipe,
-    audience: Audience | None = None,
-    export: Callable[[ScoreNetwork], Model] | None = None,
-) -> list[ScoreNetwork]:
-    """Each regime's network after the descent, which runs on the first device of `recipe.trainer`.
-
-    Args:
-        descent: What to minimise.
-        recipe: Gives the device and the seed.
-        audience: None for a trial, whose network is not kept.
-        export: Makes the first regime's model from its network, for the audience.
-    """
-    audience = audience or Audience()
-    module = DescentModule(descent, recipe.seed, export, f"{audience.name}/" if audience.name else "")
-    callbacks = [one for one in audience.callbacks if _observes(one)]
-    module.logs_steps = bool(callbacks or audience.loggers)
-    settings = first_device(recipe.trainer) | {
-        "max_epochs": module.epochs,
-        "limit_val_batches": float(module.logs_steps),
-        "log_every_n_steps": recipe.trainer.get("log_every_n_steps", 50),
-    }
-    if audience.folder is not None:
-        callbacks.append(checkpoints.last_checkpoint(audience.folder))
-    with (
-        quiet_lightning(),
-        torch.random.fork_rng(devices=[]),
-        torch.inference_mode(False),
-        torch.enable_grad(),
-    ):
-        trainer = build_trainer(settings, callbacks, audience.loggers, audience.folder)
-        run_trainer(trainer, module, None, audience.resume)
-    return descent.result()
-
-
-def _observes(callback: Callback) -> bool:
-    """Whether it is the user's own, or one of Lightning's that only look on."""
-    return all(
-        kind in _OBSERVERS for kind in type(callback).__mro__ if kind.__module__.startswith("lightning.")
-    )
+        checkpoint[checkpoints.STAGE] = self.saved

@@ -205,15 +205,17 @@ class NetworkKeeper(LightningModule):
         checkpoint["state_dict"] |= {key: own[key] for key in own if "." in key or key == "_extra_state"}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        archive.check(checkpoint, "The checkpoint", archive.CHECKPOINT)
-        model, export = Model.from_dict(checkpoint), self._export
-        self._require_asked_network(model)
+        export = self._export
         resuming = export is not None and self.trainer.state.fn == "fit"
-        if resuming and checkpoint.get(checkpoints.OF_START):
-            raise InputError(
-                "The checkpoint is from the network's start. Carry on with scusum.train(…, resume=PATH)."
-            )
-        self._adopt(model)
+        if (
+            resuming and checkpoints.STAGE in checkpoint
+        ):  # `Stages` has resumed it, and the objective begins anew
+            version = checkpoint["pytorch-lightning_version"]
+            checkpoint.clear()
+            checkpoint |= {"pytorch-lightning_version": version, "state_dict": self.state_dict()}
+            checkpoint |= {"optimizer_states": [], "lr_schedulers": []}
+            return
+        model = self._adopt_saved(checkpoint)
         data = self._prepared_for if resuming else self._data if self._trainer is not None else None
         if isinstance(data, PairsDataModule):
             data.conform_to(model)
@@ -225,11 +227,18 @@ class NetworkKeeper(LightningModule):
                         "To fine-tune it, fit ScoreModule.load_from_checkpoint(PATH) without ckpt_path."
                     )
         own, saved = self.state_dict(), checkpoint.get("state_dict")
-        if not saved or checkpoint.get(checkpoints.OF_START):  # a model alone
+        if not saved or checkpoints.STAGE in checkpoint:  # a model alone
             checkpoint["state_dict"] = own
         elif (wanted := _objective_keys(own)) != (had := _objective_keys(saved)):  # of another objective
             kept = {key: value for key, value in saved.items() if key not in had}
             checkpoint["state_dict"] = kept | {key: own[key] for key in wanted}
+
+    def _adopt_saved(self, checkpoint: dict[str, Any]) -> Model:
+        archive.check(checkpoint, "The checkpoint", archive.CHECKPOINT)
+        model = Model.from_dict(checkpoint)
+        self._require_asked_network(model)
+        self._adopt(model)
+        return model
 
     def _require_asked_network(self, model: Model) -> None:
         """Lightning would let the checkpoint's weights, and with them its network, replace the module's."""

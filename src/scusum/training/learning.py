@@ -14,17 +14,16 @@ from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.kernels.base import Kernel
 from scusum.progress import activity
-from scusum.scores.model import HeldOut, Model, load_model
-from scusum.scores.networks import settled
+from scusum.scores.model import HeldOut, Model
 from scusum.training.callbacks import GivingUp, standard_callbacks
 from scusum.training.checkpoints import save_for_lightning
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.descending import Audience
 from scusum.training.gaps import with_enough_pairs
 from scusum.training.models import kept_runs
 from scusum.training.module import ScoreModule
 from scusum.training.recipe import GROUPS, Recipe
 from scusum.training.selection import LikelihoodGain, settle
+from scusum.training.stages import Stages
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
 log = logging.getLogger("scusum")
@@ -52,10 +51,10 @@ class Job:
     for_detector: bool = False  # to which even data that never moves is a normal to watch against
     validation: Sequence[Trajectory] = ()  # the user's own, in place of a fold
 
-    @property
-    def audience(self) -> Audience:
-        """What follows the steps of the network's start."""
-        return Audience(self.callbacks, self.loggers, self.name, self.out, self.resume)
+    def stages(self, datas: Sequence[PairsDataModule], recipe: Recipe) -> Stages:
+        """What runs the trials and the start of this job's network."""
+        file = self.out and self.out / "last.ckpt"
+        return Stages(datas, recipe, self.callbacks, self.loggers, self.name, file, self.resume)
 
 
 def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = None) -> Model:
@@ -70,9 +69,8 @@ def learn(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job | None = 
             data = pairs_for(trajectories, replace(recipe, order="auto"), job)
             return learn_settled(data, replace(recipe, model=job.init.architecture), job)
         data = pairs_for(trajectories, recipe, job)
-        if job.resume is not None:
-            recipe = _as_settled_before(data, recipe, load_model(job.resume))
-        return learn_settled(data, settle([data], recipe), job)
+        stages = job.stages([data], recipe)
+        return learn_settled(data, settle([data], recipe, stages), job, stages)
 
 
 def pairs_for(trajectories: Sequence[Trajectory], recipe: Recipe, job: Job) -> PairsDataModule:
@@ -99,19 +97,13 @@ def _require_variation(data: PairsDataModule) -> None:
         raise InputError(f"{source}: every channel{which} is constant, so there is nothing to learn.")
 
 
-def _as_settled_before(data: PairsDataModule, recipe: Recipe, checkpoint: Model) -> Recipe:
-    """A resumed run keeps the lags and the network that it chose."""
-    if data.lags_are_open:
-        data.use_lags(checkpoint.inputs.lags)
-    return replace(recipe, model=settled(recipe.model, checkpoint.architecture))
-
-
-def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
-    """`learn`, once the lags and the network are chosen."""
+def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job, stages: Stages | None = None) -> Model:
+    """`learn`, once the lags and the network are chosen, by the trials of `stages` if there were any."""
+    stages = stages or job.stages([data], recipe)
     folds = data.networks_needed
     recipe = with_automatic_epochs(recipe, data, folds)
     with quiet_lightning(), torch.random.fork_rng(devices=[]):
-        model = _train_fold(data, recipe, job)
+        model = _train_fold(data, recipe, job, stages)
         if model.history and model.network.has_fitted_start:
             # The other folds stand in for this network, so they go no further from their start than it did.
             recipe = _with_epochs(recipe, int(model.metrics["best_epoch"]))
@@ -127,7 +119,7 @@ def learn_settled(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
                 # times those of the one that it stands in for.
                 model.held_out.append(HeldOut(kept_runs(side.validation.runs)))
                 continue
-            other = _train_fold(side, recipe, side_job)
+            other = _train_fold(side, recipe, side_job, side_job.stages([side], recipe))
             model.held_out.append(HeldOut(other.held_out[0].runs, other.without_held_out()))
     if job.out is not None:
         save_for_lightning(model, job.out / "best.ckpt")
@@ -149,14 +141,14 @@ def _with_epochs(recipe: Recipe, epochs: int) -> Recipe:
     return replace(recipe, trainer=recipe.trainer | {"max_epochs": epochs})
 
 
-def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
+def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job, stages: Stages) -> Model:
     patience, title = recipe.optimizer["patience"], f"training {job.name}".strip()
     callbacks = standard_callbacks(patience, job.out, job.name, job.progress, job.callbacks)
     trainer = build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
     module = ScoreModule.of(recipe, job.init)
     module.logs_steps = bool(job.callbacks)
     with activity(f"{title}: fitting the start"):
-        module.prepare(data, job.audience)
+        module.prepare(data, stages)
     idle = data.is_still or (data.fold > 0 and recipe.trainer["max_epochs"] == 0)
     if idle or not any(parameter.requires_grad for parameter in module.network.parameters()):
         return module.to_model()
@@ -166,7 +158,7 @@ def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job) -> Model:
     if gain is not None and patience is not None:
         trainer.callbacks.insert(0, GivingUp(gain))  # type: ignore[attr-defined]
     with activity(title):
-        run_trainer(trainer, module, data, job.resume if job.audience.comes_later else None)
+        run_trainer(trainer, module, data, job.resume if stages.later else None)
     review(module, data)
     trained = module.to_model(best=True)
     if start is None or gain is None or trained.metrics["best_epoch"] == 0 or gain(trained) > 0:

@@ -66,10 +66,10 @@ class Export:
             provenance={
                 "sources": [{"source": one.source, "frames": len(one)} for one in data.trajectories],
                 "data_digest": archive.digest(kept),
-                "training_digest": _digest(data.training.runs),
+                "training_digest": runs_digest(data.training.runs),
                 "preparation": first.preparation,
                 "recipe": recipe.to_dict(),
-                "fine_tuned_from": start.provenance["fine_tuned_from"]
+                "fine_tuned_from": start.provenance.get("fine_tuned_from")
                 if resumed
                 else start.provenance or None,
                 "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -100,7 +100,7 @@ class Export:
         )
 
 
-def _digest(runs: list[Array]) -> str:
+def runs_digest(runs: list[Array]) -> str:
     """Of the values, a slab at a time, so that a mapped file is never loaded whole."""
     hashed = hashlib.sha256()
     for run in runs:

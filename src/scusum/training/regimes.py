@@ -14,10 +14,10 @@ from scusum.scores.model import Model
 from scusum.scores.networks import network_class, open_choices
 from scusum.training.callbacks import Curves, standard_callbacks
 from scusum.training.checkpoints import save_for_lightning
-from scusum.training.datamodule import PairsDataModule
 from scusum.training.learning import Job, learn, learn_settled, pairs_for, review, with_automatic_epochs
 from scusum.training.recipe import Recipe
 from scusum.training.selection import settle
+from scusum.training.stages import Stages
 from scusum.training.together import SharedModule
 from scusum.training.trainer import build_trainer, quiet_lightning, run_trainer
 
@@ -66,15 +66,21 @@ def _learn_all(
         return {name: learn(trajectories, recipe, jobs[name]) for name, trajectories in data.items()}
     with activity(f"training {' and '.join(data)}", any(job.progress for job in jobs.values())):
         datas = {name: pairs_for(data[name], recipe, jobs[name]) for name in data}
-        recipe = settle(list(datas.values()), recipe)
+        first = next(iter(data))
+        stages = jobs[first].stages(list(datas.values()), recipe)
+        recipe = settle(stages.datas, recipe, stages)
         if not network_class(recipe.model).shares_trunk or any(one.is_still for one in datas.values()):
-            return {name: learn_settled(datas[name], recipe, jobs[name]) for name in data}
-        models = _learn_shared(list(datas.values()), recipe, [jobs[name] for name in data])
+            return {
+                name: learn_settled(datas[name], recipe, jobs[name], stages if name == first else None)
+                for name in data
+            }
+        models = _learn_shared(stages, recipe, [jobs[name] for name in data])
     return dict(zip(data, models, strict=True))
 
 
-def _learn_shared(datas: Sequence[PairsDataModule], recipe: Recipe, jobs: Sequence[Job]) -> list[Model]:
+def _learn_shared(stages: Stages, recipe: Recipe, jobs: Sequence[Job]) -> list[Model]:
     """There is no cross-fitting: another fold's trunk would not cancel against the other regimes' own."""
+    datas = stages.datas
     recipe, first = with_automatic_epochs(recipe, datas[0], networks=1), jobs[0]
     patience, title = recipe.optimizer["patience"], " and ".join(job.name for job in jobs)
     callbacks = standard_callbacks(patience, first.out, title, first.progress, first.callbacks)
@@ -84,9 +90,9 @@ def _learn_shared(datas: Sequence[PairsDataModule], recipe: Recipe, jobs: Sequen
         module = SharedModule.of(recipe)
         module.logs_steps = bool(first.callbacks)
         with activity(f"training {title}: fitting the start"):
-            module.share(datas, first.audience)
+            module.share(stages)
         with activity(f"training {title}"):
-            run_trainer(trainer, module, datas[0], first.resume if first.audience.comes_later else None)
+            run_trainer(trainer, module, datas[0], first.resume if stages.later else None)
         review(module, datas[0])
         models = module.to_models()
     for model, job in zip(models, jobs, strict=True):

@@ -22,7 +22,8 @@ from scusum.training.datamodule import PairsDataModule
 from scusum.training.dependence import promise as dependence
 from scusum.training.lags import clues
 from scusum.training.recipe import Recipe
-from scusum.training.starts import closed_form, finished, started, stepped
+from scusum.training.stages import Stages
+from scusum.training.starts import closed_form, finished, started
 
 log = logging.getLogger("scusum")
 
@@ -60,13 +61,15 @@ class _Candidate(NamedTuple):
         return self.models[0].architecture.get("components", 0)
 
 
-def settle(datas: Sequence[PairsDataModule], recipe: Recipe) -> Recipe:
+def settle(datas: Sequence[PairsDataModule], recipe: Recipe, stages: Stages | None = None) -> Recipe:
     """Give every regime's data the same lags, and return the recipe with its network chosen.
 
     Args:
         datas: One for each regime, with the same channels.
         recipe: Its `model` and `seed` count. The order is that of the data.
+        stages: Runs the trials. A training that resumes after them keeps what it chose.
     """
+    stages = stages or Stages(datas, recipe)
     known = network_class(recipe.model).known_order(recipe.model)
     if known is not None and datas[0].lags_are_open:
         for data in datas:
@@ -74,8 +77,10 @@ def settle(datas: Sequence[PairsDataModule], recipe: Recipe) -> Recipe:
     lags, found = datas[0].inputs.lags, {}
     reach = _reach(datas) if datas[0].lags_are_open else 0
     rivals = open_choices(recipe.model) if _suits_a_larger_network(datas, recipe) else ()
-    if reach > 1 or rivals:
-        search = _Search([data.reaching(reach) if reach else data for data in datas], recipe, rivals)
+    if stages.later is not None:
+        lags, found = stages.later.inputs.lags if datas[0].lags_are_open else lags, stages.later.architecture
+    elif reach > 1 or rivals:
+        search = _Search([data.reaching(reach) if reach else data for data in datas], recipe, rivals, stages)
         best = search.run(lags, reach)
         lags, found = best.lags, best.models[0].architecture
     for data in datas:
@@ -105,8 +110,10 @@ def _suits_a_larger_network(datas: Sequence[PairsDataModule], recipe: Recipe) ->
 class _Search:
     """Starts from the closed form, and takes a lag, the mixture or the energy only on a clear gain."""
 
-    def __init__(self, datas: Sequence[PairsDataModule], recipe: Recipe, rivals: Sequence[str]) -> None:
-        self.datas, self.recipe, self.inputs = datas, recipe, datas[0].inputs
+    def __init__(
+        self, datas: Sequence[PairsDataModule], recipe: Recipe, rivals: Sequence[str], stages: Stages
+    ) -> None:
+        self.datas, self.recipe, self.inputs, self.stages = datas, recipe, datas[0].inputs, stages
         watched = self.inputs.watched
         self.moving = ~np.any([data.profile.constant for data in datas], axis=0)
         self.moving[list(self.inputs.context)] = False
@@ -191,7 +198,8 @@ class _Search:
             architecture = closed_form(self.recipe.model) | choice
             models = started(self.datas, replace(self.inputs, lags=lags), architecture, self.recipe.seed)
             if choice:
-                models = stepped(models, self.datas, self.recipe, length * TRIAL_STEPS)
+                words = ["trial", *network.split(), "lags", *map(str, lags), *["long"] * (length > 1)]
+                models = self.stages.take("_".join(words), models, self.datas, length * TRIAL_STEPS)
             models = finished(models, self.datas)
         found = _Candidate(models, [_log_terms(*both) for both in zip(models, self.datas, strict=True)])
         means = [round(float(terms[:, self.moving].sum(axis=1).mean()), 3) for terms in found.terms]

@@ -1,6 +1,6 @@
 """Untrained models: networks at their start, before any step of an objective."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +10,9 @@ import torch
 from scusum.scores.inputs import Gather, Inputs, Scaling
 from scusum.scores.model import Model
 from scusum.scores.networks import declared_class, network_class
-from scusum.scores.networks.base import Sample, ScoreNetwork
-from scusum.scores.networks.descent import Descent
+from scusum.scores.networks.base import Sample
 from scusum.training.choices import chosen
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.descending import Audience, descend
 from scusum.training.recipe import Recipe
 
 _FINISHING_PAIRS = 4096  # enough for a mean precision to about 2%
@@ -87,25 +85,6 @@ def started(
             selection=inputs,
         )
         for network, data in zip(networks, datas, strict=True)
-    ]
-
-
-def stepped(
-    models: Sequence[Model],
-    datas: Sequence[PairsDataModule],
-    recipe: Recipe,
-    steps: int,
-    audience: Audience | None = None,
-    export: Callable[[ScoreNetwork], Model] | None = None,
-) -> list[Model]:
-    """Those of `started`, after at most so many steps of their own descent. For the last two, see `descend`."""
-    networks = [model.network for model in models]
-    descent = (networks[0].descent or Descent)(
-        networks, *samples(datas, models[0].gather, torch.float32), steps
-    )
-    return [
-        replace(model, network=network.double())
-        for model, network in zip(models, descend(descent, recipe, audience, export), strict=True)
     ]
 
 

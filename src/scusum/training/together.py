@@ -1,7 +1,7 @@
 """Trains the networks of several regimes in one run, on one trunk."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -13,11 +13,11 @@ from scusum.scores.model import Model
 from scusum.training import checkpoints
 from scusum.training.batches import Batch
 from scusum.training.datamodule import PairsDataModule
-from scusum.training.descending import Audience
 from scusum.training.models import Export, trainable_copy
 from scusum.training.module import ScoreModule
 from scusum.training.scoring import Scorer
-from scusum.training.starts import samples, stepped, untrained_models
+from scusum.training.stages import Stages
+from scusum.training.starts import samples
 
 _OTHERS = "others"  # the submodule of the first regime's network that holds the other regimes'
 
@@ -29,14 +29,13 @@ class SharedModule(ScoreModule):
     `SharedModule` can resume from it.
     """
 
-    def share(self, datas: Sequence[PairsDataModule], audience: Audience) -> None:
+    def share(self, stages: Stages) -> None:
         """Build and start a network for each regime's data."""
-        starts = untrained_models(datas, self.recipe)
+        datas = stages.datas
+        starts = stages.start(datas, self.recipe)
         self._exports = [Export(*both, self.recipe) for both in zip(starts, datas, strict=True)]
-        if audience.resume is not None:
-            checkpoints.check_resumable(audience.resume, self._exports[0].template.provenance, together=True)
-        if (steps := starts[0].network.start_steps) and not audience.comes_later:
-            starts = stepped(starts, datas, self.recipe, steps, audience, self._exports[0])
+        if stages.resume and stages.later:
+            checkpoints.check_resumable(stages.resume, self._exports[0].template.provenance, together=True)
         self._adopt(starts[0])
         self._export, self._prepared_for, self._datas = self._exports[0], datas[0], list(datas)
         others = [trainable_copy(start) for start in starts[1:]]

@@ -93,6 +93,7 @@ class ScoreNetwork(nn.Module, ABC):
         shape: That of a frame which is an image, or None.
     """
 
+    title = ""  # what a summary calls it, if `model=default` may stand for it
     has_density = False  # whether the score is exactly that of `log_density_terms`
     has_density_terms = False  # whether there are any; they may leave out a part of the network
     knows_precision = False  # whether `terms` gives the precision at x

@@ -39,6 +39,7 @@ class EnergyScore(CurvedNetwork):
         experts: Their number, or None for `usual_experts`.
     """
 
+    title = "energy"
     shares_trunk = True
     rate_share = 2.5  # the experts start from nothing
     basis: Tensor

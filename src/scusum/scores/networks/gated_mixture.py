@@ -32,6 +32,7 @@ class MixtureScore(ShapedNetwork):
     lie far apart, so π is fitted by likelihood alone, and stays fixed under the objectives.
     """
 
+    title = "gated"
     has_density = shares_trunk = True
     descent = LikelihoodDescent
     start_steps = 10_000  # about half a minute; after 3,000 the error on our hardest kernels is still falling

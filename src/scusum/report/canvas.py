@@ -62,6 +62,7 @@ def canvas(path: Path | None, width: float, height: float, vector: bool = False)
         with replacing(path) as file:
             figure.savefig(file, format="png", dpi=_DPI)
         if vector:
+            figure.set_layout_engine("none")  # it is laid out, which takes most of the time
             with replacing(path.with_suffix(".pdf")) as file:
                 figure.savefig(file, format="pdf", metadata={"CreationDate": None})
 

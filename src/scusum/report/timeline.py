@@ -64,7 +64,7 @@ def plot_timeline(path: Path, watched: Watched) -> Path:
     clock, trace, n = _Clock.of(watched.stream), watched.trace, len(watched.stream)
     names = _most_blamed(watched)
     heights = [0.95, 0.9, *[0.72] * len(names)]
-    with canvas(path, 10, sum(heights) + 1) as figure:
+    with canvas(path, 10, sum(heights) + 1, vector=True) as figure:
         strip, statistic, *rows = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
         legend = _draw_strip(strip, watched, clock)
         _draw_values(statistic, clock, np.minimum(trace.statistic / trace.threshold, 1.5), 0, n, colour(0))
@@ -172,7 +172,7 @@ def _draw_strip(axes: Axes, watched: Watched, clock: _Clock) -> list[Any]:
 def plot_close_ups(path: Path, watched: Watched, alarms: Sequence[tuple[str, Alarm]]) -> Path:
     """Save a row for each (caption, alarm): its leading channels around it, the most responsible first."""
     clock, n = _Clock.of(watched.stream), len(watched.stream)
-    with canvas(path, 10, 1.75 * len(alarms)) as figure:
+    with canvas(path, 10, 1.75 * len(alarms), vector=True) as figure:
         rows = figure.subfigures(len(alarms), 1, squeeze=False, hspace=0.12)[:, 0]
         for row, (caption, alarm) in zip(rows, alarms, strict=True):
             row.suptitle(caption, x=0.005, ha="left", fontsize=9.5, fontweight="bold")

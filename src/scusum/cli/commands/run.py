@@ -18,6 +18,8 @@ def run(context: Context) -> Any:
     for setting in (re.split(r"[.@]", typed)[0] for typed in context.typed):
         if setting in getattr(procedure, "UNUSED", ()):
             raise InputError(f"{setting} has no effect on an experiment with procedure={name}. Leave it out.")
+    if getattr(procedure, "__package__", None) == procedures.__name__:
+        return procedure.experiment(context).run(context)
     return getattr(procedure, "run", procedure)(context)
 
 

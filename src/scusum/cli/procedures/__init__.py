@@ -1,5 +1,5 @@
-"""What `scusum run` can do. An experiment names one of the modules here, or one of its own, as its `procedure`.
+"""The built-in values of `procedure`. None has a loop of its own.
 
-Each has a function `run(context)`, and may have a tuple `UNUSED` of the settings that would have no effect on it.
-Those here choose the data, the methods and the seeds, hand them to `run_trials`, and write what comes back.
+Each module has a function `experiment(context)`, which turns the settings into an `Experiment`, and a tuple `UNUSED`
+of the settings that would have no effect on it.
 """

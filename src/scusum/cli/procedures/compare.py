@@ -1,28 +1,28 @@
 """`experiment=compare`: delay against run length for several methods, with standard errors over seeds."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from scusum.cli.context import Context
+from scusum.cli.experiment import Experiment, Results
 from scusum.cli.experiment_models import ExperimentModels
 from scusum.errors import InputError, require_positive, require_whole
-from scusum.evaluation.experiments.bench import FEWEST_ALARMS, Bench, Sizes
+from scusum.evaluation.experiments.bench import FEWEST_ALARMS, Bench, Sizes, simulated_benches
 from scusum.evaluation.experiments.choosing import chosen_methods, chosen_seeds, without_settings
 from scusum.evaluation.experiments.plan import amended, checked, entries, refuse_recordings, variant
 from scusum.evaluation.experiments.recorded import recorded_plan
-from scusum.evaluation.experiments.runner import run_trials
+from scusum.evaluation.experiments.runner import Trial
 from scusum.evaluation.methods import Method, Scusum, Truth
 from scusum.evaluation.seeds import Row, over_seeds
 from scusum.evaluation.sweeps.cells import as_list
 from scusum.io.options import listed
-from scusum.kernels import kernel_pair
 from scusum.report.comparison import delays_table, plot_delays
-from scusum.report.page import Section, write_report
+from scusum.report.page import Section
 from scusum.storage.atomic import write_text
-from scusum.storage.results import write_csv, write_json, yaml_text
+from scusum.storage.results import write_csv
 
 log = logging.getLogger("scusum")
 
@@ -32,51 +32,42 @@ _OPTIONS = ("methods", "seeds", "run_lengths", "quiet_frames", "runs", "longest"
 _FIRST = (*KEYS, "delay", "delay_se")  # columns of summary.csv
 
 
-def run(context: Context) -> None:
-    """Write results.csv with a row for each seed, summary.csv, table.tex, the figure and the report."""
-    settings, out = context.settings, context.out
+def experiment(context: Context) -> Experiment:
+    """The methods of `options`, on kernels or on recordings."""
+    settings = context.settings
     own = checked(settings["options"], "options", _OPTIONS)
     for name in (name for name in _OPTIONS if name not in own):
         raise InputError(f"options.{name} is missing. Start the experiment's file with defaults: [compare].")
     seeds, data = chosen_seeds(own["seeds"], settings["seed"]), _data(settings, own)
-    methods = _methods(context, own["methods"])
+    return Experiment(data, _methods(context, own["methods"]), seeds, partial(_results, context))
+
+
+def _results(context: Context, trials: Iterator[Trial]) -> Results:
+    """A row for each seed, and their means as summary.csv, table.tex and a figure."""
     rows: list[Row] = []
-    for trial in run_trials(data, methods, seeds):
+    for trial in trials:
         rows += [row | {"fit_seconds": trial.cpu_seconds} for row in trial.rows]
         told = "delay {delay:.1f} at a run length of {arl:,.0f}".format(**trial.rows[-1])
         log.info(f"{trial.data}, {trial.method}, seed {trial.seed}: {told}")
     summary = [{name: row[name] for name in _FIRST} | row for row in over_seeds(rows, KEYS)]
-
-    write_csv(out / "results.csv", rows)
-    write_csv(out / "summary.csv", summary)
-    write_json(out / "metrics.json", {"summary": summary, "rows": rows})
-    table, plot = delays_table(summary), plot_delays(out / "compare.png", summary)
-    write_text(out / "table.tex", table.as_latex())
-    section = Section("Results", [*filter(None, [settings["description"]])], _warnings(rows), [table], [plot])
-    write_report(out / "report.html", str(settings["title"]), [section], yaml_text(settings))
-    context.table = {"file": "results.csv", "keys": KEYS}
-    context.tracker.record(
-        {"delay": {"{data} {method} {arl:g}".format(**row): row["delay"] for row in summary}}
-    )
+    write_csv(context.out / "summary.csv", summary)
+    table, plot = delays_table(summary), plot_delays(context.out / "compare.png", summary)
+    write_text(context.out / "table.tex", table.as_latex())
+    section = Section("Results", [], _warnings(rows), [table], [plot])
     for warning in section.warnings:
         log.warning(warning)
-    print(table.as_text(), f"Report: {context.home / 'report.html'}", sep="\n\n")
-    print(f"For a paper: {', '.join(str(context.home / name) for name in ('compare.pdf', 'table.tex'))}")
+    text = f"{table.as_text()}\n\nFor a paper: {context.home / 'compare.pdf'}, {context.home / 'table.tex'}"
+    delays = {"{data} {method} {arl:g}".format(**row): row["delay"] for row in summary}
+    return Results({"summary": summary, "rows": rows}, [section], text, rows, KEYS, tracked={"delay": delays})
 
 
 def _data(settings: Mapping[str, Any], own: Mapping[str, Any]) -> list[Callable[[int], Bench]]:
-    sizes = Sizes(
-        sorted({require_positive("options.run_lengths", one) for one in as_list(own["run_lengths"])}),
-        require_whole("options.quiet_frames", own["quiet_frames"], 500),
-        require_whole("options.runs", own["runs"], 1),
-        require_whole("options.longest", own["longest"], 4),
-    )
-    if kernels := dict.fromkeys(listed(settings["kernel"])):
+    lengths = sorted({require_positive("options.run_lengths", one) for one in as_list(own["run_lengths"])})
+    sizes = Sizes.of(own, lengths, require_whole("options.longest", own["longest"], 4))
+    if kernels := listed(settings["kernel"]):
         refuse_recordings(settings)
-        for kernel in kernels:
-            kernel_pair(kernel)  # refuses an unknown name before any training
         sizes = _measurable(sizes, sizes.quiet_frames, "options.quiet_frames")
-        return [partial(Bench.simulated, kernel, settings["frames"], sizes) for kernel in kernels]
+        return simulated_benches(kernels, settings["frames"], sizes)
     plan, data = recorded_plan(settings), []
     for one in plan.scenarios:
         if len(one.post) != 1 or not (plan.tests[one.pre] and plan.tests[one.post[0]]):

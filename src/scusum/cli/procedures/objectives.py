@@ -1,7 +1,7 @@
 """`experiment=objectives`: each network trained by each objective, on kernels whose true score is known."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import partial
 from itertools import product
@@ -10,23 +10,22 @@ from typing import Any
 import numpy as np
 
 from scusum.cli.context import Context
+from scusum.cli.experiment import Experiment, Results
 from scusum.cli.experiment_models import ExperimentModels
 from scusum.detection.detector import Detector
 from scusum.detection.fitting import uncalibrated
 from scusum.detection.options import FitOptions
-from scusum.errors import InputError, require_positive, require_whole
-from scusum.evaluation.experiments.bench import Bench, Sizes
+from scusum.errors import InputError, require_positive
+from scusum.evaluation.experiments.bench import Sizes, simulated_benches
 from scusum.evaluation.experiments.choosing import chosen_seeds
 from scusum.evaluation.experiments.plan import Variant, checked, entries, variant
-from scusum.evaluation.experiments.runner import Trial, run_trials
+from scusum.evaluation.experiments.runner import Trial
 from scusum.evaluation.experiments.score_error import score_error
 from scusum.evaluation.methods import Method, Scusum, Task, Truth
 from scusum.evaluation.seeds import Row, over_seeds
 from scusum.io.options import ReadOptions, listed
-from scusum.kernels import kernel_pair
 from scusum.report.objectives import KEYS, LIMIT, LONGEST_DELAY, objectives_table, plot_objectives
-from scusum.report.page import Section, write_report
-from scusum.storage.results import write_csv, write_json, yaml_text
+from scusum.report.page import Section
 from scusum.training.recipe import GROUPS
 
 log = logging.getLogger("scusum")
@@ -40,26 +39,28 @@ UNUSED = (
 _OPTIONS = ("kernels", "networks", "objectives", "seeds", "quiet_frames", "runs")
 
 
-def run(context: Context) -> None:
-    """Train and measure every combination, and write objectives.csv, a plot and the report."""
-    settings, out = context.settings, context.out
+def experiment(context: Context) -> Experiment:
+    """A method for each network and objective, and the true likelihood."""
+    settings = context.settings
     own = checked(settings["options"], "options", _OPTIONS)
     variants, seeds = _variants(settings, own), chosen_seeds(own["seeds"], settings["seed"])
-    data, models = _data(settings, own), ExperimentModels(context, out / "models")
+    sizes = Sizes.of(own, [require_positive("arl", settings["arl"])], LONGEST_DELAY)
+    data = simulated_benches(listed(own["kernels"]), settings["frames"], sizes)
+    models = ExperimentModels(context, context.out / "models")
     cells = {LIMIT: (LIMIT, "")} | {one.name: cell for cell, one in variants.items()}
     methods: dict[str, Callable[[], Method]] = {LIMIT: Truth}
     methods |= {one.name: partial(Scusum, partial(_plain, models, one)) for one in variants.values()}
-    rows = [_row(trial, *cells[trial.method]) for trial in run_trials(data, methods, seeds)]
+    return Experiment(data, methods, seeds, partial(_results, context, cells))
 
-    write_csv(out / "objectives.csv", rows)
-    write_json(out / "metrics.json", {"rows": rows})
-    table, plot = objectives_table(rows), plot_objectives(out / "objectives.png", rows)
-    section = Section("Results", [*filter(None, [settings["description"]])], tables=[table], plots=[plot])
-    write_report(out / "report.html", str(settings["title"]), [section], yaml_text(settings))
+
+def _results(context: Context, cells: Mapping[str, tuple[str, str]], trials: Iterator[Trial]) -> Results:
+    rows = [_row(trial, *cells[trial.method]) for trial in trials]
+    table, plot = objectives_table(rows), plot_objectives(context.out / "objectives.png", rows)
+    section = Section("Results", tables=[table], plots=[plot])
     delays = {" ".join(row[key] for key in KEYS).strip(): row["delay"] for row in over_seeds(rows, KEYS)}
-    context.table = {"file": "objectives.csv", "keys": KEYS}
-    context.tracker.record({"delay": delays})
-    print(table.as_text(), f"Report: {context.home / 'report.html'}", sep="\n\n")
+    return Results(
+        {"rows": rows}, [section], table.as_text(), rows, KEYS, "objectives.csv", {"delay": delays}
+    )
 
 
 def _variants(settings: Mapping[str, Any], own: Mapping[str, Any]) -> dict[tuple[str, str], Variant]:
@@ -73,18 +74,6 @@ def _variants(settings: Mapping[str, Any], own: Mapping[str, Any]) -> dict[tuple
             "options.kernels, options.networks and options.objectives each need at least one entry."
         )
     return variants
-
-
-def _data(settings: Mapping[str, Any], own: Mapping[str, Any]) -> list[Callable[[int], Bench]]:
-    for kernel in listed(own["kernels"]):
-        kernel_pair(kernel)  # refuses an unknown name before any training
-    sizes = Sizes(
-        [require_positive("arl", settings["arl"])],
-        require_whole("options.quiet_frames", own["quiet_frames"], 500),
-        require_whole("options.runs", own["runs"], 1),
-        LONGEST_DELAY,
-    )
-    return [partial(Bench.simulated, kernel, settings["frames"], sizes) for kernel in listed(own["kernels"])]
 
 
 def _plain(models: ExperimentModels, own: Variant, task: Task) -> Detector:

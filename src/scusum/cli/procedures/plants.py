@@ -1,7 +1,7 @@
 """`experiment=plants`: a detector without `post` for each site, beside three control charts."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -9,22 +9,23 @@ from typing import Any
 
 from scusum.api import fit
 from scusum.cli.context import Context
+from scusum.cli.experiment import Experiment, Results
 from scusum.detection.options import FitOptions
 from scusum.errors import InputError, require_positive, require_whole
 from scusum.evaluation.experiments.choosing import chosen_methods, without_settings
 from scusum.evaluation.experiments.plan import checked
-from scusum.evaluation.experiments.runner import Trial, run_trials
+from scusum.evaluation.experiments.runner import Trial
 from scusum.evaluation.methods import Method, Scusum
 from scusum.evaluation.plants.charts import CHARTS, Charted, Thresholded
 from scusum.evaluation.plants.comparison import SiteData, compared
 from scusum.evaluation.plants.sites import Site, find_sites
 from scusum.io.options import ReadOptions, listed
 from scusum.report.evaluation import TERMS, evaluation_text
-from scusum.report.page import Section, write_report
+from scusum.report.page import Section
 from scusum.report.plants import TITLES, comparison_table, detail_table, plot_comparison
 from scusum.report.timeline import plot_timeline
 from scusum.settings import flag, options, path_setting
-from scusum.storage.results import FileNames, scalars, write_csv, write_json, yaml_text
+from scusum.storage.results import FileNames, scalars
 from scusum.training.recipe import GROUPS, SCALARS, Recipe
 
 log = logging.getLogger("scusum")
@@ -36,13 +37,21 @@ UNUSED = (
 )  # fmt: skip
 
 
-def run(context: Context) -> None:
-    """Fit and score each chosen method on each chosen site, and write the tables and the report."""
-    settings, out = context.settings, context.out
+def experiment(context: Context) -> Experiment:
+    """Each chosen method on each chosen site."""
+    settings = context.settings
     own = checked(settings["options"], "options", ("folder", "sources", "methods", "s_source", "lasting"))
     sites, reading = _sites(settings, own), options(ReadOptions, settings)
-    data, trials = [partial(SiteData, site, reading) for site in sites], []
-    for trial in run_trials(data, _methods(settings, own), [require_whole("seed", settings["seed"], 0)]):
+    data, seed = (
+        [partial(SiteData, site, reading) for site in sites],
+        require_whole("seed", settings["seed"], 0),
+    )
+    return Experiment(data, _methods(settings, own), [seed], partial(_results, context.out, own))
+
+
+def _results(out: Path, own: Mapping[str, Any], running: Iterator[Trial]) -> Results:
+    trials = []
+    for trial in running:
         trials.append(trial)
         log.info(f"{trial.data}, {trial.method}: " + evaluation_text(trial.rows[0]).replace("\n", " "))
     figures = compared(trials, None if own.get("lasting") is None else listed(own["lasting"]))
@@ -53,16 +62,10 @@ def run(context: Context) -> None:
         for method, one in figures.items()
         for source, found in one["sources"].items()
     ]
-    write_csv(out / "results.csv", rows)
-    write_json(out / "metrics.json", figures)
-    _report(context, trials, figures)
-    context.table = {"file": "results.csv", "keys": ("method", "source")}
-    context.tracker.record(figures)
-    tables = [
-        comparison_table(figures),
-        *([detail_table(figures[OURS]["sources"], "source")] if OURS in figures else []),
-    ]
-    print(*(table.as_text() for table in tables), f"Report: {context.home / 'report.html'}", sep="\n\n")
+    text = comparison_table(figures).as_text()
+    if OURS in figures:
+        text += "\n\n" + detail_table(figures[OURS]["sources"], "source").as_text()
+    return Results(figures, _sections(out, trials, figures), text, rows, ("method", "source"))
 
 
 def _sites(settings: Mapping[str, Any], own: Mapping[str, Any]) -> list[Site]:
@@ -98,11 +101,8 @@ def _methods(settings: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, C
     }
 
 
-def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -> None:
-    settings, out, names = context.settings, context.out, FileNames()
-    summary = Section(
-        "Summary", [*filter(None, [settings["description"]])], tables=[comparison_table(figures)]
-    )
+def _sections(out: Path, trials: list[Trial], figures: Mapping[str, Any]) -> list[Section]:
+    summary, names = Section("Summary", tables=[comparison_table(figures)]), FileNames()
     summary.warnings = [f"{t.data}, {t.method}: {t.refusal}" for t in trials if t.refusal]
     summary.plots.append(plot_comparison(out / "comparison.png", figures))
     sections = [summary]
@@ -120,5 +120,4 @@ def _report(context: Context, trials: list[Trial], figures: Mapping[str, Any]) -
             title = f"{trial.data}: {Path(watched.title).name}"
             plot = plot_timeline(out / "timelines" / f"{names.of(title)}.png", watched)
             sections.append(Section(f"scusum on {title}", plots=[plot]))
-    config = yaml_text(settings)
-    write_report(out / "report.html", str(settings["title"]), [*sections, Section("Terms", [TERMS])], config)
+    return [*sections, Section("Terms", [TERMS])]

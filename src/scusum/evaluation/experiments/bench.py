@@ -1,8 +1,10 @@
 """The delay of each method at the same run lengths, on fresh data."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from scusum.cusum.recursion import path
 from scusum.cusum.run_length import false_alarms, lowest_threshold, threshold
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.options import check_limits
+from scusum.errors import require_whole
 from scusum.evaluation.experiments.plan import Plan, Scenario, simulated_training
 from scusum.evaluation.experiments.runner import Data, Trial
 from scusum.evaluation.methods import Method, Recordings
 from scusum.evaluation.seeds import Row
 from scusum.io.chunks import rows_of
+from scusum.kernels import kernel_pair
 from scusum.kernels.sampling import runs_through_change, simulated
 
 log = logging.getLogger("scusum")
@@ -38,6 +42,12 @@ class Sizes:
     quiet_frames: int
     runs: int
     longest: int
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any], run_lengths: Sequence[float], longest: int) -> "Sizes":
+        """With the `quiet_frames` and `runs` of an experiment's options."""
+        quiet_frames = require_whole("options.quiet_frames", options["quiet_frames"], 500)
+        return cls(run_lengths, quiet_frames, require_whole("options.runs", options["runs"], 1), longest)
 
 
 @dataclass
@@ -95,6 +105,13 @@ class Bench(Data):
                 | {"measured_arl": len(quiet) / max(alarms, 1), "false_alarms": alarms}
             )
         return rows
+
+
+def simulated_benches(kernels: Sequence[str], frames: int, sizes: Sizes) -> list[Callable[[int], Bench]]:
+    """For each kernel, a function from a seed to its data. An unknown name is refused here, before any training."""
+    for kernel in kernels:
+        kernel_pair(kernel)
+    return [partial(Bench.simulated, kernel, frames, sizes) for kernel in dict.fromkeys(kernels)]
 
 
 def delays_from_zero(increments: Array | Sequence[Array], b: float, M: float | None = None) -> Array:

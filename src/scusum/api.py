@@ -13,7 +13,7 @@ from scusum.detection import loading
 from scusum.detection.detector import Detector
 from scusum.detection.options import FitOptions
 from scusum.detection.sources import fit_sources, load_sources, model_from, recordings
-from scusum.errors import InputError, require_known
+from scusum.errors import require_known
 from scusum.io.options import ReadOptions
 from scusum.kernels.sampling import simulated
 from scusum.scores.model import Model
@@ -177,8 +177,6 @@ def simulate(
         >>> scusum.simulate("paper", regime="change", frames=400).frames.shape
         (400, 10)
     """
-    if change is not None and regime != "change":
-        raise InputError(f"change={change} needs regime=change, but regime={regime}.")
     return simulated(kernel, regime, frames, seed, "training", change)
 
 

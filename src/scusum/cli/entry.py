@@ -1,5 +1,7 @@
 """The `scusum` command. It imports only what the chosen command needs, so that it starts fast."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +13,8 @@ from scusum.errors import InputError, suggestion
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and give its exit status."""
+    if arguments is None:  # the process is ours
+        atexit.register(_exit_quickly)
     spell_out_what_cannot_be_encoded()
     try:
         status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
@@ -26,6 +30,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python flushes standard output once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def _exit_quickly() -> None:
+    """Finalise the garbage once. Python would go through all of torch's objects several times, for a second."""
+    gc.collect()
+    gc.freeze()
 
 
 def _dispatch(words: list[str]) -> int:

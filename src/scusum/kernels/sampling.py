@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scusum.data.trajectory import Array, Trajectory
-from scusum.errors import require_whole
+from scusum.errors import InputError, require_whole
 from scusum.kernels import kernel_pair, simulate
 
 MAX_VALUES = 500_000_000  # 4 GB
@@ -15,6 +15,8 @@ _USES = ("training", "sweep", "trace", "score error", "threshold", "runs")
 
 def simulated(kernel: str, regime: str, frames: Any, seed: Any, use: str, change: Any = None) -> Trajectory:
     """`simulate` with a user's settings checked, on the random stream of one `use` of the seed."""
+    if change is not None and regime != "change":
+        raise InputError(f"change={change} needs regime=change, but regime={regime}.")
     frames = require_whole("frames", frames, 2, MAX_VALUES // kernel_pair(kernel)[0].dim)
     return simulate(
         kernel,

@@ -1,10 +1,10 @@
 """`scusum simulate`: a trajectory from a benchmark kernel."""
 
-from scusum.api import simulate
 from scusum.cli.context import Context
 from scusum.errors import require_whole
 from scusum.io.writing import write_trajectory
 from scusum.kernels import kernel_names
+from scusum.kernels.sampling import simulated
 from scusum.settings import required
 
 
@@ -15,7 +15,7 @@ def run(context: Context) -> None:
     regime, change = settings["regime"], settings["change"]
     if regime == "change" and change is None:
         change = settings["change"] = require_whole("frames", settings["frames"], 2) // 2
-    trajectory = simulate(kernel, regime, settings["frames"], settings["seed"], change)
+    trajectory = simulated(kernel, regime, settings["frames"], settings["seed"], "training", change)
     write_trajectory(context.out, trajectory)
     print(f"{len(trajectory):,} frames: {context.home / 'trajectory.csv'}")
     if trajectory.shape:

@@ -81,7 +81,7 @@ def _learn_all(
 def _learn_shared(stages: Stages, recipe: Recipe, jobs: Sequence[Job]) -> list[Model]:
     """There is no cross-fitting: another fold's trunk would not cancel against the other regimes' own."""
     datas = stages.datas
-    recipe, first = with_automatic_epochs(recipe, datas[0], networks=1), jobs[0]
+    recipe, first = with_automatic_epochs(recipe, datas[0], len(datas)), jobs[0]
     patience, title = recipe.optimizer["patience"], " and ".join(job.name for job in jobs)
     callbacks = standard_callbacks(patience, first.out, title, first.progress, first.callbacks)
     callbacks = [one for one in callbacks if not isinstance(one, Curves)] + [Curves(job.name) for job in jobs]

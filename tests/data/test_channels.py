@@ -28,6 +28,12 @@ def test_by_name(caplog):
         align(trajectory, ["a", "c"], True, "detector.pt")
 
 
+def test_an_earlier_detector_finds_optitrack_channels_without_their_type():
+    assert channel_order(["cart X", "wand X"], ["Rigid Body wand X", "Marker cart X"], "a", "b") == [1, 0]
+    with pytest.raises(InputError, match="no channel 'Rigid Body wand X'"):
+        channel_order(["wand X"], ["Rigid Body wand X", "Marker wand X"], "a", "b")
+
+
 def test_names_that_differ_only_in_case():
     assert channel_order(["T", "t"], ["t", "T"], "a", "b") == [1, 0]
     with pytest.raises(InputError, match="no channel 't'"):

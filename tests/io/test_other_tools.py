@@ -106,12 +106,50 @@ def test_seconds_and_their_nanoseconds_are_one_clock(from_file):
 
 @pytest.mark.parametrize(
     ("name", "is_time"),
-    [("Test_Time(s)", True), ("", True), ("Dauer [s]", True), ("gas", False), ("run_hours", False)],
+    {
+        "Test_Time(s)": True,
+        "Dauer [s]": True,
+        "": False,
+        "gas": False,
+        "run_hours": False,
+        "v (m/s)": False,
+    }.items(),
 )
-def test_an_uneven_time_and_a_meter(from_file, name, is_time):
+def test_an_uneven_time_and_a_meter(from_file, caplog, name, is_time):
     rising = np.cumsum(np.random.default_rng(0).exponential(size=N))
     found = from_file(pd.DataFrame({name: rising, "a": X[:, 0]}).to_csv(index=False, header=bool(name)))
     assert (found.time is not None, len(found.channels)) == (is_time, 2 - is_time)
+    assert ("time=false" if is_time else "rises steadily and is kept") in caplog.text
+
+
+def test_a_counter_or_a_constant_is_no_part_of_the_time(from_file):
+    found = from_file(table("", "{i},{t:%H:%M},{a},{b}"))
+    assert (found.channels, found.time) == (["2", "3"], None)
+    assert from_file(table("", "2024-03-14,2000,{a},{b}")).channels == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("minutes", [[60], [15, 30, 45, 60]])
+def test_hours_and_minutes_that_count_from_one(from_file, minutes):
+    stamps = [
+        f"1999,1,{day},{hour},{minute}" for day in (1, 2) for hour in range(1, 25) for minute in minutes
+    ]
+    rows = [f"{stamp},?9?9E0" + f",{X[row % N, 0]}" * 9 for row, stamp in enumerate(stamps)]
+    found = from_file(
+        "\n".join(["LOCATION,Town,,X,5,40.1", "DATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31", *rows])
+    )
+    assert found.channels == list(map(str, range(6, 15)))
+    assert_array_equal(found.time, pd.date_range("1999-01-01", "1999-01-03", freq=f"{minutes[0]}min")[1:])
+
+
+def test_a_header_of_numbers_is_remarked_on(from_file, caplog):
+    rows = table("", "{t:%j}\t{hhmm}\t{a}\t12\t{b}\t12")
+    from_file(rows)
+    assert "could be a header" not in caplog.text
+    content = "94255\t2024\t1000\t0\t2010\t0\n" + rows
+    assert len(from_file(content)) == N + 1
+    assert "line 1 could be a header or data, and was taken as data; header=true" in caplog.text
+    found = from_file(content, header=True)
+    assert (found.channels, found.period, len(found)) == (["1000", "0", "2010", "0.1"], 300, N)
 
 
 def test_an_epoch_with_thousands_separators(from_file):
@@ -195,6 +233,12 @@ def test_missing_values_at_the_end_are_no_footer(from_file):
     assert len(found) == N + 2
 
 
+@pytest.mark.parametrize(("label", "count"), [("max", 3), ("end", 1)])
+def test_a_last_label_is_no_footer(from_file, label, count):
+    found = from_file(table("phase,a,b", "run,{a},{b}") + f"{label},1,2\n" * count, label="phase")
+    assert found.labels.tolist() == ["run"] * N + [label] * count
+
+
 def test_lists_in_a_cell_are_text_and_thousands_are_numbers(from_file, from_pipe):
     content = 'a,codes,ip,bytes\n1.5,,192.168.200.101,"512,345,078"\n'
     content += '2,"118,118,118,118,118",192.168.200.102,"512,346,978"\n'
@@ -224,6 +268,7 @@ def test_numbers_among_names_above_units(from_file):
     content = table(",Type,Body,Body\n,Name,wand,cart\nFrame,Time,X,X", "{i},{i}.5,{a},{b}")
     assert from_file(content).channels == ["wand X", "cart X"]
     assert_array_equal(from_file(content, wanted=["Body wand X", "Body cart X"]).frames, X)
+    assert from_file(content, ignore="Body cart X").channels == ["Body wand X"]
 
 
 def series(name, values, order=1):

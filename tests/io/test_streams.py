@@ -230,7 +230,7 @@ def test_uniform_json_lines_read_as_they_do_one_by_one(from_pipe, objects):
     lines = [json.dumps(dict(zip("012", row, strict=True)) if objects else row) for row in rows]
     data = "\n".join(lines).encode()
     with patch.object(
-        records.RecordParser, "_regular", autospec=True, side_effect=records.RecordParser._regular
+        records.RecordParser, "decode", autospec=True, side_effect=records.RecordParser.decode
     ) as slow:
         quick = from_pipe(data, size=len(data) // 3, group="2")
     assert slow.call_count <= 2  # the first block, and the last line

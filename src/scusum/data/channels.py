@@ -1,5 +1,6 @@
 """Matching one input's channels and sampling rate to another's."""
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +11,8 @@ from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 
 PERIOD_TOLERANCE = 1.1  # the ratio of two sampling periods that still counts as the same rate
+# Detectors of version 0.1 have OptiTrack's row of types in their channels' names.
+_TYPE_PREFIX = re.compile("^(?:Rigid Body Marker|Rigid Body|Bone Marker|Bone|Marker) ")
 
 # The chunks of a stream share one list of channels, so its identity tells a stream that was matched
 # before: its notes are not repeated, and the work is not done again.
@@ -38,6 +41,9 @@ def align(trajectory: Trajectory, channels: Sequence[str], named: bool, against:
 def channel_order(have: Sequence[str], want: Sequence[str], source: str, against: str) -> list[int]:
     """The place in `have` of each name in `want`, whatever its letter case or surrounding spaces."""
     places, missing, extra = _compare(have, want, source)
+    if missing and len(missing) == len(want) and all(map(_TYPE_PREFIX.match, want)):
+        untyped = _compare(have, [_TYPE_PREFIX.sub("", name) for name in want], source)
+        places, missing, extra = (places, missing, extra) if untyped[1] else untyped
     if missing:
         raise InputError(
             f"{source}: has no channel {quoted(missing)}, which {against} needs; it has {quoted(have, 20)}. "

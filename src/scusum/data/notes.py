@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+from scusum.errors import InputError
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -15,11 +17,13 @@ class Decision:
         choice: what was chosen, such as a column's role.
         reason: why.
         setting: the setting that would change it.
+        warning: for a guess about a column, what to warn of. It names one "{column}", or all such "{columns}".
     """
 
     choice: str
     reason: str = ""
     setting: str = ""
+    warning: str = ""
 
 
 @dataclass
@@ -86,15 +90,37 @@ class Notes:
         """Where decisions go, if anyone has asked for them."""
         return None if self._silent else _record.get()
 
-    def once(self, cause: str, text: str) -> None:
-        if cause not in self._told and not self._silent:
-            self._told.add(cause)
+    def muted(self) -> "Notes":
+        """For a first look at the same stream."""
+        return Notes(self.source, silent=True)
+
+    def error(self, text: str, where: str = "") -> InputError:
+        """An error that names the stream, and the place in it, such as "line 7"."""
+        return InputError(f"{self.source}{', ' * bool(where)}{where}: {text}")
+
+    def once(self, text: str, cause: str = "") -> None:
+        """Give a note, unless one with this text or `cause` has been given."""
+        if (cause or text) not in self._told and not self._silent:
+            self._told.add(cause or text)
             note(self.source, text)
 
     def decided(self, subject: str, choice: str, reason: str, setting: str, given: bool = False) -> None:
         """Record a decision about the whole input. `given` says that the user's `setting` made it."""
         if record := self.record:
             record.layout[subject] = Decision(choice, "as set" if given else reason, setting)
+
+    def columns(self, decisions: dict[str, Decision], noun: str = "column") -> None:
+        """Record the decisions about columns, by name, and give their warnings. The `noun` may be empty."""
+        if record := self.record:
+            record.columns |= decisions
+        groups: dict[tuple[str, str], list[str]] = {}
+        for name, decision in decisions.items():
+            if decision.warning:
+                text = "; ".join(filter(None, [decision.warning, decision.setting]))
+                groups.setdefault((text, name * ("{column}" in text)), []).append(name)
+        for (text, _), names in groups.items():
+            kind = f"{noun}{'s' * (len(names) > 1)} " if noun and not names[0].startswith(noun + " ") else ""
+            self.once(text.format(column=kind + quoted(names), columns=kind + quoted(names)))
 
 
 def quoted(names: Sequence[str], most: int = 8) -> str:

@@ -2,6 +2,7 @@
 
 import select
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from scusum.data.notes import Notes
@@ -9,8 +10,9 @@ from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions
 from scusum.io.request import Request
-from scusum.io.tables.table import Table
-from scusum.io.tables.text import TextParser
+from scusum.io.tables.cells import Incoming
+from scusum.io.tables.table import table_chunks
+from scusum.io.tables.text.parser import TextParser
 
 CHUNK_BYTES = 2**20
 _MAX_HEAD_BYTES = 16 * CHUNK_BYTES
@@ -42,31 +44,36 @@ def follow(
     if options.transpose:
         raise InputError(f"{source}: a stream cannot be transposed; send one frame on each line")
     request = Request(options, wanted, chunked=True, categories=categories, context=context, pipe=True)
-    return _Follower(binary_stream, request, source, head)
+    notes = Notes("standard input" if source == "-" else source)
+    return _Follower(binary_stream, replace(request, source=source, notes=notes), head)
 
 
 class _Follower(Iterator[Trajectory]):
     """A class rather than a generator, which an exception would end for good."""
 
-    def __init__(self, stream: Any, request: Request, source: str, head: int) -> None:
-        notes = Notes("standard input" if source == "-" else source)
+    def __init__(self, stream: Any, request: Request, head: int) -> None:
         self._stream = stream
         self._read = getattr(stream, "read1", stream.read)  # `read` on a buffered stream waits to be full
-        self._parser = TextParser(request, notes, live=True)
-        self._table = Table(source, request, notes)
+        self._chunks = table_chunks(self._blocks(TextParser(request, live=True)), request)
         self._arrived = bytearray()
         self._lines_awaited = head
-        self._ready: Iterator[Trajectory] = iter(())
-        self._ended = False
+        self._waiting, self._ended = True, False
 
     def __next__(self) -> Trajectory:
-        while (chunk := next(self._ready, None)) is None:
-            if self._ended:
-                raise StopIteration
-            self._ended = self._receive()
+        while True:
+            if self._waiting:
+                self._ended, self._waiting = self._receive(), False
+            if (chunk := next(self._chunks)) is not None:
+                return chunk
+            self._waiting = True
+
+    def _blocks(self, parser: TextParser) -> Incoming:
+        while True:
             data, self._arrived = bytes(self._arrived), bytearray()
-            self._ready = self._table.read(self._parser.feed(data, self._ended), self._ended)
-        return chunk
+            yield from parser.feed(data, self._ended)
+            if self._ended:
+                return
+            yield None
 
     def _receive(self) -> bool:
         """Wait for some bytes, and take what else is ready. True at the end of the stream."""

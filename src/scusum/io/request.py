@@ -3,11 +3,13 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from numbers import Real
+from typing import Any
 
+from scusum.data.notes import Notes
 from scusum.data.trajectory import Trajectory
 from scusum.errors import InputError
 from scusum.io.options import ReadOptions, listed
@@ -41,6 +43,9 @@ class Request:
         pipe: whether the input can be read only once.
         growing: whether the input may still be written to, so that what is unfinished at its end is left.
         disk_bytes: the size above which a recording's frames are mapped from disk, and not held in memory.
+        source: for a table, the name that its chunks carry.
+        notes: that table's notes.
+        blocks: that table's blocks of cells from its start, to look ahead in. None for a live stream.
     """
 
     options: ReadOptions
@@ -52,6 +57,9 @@ class Request:
     pipe: bool = False
     growing: bool = False
     disk_bytes: float = math.inf
+    source: str | None = None
+    notes: Notes = field(default_factory=lambda: Notes(silent=True))
+    blocks: Callable[[], Iterable[Any]] | None = None
 
     def __post_init__(self) -> None:
         options = self.options
@@ -97,6 +105,19 @@ class Request:
             )
             self._require("time_format", options.time is not False, "either it or time=false")
         self._require("encoding", _is_text_encoding(options.encoding), "a name such as utf-8 or cp1252")
+
+    def of(self, source: str | None) -> "Request":
+        """The same for one table, with notes of its own."""
+        return replace(self, source=source, notes=Notes(source or "the data"))
+
+    def ahead(self) -> Iterator[Any]:
+        """The table's blocks from its start. They are read only if they are asked for."""
+        yield from self.blocks() if self.blocks else ()
+
+    def decided(self, subject: str, choice: str, reason: str, setting: str = "") -> None:
+        """Record a decision about the whole table. Its `setting` is by default named like its subject."""
+        given = getattr(self.options, setting or subject) is not None
+        self.notes.decided(subject, choice, reason, f"{setting or subject}=", given)
 
     @property
     def delimiter(self) -> str | None:

@@ -85,7 +85,7 @@ class Timeline:
              "(gap= sets the factor)"),
         ):  # fmt: skip
             if found.any():
-                self._notes.once(text, text.format(where(int(found.argmax()))))
+                self._notes.once(text.format(where(int(found.argmax()))), text)
         return np.flatnonzero(gaps | (steps < 0))
 
     def _make_room(self, groups: int) -> None:

@@ -19,11 +19,11 @@ from scusum.errors import InputError
 from scusum.io.formats.damage import blamed_on
 from scusum.io.limits import check_unpacked
 from scusum.io.request import Request, Stream
-from scusum.io.tables.cells import Cells
+from scusum.io.tables.cells import WORKBOOK, Cells
 from scusum.io.tables.header.body import Row
 from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.table import table_stream
-from scusum.io.tables.text.rows import row_blocks
+from scusum.io.tables.text.delimited import row_blocks
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _BATCH_ROWS = 1000
@@ -41,13 +41,13 @@ def streams(path: Path, request: Request) -> Iterator[Stream]:
 
 
 def _stream(path: Path, request: Request) -> Stream:
-    notes, formulas = Notes(str(path)), list[str]()
+    request, formulas = request.of(str(path)), list[str]()
 
     def blocks() -> Iterator[Cells]:
-        return row_blocks(_rows(path, request, notes, formulas), request, notes, None, "row")
+        return row_blocks(_rows(path, request, formulas), request, WORKBOOK, "row")
 
     try:
-        yield from table_stream(blocks, str(path), request, notes)
+        yield from table_stream(blocks, request)
     except InputError as error:
         if formulas and re.search("no (rows|column) of", str(error)):
             raise InputError(f"{path}: {_unsaved(formulas)}") from error
@@ -61,7 +61,7 @@ def _unsaved(formulas: list[str]) -> str:
     )
 
 
-def _rows(path: Path, request: Request, notes: Notes, formulas: list[str]) -> Iterator[Row]:
+def _rows(path: Path, request: Request, formulas: list[str]) -> Iterator[Row]:
     """The sheet's rows. `formulas` is filled with cells that have no saved value."""
     # openpyxl warns about styles and extensions, which do not concern the values.
     with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
@@ -70,14 +70,13 @@ def _rows(path: Path, request: Request, notes: Notes, formulas: list[str]) -> It
         book = openpyxl.load_workbook(path, read_only=True, data_only=True, keep_links=False)
     with closing(book):
         with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
-            sheet = _sheet(book, request.options.sheet, notes)
-            given = request.options.sheet is not None
-            notes.decided("sheet", sheet.title, "the first visible one with numbers", "sheet=", given)
+            sheet = _sheet(book, request.options.sheet, request.notes)
+            request.decided("sheet", sheet.title, "the first visible one with numbers")
             rows = enumerate(islice(sheet.iter_rows(values_only=True), _MAX_ROWS), 1)
             (merged, unsaved), spanning = _scan(sheet), dict[int, tuple[str, int]]()
         formulas[:] = unsaved.values()
         if formulas:
-            notes.once("formulas", f"{_unsaved(formulas)}. They count as missing")
+            request.notes.once(f"{_unsaved(formulas)}. They count as missing")
         while True:
             with blamed_on(path, "a workbook"), warnings.catch_warnings(action="ignore"):
                 batch = list(islice(rows, _BATCH_ROWS))
@@ -135,7 +134,7 @@ def _sheet(book: Any, name: str | None, notes: Notes) -> Any:
     filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_numbers(sheet)] or sheets
     if len(filled) > 1:
         others = quoted([sheet.title for sheet in filled[1:]])
-        notes.once("sheet", f"read the sheet {filled[0].title!r}, and not {others}; sheet= chooses another")
+        notes.once(f"read the sheet {filled[0].title!r}, and not {others}; sheet= chooses another")
     return filled[0]
 
 

@@ -96,20 +96,16 @@ def placeholder(name: str, place: int) -> str:
 
 def distinct(names: list[str], notes: Notes) -> list[str]:
     """A repeated name gets a number, as in pandas: a, a.1, a.2."""
-    taken, repeats = set(names), Counter[str]()
-    if len(taken) == len(names):
-        return names
-    unique = []
-    for name in names:
-        new = name
-        if name and name in repeats:
-            while new in taken:
-                repeats[name] += 1
-                new = f"{name}.{repeats[name]}"
-            taken.add(new)
+    taken, repeats, unique = set(names), Counter[str](), list(names)
+    for place, name in enumerate(names if len(taken) < len(names) else []):
+        while name and name in repeats and unique[place] in taken:
+            repeats[name] += 1
+            unique[place] = f"{name}.{repeats[name]}"
+        if unique[place] != name:
+            taken.add(unique[place])
             notes.once(
-                "same name", f"two columns are called {quoted([name])}; the second is now {quoted([new])}"
+                f"two columns are called {quoted([name])}; the second is now {quoted([unique[place]])}",
+                "same",
             )
         repeats.setdefault(name, 0)
-        unique.append(new)
     return unique

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from scusum.data.notes import Notes
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
 from scusum.io.request import Request, Stream
-from scusum.io.tables.cells import Cells, TypedCells
+from scusum.io.tables.cells import Cells
 from scusum.io.tables.column_names import Hint, distinct, suggests
 from scusum.io.tables.table import table_stream
 
@@ -19,24 +18,20 @@ Columns = list[tuple[Any, pl.Series]]  # each column with its label, which in pa
 
 def typed_table(pieces: Callable[[], Iterable[Columns]], source: str | None, request: Request) -> Stream:
     """A table whose columns have types, given as a function that goes through its consecutive pieces."""
-    notes = Notes(source or "the data")
+    request = request.of(source)
     if request.options.transpose:
-        raise InputError(f"{notes.source}: transpose=true is for text tables, workbooks and arrays")
+        raise request.notes.error("transpose=true is for text tables, workbooks and arrays")
 
     def blocks() -> Iterator[Cells]:
         start = 0
         for piece in pieces():
-            n = len(piece[0][1]) if piece else 0
-            if n:
-                names = distinct([str(label).strip() for label, _ in piece], notes)
+            if n := len(piece[0][1]) if piece else 0:
+                names = distinct([str(label).strip() for label, _ in piece], request.notes)
                 named = not all(isinstance(label, int | np.integer) for label, _ in piece)
-                rows = np.arange(start, start + n)
-                yield TypedCells(
-                    names, named, rows, "row", np.zeros(n, bool), [column for _, column in piece]
-                )
-                start += n
+                rows, series = np.arange(start, start := start + n), [column for _, column in piece]
+                yield Cells(names, named, rows, "row", np.zeros(n, bool), series, typed=True)
 
-    return table_stream(blocks, source, request, notes)
+    return table_stream(blocks, request)
 
 
 def frame_table(frame: Any, request: Request) -> Stream:
@@ -48,9 +43,7 @@ def frame_table(frame: Any, request: Request) -> Stream:
     elif isinstance(frame, pl.DataFrame):
         columns = polars_columns(frame)
     elif hasattr(frame, "to_frame") or hasattr(frame, "iloc"):
-        columns = _pandas_columns(
-            frame.to_frame() if hasattr(frame, "to_frame") and frame.ndim == 1 else frame, request
-        )
+        columns = _pandas_columns(frame.to_frame() if frame.ndim == 1 else frame, request)
     else:
         raise InputError(f"cannot read data from a {type(frame).__name__}; give a DataFrame")
     return typed_table(lambda: [columns], None, request)
@@ -116,15 +109,10 @@ def _from_pandas(column: Any) -> pl.Series:
 
 def series_of(values: Array) -> pl.Series:
     """An (n,) array as a column."""
-    kind = values.dtype.kind
-    if values.ndim > 1 or kind not in "biufmM":
-        return _strings(
-            item.decode(errors="replace") if isinstance(item, bytes) else item for item in values.tolist()
-        )
-    dtype = {"f": "float64", "M": "datetime64[us]", "m": "timedelta64[us]"}.get(
-        kind, values.dtype.newbyteorder("=")
-    )
-    return pl.Series(np.array(values, dtype))
+    if values.ndim > 1 or values.dtype.kind not in "biufmM":
+        return _strings(v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist())
+    dtypes = {"f": "float64", "M": "datetime64[us]", "m": "timedelta64[us]"}
+    return pl.Series(np.array(values, dtypes.get(values.dtype.kind, values.dtype.newbyteorder("="))))
 
 
 def _strings(items: Iterable[Any]) -> pl.Series:

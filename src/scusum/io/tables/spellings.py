@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum
+from functools import lru_cache
 
 # In lower case.
 MISSING = frozenset(
@@ -11,15 +12,7 @@ MISSING = frozenset(
     | {"unavailable", "not available", "unknown", "no data", "nodata", "no value", "invalid"}
     | {"1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"}
 )
-WORDS = {
-    "true": "1",
-    "false": "0",
-    "∞": "inf",
-    "-∞": "-inf",
-    "1.#inf": "inf",
-    "-1.#inf": "-inf",
-}
-
+WORDS = {"true": "1", "false": "0", "∞": "inf", "-∞": "-inf", "1.#inf": "inf", "-1.#inf": "-inf"}
 GROUP_SPACES = " '’\u00a0\u202f\u2009"
 
 
@@ -30,6 +23,7 @@ def _number(decimal: str, thousands: str) -> str:
 
 
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}  # by decimal mark, for lower-case text
+ANY_NUMBER = "|".join([*NUMBER.values(), "^[-+]?inf(?:inity)?$"])
 
 _YEAR, _FULL_YEAR = "(?P<year>[0-9]{4}|[0-9]{2})", "(?P<year>(?:19|20)[0-9]{2})"
 _MONTH, _DAY = "(?P<month>[0-9]{1,2})", "(?P<day>[0-9]{1,2})"
@@ -80,11 +74,12 @@ class Kind(Enum):
     TEXT = "text"
 
 
-_IS_NUMBER = re.compile("|".join([*NUMBER.values(), "^[-+]?inf(?:inity)?$"]))
+_IS_NUMBER = re.compile(ANY_NUMBER)
 _IS_DATE = re.compile(re.sub(r"\?P<\w+>", "?:", "|".join(DATES.values())))
 _LONGEST_VALUE = 400  # characters; the largest float written in full has 309 digits
 
 
+@lru_cache(4096)
 def kind_of(cell: str) -> Kind:
     """What one cell holds, under either decimal mark."""
     text = cell.strip().lower()

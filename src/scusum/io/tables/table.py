@@ -1,138 +1,90 @@
 """One table, from its blocks of cells to its chunks, for files, data frames and pipes alike."""
 
-from collections.abc import Iterable
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from scusum.data.notes import Notes
-from scusum.errors import InputError
+from scusum.io.chunks import Chunk
 from scusum.io.limits import check_width
-from scusum.io.options import listed
 from scusum.io.request import Request, Stream
-from scusum.io.selection import Columns
 from scusum.io.tables.bad_rows import BadRows
-from scusum.io.tables.cells import Blocks, Cells
-from scusum.io.tables.columns.assembly import Assembler
-from scusum.io.tables.columns.layouts import Layout, Reversed, is_newest_first
-from scusum.io.tables.columns.numbers import NumberReader
-from scusum.io.tables.columns.roles import RoleFinder, Roles
-from scusum.io.tables.columns.sample import Sample
-from scusum.io.tables.footer import without_footer
+from scusum.io.tables.cells import Blocks, Cells, Incoming, joined
+from scusum.io.tables.columns.assembly import assembled
+from scusum.io.tables.columns.roles import Roles, surveyed_roles
+from scusum.io.tables.columns.sample import FEW_ROWS, NEARLY_ALL, PATTERN_STEPS, Sample, share
+from scusum.io.tables.header.footer import without_footer
 from scusum.io.tables.long.long_form import awaits_tags, long_form
 from scusum.io.tables.long.pivot import Pivot
+from scusum.io.tables.spool import Spool
 
 _SURVEY_CELLS = 30_000  # that decide the layout
 
 
-def table_stream(blocks: Blocks, source: str | None, request: Request, notes: Notes) -> Stream:
+def table_stream(blocks: Blocks, request: Request) -> Stream:
     """The chunks of a whole table."""
     if request.options.bad_rows is None and not request.pipe:
-        blocks = partial(without_footer, blocks, request.missing, notes)
-    table, empty = Table(source, request, notes, None if request.pipe else blocks), True
-    for chunk in table.read(blocks(), final=True):
-        empty = False
+        blocks = partial(without_footer, blocks, request)
+    chunk = None
+    for chunk in table_chunks(iter(blocks()), replace(request, blocks=None if request.pipe else blocks)):
+        assert chunk is not None
         yield chunk
-    if empty and not request.growing:
-        raise InputError(f"{notes.source}: has no rows of data")
+    if chunk is None and not request.growing:
+        raise request.notes.error("has no rows of data")
 
 
-class Table:
-    """Whatever error ends a table, the good rows before it are given out first.
+def table_chunks(incoming: Incoming, request: Request) -> Iterator[Chunk | None]:
+    """A table's chunks, and each None that comes in. An error is raised after the good rows before it."""
+    bad_rows = BadRows(request)
+    incoming = bad_rows.until_error(incoming)
+    if (first := (yield from _first_block(incoming, request, bad_rows))) is not None:
+        check_width(len(first.names), request.notes.source)
+        incoming, time = chain([first], incoming), None
+        head = first.sound().head(max(_SURVEY_CELLS // len(first.names), 5))
+        roles = surveyed_roles(head, request)
+        if roles and (form := long_form(head, roles, request)):
+            pivot = Pivot(head, form, roles, request, bad_rows)
+            yield from pivot.learn_tags(incoming)
+            incoming, request, time = pivot.frames(incoming), pivot.wide_request, pivot.wide_time
+        elif roles and _is_newest_first(head, roles, request):
+            incoming = _reversed(incoming, request, bad_rows)
+        yield from assembled(incoming, request, time, bad_rows)
+    bad_rows.finish()
 
-    Args:
-        source: the name that its chunks carry.
-        request: the settings.
-        notes: its notes.
-        blocks: the table from its start, to look ahead in. None for a pipe.
-    """
 
-    def __init__(
-        self, source: str | None, request: Request, notes: Notes, blocks: Blocks | None = None
-    ) -> None:
-        self._source, self._request, self._notes, self._blocks = source, request, notes, blocks
-        self._bad_rows = BadRows(request.lenient, notes)
-        self._layout: Layout | None = None
-        self._assembler: Assembler | None = None
-        self._held: Cells | None = None
+def _first_block(
+    incoming: Incoming, request: Request, bad_rows: BadRows
+) -> Generator[None, None, Cells | None]:
+    """The first blocks as one, as far as it takes to show the layout. None if they have no sound row."""
+    first = None
+    for cells in incoming:
+        if cells is None:
+            yield None
+            continue
+        first = cells if first is None else joined([first, cells])
+        if len(sound := first.sound()) and not (request.pipe and awaits_tags(sound, request)):
+            return first
+        if not len(sound) and not request.lenient:
+            bad_rows.report(first, first.faults)
+    return first if first and first.sound() and not bad_rows.error else None
 
-    def read(self, blocks: Iterable[Cells], final: bool) -> Stream:
-        """The chunks that these next blocks complete. `final` says that the table ends with them."""
-        error, remaining = None, iter(blocks)
-        while error is None:
-            try:
-                cells = next(remaining)
-            except StopIteration:
-                break
-            except InputError as failure:
-                error = failure
-            else:
-                yield from self._chunks(self._arranged(cells))
-                error = self._bad_rows.error
-        if final and not error:
-            yield from self._chunks(self._arranged(None))
-            error = self._bad_rows.error
-        if final or error:
-            self._bad_rows.error = None
-            yield from self._chunks(self._layout.finish(error is None) if self._layout else ())
-            yield from self._assembler.finish() if self._assembler else ()
-            self._bad_rows.finish()
-        if error := self._bad_rows.error or error:
-            raise error
 
-    def _arranged(self, cells: Cells | None) -> Iterable[Cells]:
-        """The next block as a row for each frame. The first blocks are held until they show the layout."""
-        if self._layout is not None:
-            return () if cells is None else self._layout.feed(cells)
-        blocks = [block for block in (self._held, cells) if block is not None]
-        if not blocks:
-            return ()
-        self._held = first = blocks[0].followed_by(blocks[1:]) if blocks[1:] else blocks[0]
-        if not len(sound := first.sound()):
-            if not self._bad_rows.lenient:
-                self._bad_rows.report(first, first.faults)
-            return ()
-        if cells is not None and self._blocks is None and awaits_tags(sound, self._request):
-            return ()
-        self._layout, self._held = self._choose_layout(sound), None
-        return self._layout.feed(first)
+def _is_newest_first(head: Cells, roles: Roles, request: Request) -> bool:
+    """Whether time runs backwards. A pipe is held to its end for that, so it needs more proof."""
+    sample = Sample(head, request, roles.group)
+    steps = (steps := sample.steps(sample.seconds(roles.time)))[steps != 0]
+    return len(steps) >= (PATTERN_STEPS if request.pipe else FEW_ROWS - 1) and share(steps < 0) >= NEARLY_ALL
 
-    def _chunks(self, blocks: Iterable[Cells]) -> Stream:
-        for cells in blocks:
-            if self._assembler is None:
-                assert self._layout is not None
-                if not len(cells.sound()):
-                    continue
-                self._assembler = Assembler(cells, self._layout, self._source, self._bad_rows, self._notes)
-            earlier = self._bad_rows.error
-            if (chunk := self._assembler.add(cells)) is not None:
-                yield chunk
-            if self._bad_rows.error is not earlier:
-                return
 
-    def _choose_layout(self, cells: Cells) -> Layout:
-        request, notes, blocks = self._request, self._notes, self._blocks
-        check_width(len(cells.names), notes.source)
-        cells = cells.where_true(np.arange(len(cells)) < max(_SURVEY_CELLS // len(cells.names), 5))
-        try:
-            roles = self._survey(cells)
-        except InputError:
-            if request.pivot_columns:
-                raise
-            return Layout(request, blocks)  # the full reading will say what is wrong
-        if form := long_form(cells, roles, blocks, request, notes.source):
-            return Pivot(cells, form, roles, blocks, request, self._bad_rows, notes)
-        newest_first = is_newest_first(
-            Sample(cells, request.options, roles.group), roles.time, is_pipe=blocks is None
-        )
-        return Reversed(request, blocks, notes) if newest_first else Layout(request, blocks)
-
-    def _survey(self, cells: Cells) -> Roles:
-        """The roles of the columns with nothing chosen, since a setting may name a tag and not a column."""
-        options, notes = self._request.options, Notes(self._notes.source, silent=True)
-        columns = Columns(cells.names, notes.source)
-        label = options.label if columns.has(str(options.label)) else None
-        ignore = list(filter(columns.has, listed(options.ignore)))
-        request = Request(replace(options, columns=None, ignore=ignore, label=label))
-        return RoleFinder(cells, None, request, NumberReader(request, notes), notes).find()
+def _reversed(incoming: Incoming, request: Request, bad_rows: BadRows) -> Incoming:
+    request.notes.decided("order", "reversed", "the time falls from row to row", "time=false")
+    request.notes.once("its newest row comes first, so the order is reversed: frame 0 is the last row")
+    spool = Spool[Cells](request.notes.source)
+    for cells in incoming:
+        if cells is None:
+            yield None
+        else:
+            spool.append(cells.take(np.arange(len(cells))[::-1]))
+    yield from (spool[index] for index in reversed(range(0 if bad_rows.error else len(spool))))

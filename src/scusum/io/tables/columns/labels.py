@@ -30,24 +30,16 @@ def check_lengths(cells: Cells, place: int, faults: Faults) -> None:
     """Add to `faults` the rows whose cell in this column is too long to be a name."""
     if not cells.is_numeric(place):
         lengths = as_text(cells.column(place)).str.len_chars().fill_null(0).to_numpy()
+        text = f"a label or group name may have at most {MAX_LABEL_LENGTH} characters"
         for row in cells.rows[lengths > MAX_LABEL_LENGTH].tolist():
-            faults[row] = (
-                f", column {quoted([cells.names[place]])}: "
-                f"a label or group name may have at most {MAX_LABEL_LENGTH} characters"
-            )
+            faults[row] = f", column {quoted([cells.names[place]])}: {text}"
 
 
 class Register:
-    """Numbers names from 0, in the order in which they first appear.
-
-    Attributes:
-        names: those seen so far.
-    """
+    """Numbers names from 0, in the order in which they first appear. `names` has those seen so far."""
 
     def __init__(self) -> None:
-        self.names: list[str] = []
-        self._numbers: dict[str, int] = {}
-        self._array = np.zeros(0, str)
+        self.names, self._numbers, self._array = list[str](), dict[str, int](), np.zeros(0, str)
 
     def numbers(self, column: pl.Series, trusted: Array | None = None) -> Array:
         """The (n,) numbers of a column's names. One that is new, and in no `trusted` row, gets -1."""

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from scusum.data.notes import Notes, quoted
+from scusum.data.notes import quoted
 from scusum.data.trajectory import Array
-from scusum.errors import InputError
 from scusum.io.request import Request
-from scusum.io.tables.cells import Cells, Faults, TextCells, as_text
-from scusum.io.tables.spellings import GROUP_SPACES, MISSING, NUMBER, WORDS, Kind, kind_of
-from scusum.io.tables.units import conversion, split_units, usual_unit, with_leading_sign
+from scusum.io.tables.cells import WORKBOOK, Cells, Faults
+from scusum.io.tables.spellings import ANY_NUMBER, GROUP_SPACES, MISSING, NUMBER, WORDS, Kind, kind_of
+from scusum.io.tables.units import conversion, is_quantity, split_units, usual_unit, with_leading_sign
 
 _EVIDENCE_CELLS = 20_000
 _UNIT_CELLS = 200  # of a column, that decide its unit
@@ -28,22 +27,16 @@ class NumberReader:
         missing: the spellings of a missing value, in lower case.
     """
 
-    def __init__(self, request: Request, notes: Notes) -> None:
-        self.decimal = request.decimal
-        self._notes, self._lenient, self._given = notes, request.lenient, bool(request.decimal)
-        extra = list(request.missing)
-        self.missing = sorted(MISSING.union(extra))
-        self._missing_numbers = pl.Series(extra, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    def __init__(self, request: Request) -> None:
+        self._request, self._notes = request, request.notes
+        self.decimal, self.missing = request.decimal, sorted(MISSING | request.missing)
+        self._codes = pl.Series(list(request.missing), dtype=pl.String).cast(float, strict=False).to_numpy()
         self._units: dict[int, str | None] = {}  # by place; None for a column of bare numbers
 
     def read(self, cells: Cells, places: Sequence[int]) -> tuple[Array, Array]:
-        """Read k columns.
-
-        Returns:
-            (n, k) floats, NaN where missing, and (n, k) whether a cell is neither a number nor missing.
-        """
+        """k columns as (n, k) floats, NaN where missing, and whether each cell is neither a number nor missing."""
         values, unsure = cells.plain(places)
-        written = isinstance(cells, TextCells) and cells.delimiter is not None
+        written = cells.delimiter not in (None, WORKBOOK)
         if self.decimal is None:
             # In a text table every cell is evidence; elsewhere, only those that are stored as text.
             telling = unsure | (values != np.floor(values)) if written else unsure
@@ -58,17 +51,14 @@ class NumberReader:
             for index in np.flatnonzero(stray.any(axis=0)).tolist():
                 self._read_units(cells, places[index], values[:, index], stray[:, index])
         if not self._units.keys() >= set(places):
-            self._units = (
-                dict.fromkeys(np.compress(np.isfinite(values).any(axis=0), places).tolist()) | self._units
-            )
-        if self.decimal == "," and not written and not (isinstance(cells, TextCells) and cells.marks_text):
+            bare = np.compress(np.isfinite(values).any(axis=0), places).tolist()
+            self._units = dict.fromkeys(bare) | self._units
+        if self.decimal == "," and cells.delimiter is None:
             self._reread_thousands(cells, places, values, unsure)
         if self.decimal:
-            self._notes.decided(
-                "decimal", _MARK_NAMES[self.decimal], "as in the first numbers", "decimal=", self._given
-            )
-        if len(self._missing_numbers):
-            values[np.isin(values, self._missing_numbers.to_numpy())] = np.nan
+            self._request.decided("decimal", _MARK_NAMES[self.decimal], "as in the first numbers")
+        if len(self._codes):
+            values[np.isin(values, self._codes)] = np.nan
         return values, stray
 
     def census(self, cells: Cells, places: Sequence[int]) -> tuple[Array, Array]:
@@ -77,14 +67,9 @@ class NumberReader:
         numbers, text = ~np.isnan(values), np.zeros_like(unsure)
         if unsure.any():
             rows, indices, texts = _gather(cells, places, unsure)
-            missing = texts.is_in(self.missing).to_numpy()
-            texts = texts.replace(WORDS)
-            fits = (
-                texts.str.contains("|".join(NUMBER.values()))
-                | texts.cast(pl.Float64, strict=False).is_not_null()
-            )
-            numbers[rows, indices] = fits.to_numpy() & ~missing
-            text[rows, indices] = ~fits.to_numpy() & ~missing
+            missing, texts = texts.is_in(self.missing).to_numpy(), texts.replace(WORDS)
+            fits = texts.str.contains(ANY_NUMBER).to_numpy()
+            numbers[rows, indices], text[rows, indices] = fits & ~missing, ~fits & ~missing
         counts, words = numbers.sum(axis=0), text.sum(axis=0)
         for index in np.flatnonzero((numbers & unsure).any(axis=0)).tolist():
             if _is_lists(texts.filter(pl.Series((indices == index) & ~missing))):
@@ -96,14 +81,14 @@ class NumberReader:
 
     def faults(self, cells: Cells, places: Sequence[int], stray: Array) -> Faults:
         """The rows with a cell that `read` found stray, each with a message about the first such cell."""
-        rows = np.flatnonzero(stray.any(axis=1))[: None if self._lenient else 1]
+        rows = np.flatnonzero(stray.any(axis=1))[: None if self._request.lenient else 1]
         return {int(cells.rows[row]): self._fault(cells, row, places[stray[row].argmax()]) for row in rows}
 
     def _unit(self, cells: Cells, place: int) -> str | None:
         if place not in self._units:
-            texts = as_text(cells.column(place)).str.strip_chars()
+            texts = cells.text(place)
             texts = texts.filter(~texts.str.to_lowercase().is_in(self.missing)).head(_UNIT_CELLS)
-            if unit := usual_unit(split_units(texts)[1], len(texts)):
+            if any(map(is_quantity, texts)) and (unit := usual_unit(split_units(texts)[1], len(texts))):
                 self._units[place] = unit
         return self._units.get(place)
 
@@ -112,25 +97,23 @@ class NumberReader:
         if (unit := self._unit(cells, place)) is None:
             return
         rows = np.flatnonzero(stray)
-        numbers, units = split_units(as_text(cells.column(place).gather(rows)))
+        numbers, units = split_units(cells.text(place).gather(rows))
         numbers, units = numbers.fill_null("").str.to_lowercase(), units.fill_null("")
         if self.decimal is None:
             self._settle_decimal(cells, numbers)
         factors = {other: conversion(other, unit) for other in units.unique()}
-        values[rows] = (
-            self._parse(numbers)[0] * units.replace_strict(factors, return_dtype=pl.Float64).to_numpy()
-        )
+        scales = units.replace_strict(factors, return_dtype=pl.Float64).to_numpy()
+        values[rows] = self._parse(numbers)[0] * scales
         stray[rows] = np.isnan(values[rows])
         if set(factors.values()) - {1.0, None}:
-            name = quoted([cells.names[place]])
-            self._notes.once(f"units {place}", f"column {name} has several units, and is read in {unit}")
+            self._notes.once(
+                f"column {quoted([cells.names[place]])} has several units, and is read in {unit}"
+            )
 
     def _reread_thousands(self, cells: Cells, places: Sequence[int], values: Array, unsure: Array) -> None:
         """Among texts such as "2.112,2", a "2.570" is text too, though it passed for a stored number."""
-        if isinstance(cells, TextCells):
-            is_text = (unsure & ~np.isnan(values)).any(axis=0)
-        else:
-            is_text = np.array([not cells.is_numeric(place) for place in places])
+        declared = np.array([cells.typed and not cells.is_numeric(place) for place in places])
+        is_text = declared | (unsure & ~np.isnan(values)).any(axis=0)
         if (doubtful := ~unsure & is_text).any():
             rows, indices, texts = _gather(cells, places, doubtful)
             reread, stray = self._parse(texts)
@@ -138,9 +121,7 @@ class NumberReader:
             values[rows[fits], indices[fits]] = reread[fits]
 
     def _parse(self, texts: pl.Series) -> tuple[Array, Array]:
-        decimal = self.decimal or "."
-        missing = texts.is_in(self.missing).to_numpy()
-        simple = texts
+        decimal, missing, simple = self.decimal or ".", texts.is_in(self.missing).to_numpy(), texts
         if decimal == ",":  # a point must fail this first, quick reading
             simple = texts.str.replace(".", "!", literal=True).str.replace(",", ".", literal=True)
         values = simple.cast(pl.Float64, strict=False).to_numpy(writable=True)
@@ -169,26 +150,21 @@ class NumberReader:
             with_comma = either.filter(either.str.contains(",", literal=True))
             example = (with_comma if len(with_comma) else either)[0]
             doubt = f"the mark in numbers such as {example!r} may be a decimal mark or separate thousands"
-            semicolons = isinstance(cells, TextCells) and cells.delimiter == ";"
-            if len(with_comma) and not semicolons:
-                raise InputError(f"{self._notes.source}: {doubt}; set decimal=comma or decimal=point")
+            if len(with_comma) and cells.delimiter != ";":
+                raise self._notes.error(f"{doubt}; set decimal=comma or decimal=point")
             self.decimal = "," if len(with_comma) else "."
-            if semicolons:
+            if cells.delimiter == ";":
                 name = _MARK_NAMES[self.decimal]
-                self._notes.once(
-                    "decimal", f"{doubt}; read with decimal={name}, a setting that you can change"
-                )
+                self._notes.once(f"{doubt}; read with decimal={name}, a setting that you can change")
 
     def _fault(self, cells: Cells, row: int, place: int) -> str:
         text = cells.texts(np.array([row]), np.array([place]))[0].strip()
-        remedy = (
-            "correct it, list it in na_values= if it means missing, drop the column with ignore=, "
-            "or set bad_rows=missing"
-        )
+        remedy = "correct it, list it in na_values= if it means missing, drop the column with ignore=, "
+        remedy += "or set bad_rows=missing"
         if kind_of(text) is Kind.NUMBER:
             mark = _MARK_NAMES[self.decimal or "."]
             remedy = f"the file is read with decimal={mark}, so set decimal=, or write all numbers alike"
-        if row == 0 and isinstance(cells, TextCells) and not cells.named:
+        if row == 0 and not cells.typed and not cells.named:
             remedy += ". If this is the header, set header=true"
         return f", column {quoted([cells.names[place]])}: {quoted([text])} is not a number; {remedy}"
 

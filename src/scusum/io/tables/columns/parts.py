@@ -11,8 +11,8 @@ import numpy as np
 
 from scusum.data.trajectory import Array
 from scusum.io.tables.column_names import words
-from scusum.io.tables.columns.sample import FEW_ROWS, NEARLY_ALL, Sample, evenness, is_whole, share
-from scusum.io.tables.columns.stamps import DAY, trimmed
+from scusum.io.tables.columns.sample import FEW_ROWS, NEARLY_ALL, Sample, evenness, share
+from scusum.io.tables.columns.stamps import DAY
 from scusum.io.tables.columns.times import FRACTIONS, RANGES, TimeColumns
 
 _DAYS = "day|tag|jour|d[ií]a|doy|day ?of ?(?:year|month)|julian ?day"
@@ -67,49 +67,40 @@ class PartFinder:
         """The longest chain that refines `stamp`, which may be empty. Of equals, the one with the most even steps."""
         starts = [stamp] if stamp or not self._by_position else [stamp, *self._unnamed_starts(taken)]
         chains = [chain for start in starts for chain in self._chains(start, taken) if self._is_time(chain)]
-        return max(
-            chains, key=lambda time: (len(time.places), evenness(np.abs(self._steps(time)))), default=stamp
-        )
+        return max(chains, key=lambda c: (len(c.places), evenness(np.abs(self._steps(c)))), default=stamp)
 
     def named_in_full(self) -> list[int]:
         """The columns whose name leaves no doubt that they are parts of a time."""
-        names = {part: f"{PARTS[part][0]}|{_WEEKS}" for part in PARTS if RANGES[part][0] < np.inf}
         return [
             place
+            for part, (full, _, _) in PARTS.items()
             for place, name in self._words.items()
-            if any(re.fullmatch(names[part], name) and self._fits(place, part) for part in names)
+            if RANGES[part][0] < np.inf and re.fullmatch(f"{full}|{_WEEKS}", name) and self._fits(place, part)
         ]
 
     def _is_time(self, time: TimeColumns) -> bool:
-        if not self._by_position or time.whole or self._words or len(time.places) < 2:
+        if not self._by_position or self._words or len(time.places) < 2:
             return len(time.places) > 1
         # Values alone prove less: one row of a pipe shows no order, and 2000 beside a count may be anything.
-        if len(self._sample.cells) < FEW_ROWS:
-            return len(time.places) >= 5
-        if (
-            "days" in time.parts
-        ):  # the clock must jump where a count would not: from 59 to 100, or at midnight
-            raw = self._sample.steps(self._sample.values(time.places[1]))
-            day = self._sample.steps(self._sample.values(time.places[0]))
-            jumps = evenness(self._steps(time)) > max(evenness(raw), NEARLY_ALL) and (
-                len(raw) > 0 or day.any()
-            )
-            return "clock" in time.parts and bool(jumps)
-        return bool(self._steps(time if time.places[2:] else TimeColumns([], {"year": time.places[0]})).any())
+        if len(self._sample.cells) < FEW_ROWS or (time.whole and time.places[-1] in self._clocks):
+            return bool(time.whole) or len(time.places) >= 5
+        first, second = (self._sample.steps(self._sample.values(place)) for place in time.places[:2])
+        if "days" in time.parts:  # unlike a count, the day stands still, and the clock jumps from 59 to 100
+            jumps = evenness(self._steps(time)) > max(evenness(second), NEARLY_ALL)
+            return "clock" in time.parts and jumps and share(first == 0) >= 0.5
+        return bool((self._steps(time) if time.whole or time.places[2:] else first).any())
 
     def _unnamed_starts(self, taken: set[int]) -> Iterator[TimeColumns]:
         for start in _STARTS:
             parts = start.split()
             anchor = "year" if "year" in parts else "days"
-            if parts[0] == "day" and self._sample.options.dayfirst is False:
+            if parts[0] == "day" and self._sample.request.options.dayfirst is False:
                 continue
             for first in range(min(len(self._order) - len(parts) + 1, _MAX_START)):
                 found = dict(zip(parts, self._order[first:], strict=False))
                 values, (least, most) = self._sample.values(found[anchor]), _ANCHORS[anchor]
-                fits = share((values >= least) & (values <= most)) >= NEARLY_ALL and taken.isdisjoint(
-                    found.values()
-                )
-                fits = fits and all(self._fits(place, part) for part, place in found.items())
+                fits = share((values >= least) & (values <= most)) >= NEARLY_ALL
+                fits = fits and all(p not in taken and self._fits(p, part) for part, p in found.items())
                 if fits and self._runs_on(TimeColumns(), TimeColumns([], found)):
                     yield TimeColumns([], found)
 
@@ -143,10 +134,9 @@ class PartFinder:
         named = is_full or (bool(re.fullmatch(short, name)) and (not time or self._is_near(place, time)))
         if not (named or (by_place and self._sample.is_integers(place))) or not self._fits(place, part):
             return False
+        # As a clock, 0, 1, 2, … are rather hours or seconds than minutes after midnight.
         if part == "clock" and not is_full:
-            # 0, 1, 2, … are rather hours or seconds than minutes after midnight.
-            texts = trimmed(self._sample.cells.column(place), []).str.replace(r"\.0$", "")
-            if not (texts.str.len_bytes() >= 3).any():
+            if not self._sample.cells.text(place).str.contains("^[0-9]{3}").any():
                 return False
         elif named and part not in FRACTIONS and (time.parts or not time):
             return True
@@ -157,7 +147,7 @@ class PartFinder:
 
     def _fits(self, place: int, part: str) -> bool:
         values = (values := self._sample.values(place))[np.isfinite(values)]
-        whole = part in ("second", "clock") or is_whole(values)
+        whole = part in ("second", "clock") or self._sample.is_whole(place)
         return bool(len(values) and whole and values.min() >= 0 and values.max() <= RANGES[part][0])
 
     def _runs_on(self, time: TimeColumns, longer: TimeColumns) -> bool:

@@ -1,4 +1,7 @@
-"""The rules that tell a clock or a row number from a column of measurements."""
+"""The four rules that tell a clock or a row number from a column of measurements.
+
+In each, the more that a column's name says, the less its values have to show.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scusum.data.notes import Decision
 from scusum.data.trajectory import Array
 from scusum.io.tables.column_names import TIMELY, Hint, suggests
 from scusum.io.tables.columns.sample import (
@@ -15,7 +19,6 @@ from scusum.io.tables.columns.sample import (
     PATTERN_STEPS,
     Sample,
     evenness,
-    is_whole,
     share,
 )
 from scusum.io.tables.columns.stamps import date_spelling
@@ -24,6 +27,7 @@ from scusum.io.timeline import epoch_scale
 _ROUNDING = 0.02  # of a step, in a clock that was computed
 _CRYSTAL = 1e-4  # by which the rates of two real clocks differ
 _TICKS_PER_SECOND = np.array([1 / 86_400, 1 / 3600, 1 / 60, 1, 1e3, 1e6, 1e9])
+KEEP = "columns= keeps it as a channel"
 
 
 @dataclass
@@ -39,23 +43,15 @@ class Column:
 
     sample: Sample
     place: int
-    time: Array | None
-    leads: bool
+    time: Array | None = None
+    leads: bool = False
+
+    def __post_init__(self) -> None:
+        self.name, self.values = self.sample.cells.names[self.place], self.sample.values(self.place)
 
     def called(self, *hints: Hint) -> bool:
         """Whether its name is of one of these kinds. A first column that the header leaves empty is an index."""
-        name = self.sample.cells.names[self.place]
-        return suggests(name, *hints) if name else Hint.INDEX in hints and self.place == 0
-
-    @property
-    def is_bare(self) -> bool:
-        """Whether it leads a table that has no header."""
-        return self.leads and not self.sample.cells.named
-
-    @property
-    def values(self) -> Array:
-        """(n,)."""
-        return self.sample.values(self.place)
+        return suggests(self.name, *hints) if self.name else Hint.INDEX in hints and self.place == 0
 
     @cached_property
     def steps(self) -> Array:
@@ -78,80 +74,67 @@ class Column:
         return len(steps) >= PATTERN_STEPS and share(steps >= 0) >= 0.95 and share(steps > 0) >= 0.5
 
 
-def _is_named_time(column: Column) -> bool:
-    if not column.called(Hint.TIME):
-        return False
-    steps = column.steps
-    forward = steps.any() and min(share(steps >= 0), share(steps[steps != 0] > 0)) >= MOSTLY
-    return forward or not len(steps) or _holds_dates(column)
-
-
-def _is_dated(column: Column) -> bool:
+def holds_dates(column: Column) -> bool:
+    """Whether its numbers are dates in order, such as 1710403200 or 20240314."""
+    sample, steps, is_epoch = column.sample, column.steps, bool(epoch_scale(column.values))
     if column.called(*TIMELY, Hint.INDEX):
-        likely = column.steps.any() or len(column.steps) < 1000
-    elif column.sample.cells.named:
+        likely = steps.any() or len(steps) < 1000
+    elif sample.cells.named:
         return False
-    elif epoch_scale(column.values):
-        likely = column.leads and (column.steps.any() if len(column.steps) else column.place == 0)
+    elif is_epoch:
+        likely = column.leads and (steps.any() if len(steps) else column.place == 0)
     else:
-        likely = share(column.values > 19_000_000) == 1  # such as 20240314
-    return (
-        likely and max(share(column.steps >= 0), share(column.steps <= 0)) >= MOSTLY and _holds_dates(column)
-    )
-
-
-def _holds_dates(column: Column) -> bool:
-    cells = column.sample.cells
-    return bool(
-        epoch_scale(column.values) or date_spelling(cells.column(column.place), column.sample.missing)
-    )
-
-
-def _is_named_counter(column: Column) -> bool:
-    if column.called(Hint.INDEX):  # a measured "index" is told by its going up and down
-        is_plain = column.sample.cells.names[column.place].lower() == "index"
-        return is_whole(column.values) and (not is_plain or share(column.steps > 0) >= MOSTLY)
-    if not column.called(Hint.COUNTER) or column.called(Hint.METER) or not is_whole(column.values):
-        return False
-    # Frames and their sub-frames stand still, go up by one or start again.
-    restart = np.fmin.reduce(column.values) - np.fmax.reduce(column.values)
-    stairs = column.called(Hint.FRAME) and share(np.isin(column.steps, (0, 1, restart))) >= NEARLY_ALL
-    return stairs or column.is_even or evenness(np.diff(column.values)) >= MOSTLY
-
-
-def _ticks(column: Column) -> bool:
-    if column.called(Hint.SHORT_TIME, Hint.INDEX):
-        if len(column.steps) < FEW_ROWS - 1:  # the start of a live stream: the name has to do
-            return column.sample.cells.names[column.place] in ("t", "ts") and share(column.steps >= 0) == 1
-        return column.is_even or column.rises
-    if not column.called(Hint.ABOUT_TIME) or column.called(Hint.METER):
-        return False
-    # Beside another time, a "cpu_time" that rises unevenly is a measurement.
-    return len(column.steps) >= PATTERN_STEPS and (column.is_even or (column.rises and column.time is None))
+        likely = share(column.values > 19_000_000) == 1
+    likely = column.called(Hint.TIME) or (likely and max(share(steps >= 0), share(steps <= 0)) >= MOSTLY)
+    return likely and (is_epoch or bool(date_spelling(sample.cells.column(column.place), sample.missing)))
 
 
 def _counts_rows(column: Column) -> bool:
-    values, sample = column.values, column.sample
-    if (
-        column.is_bare
-        and column.place == 0
-        and len(values) >= FEW_ROWS
-        and values[0] <= 1
-        and (np.diff(values) == 1).all()
-    ):
-        return sample.is_integers(0)
-    # A count of events stands still now and then.
-    return is_whole(values) and any(
-        len(steps) >= 2 * PATTERN_STEPS
-        and share(steps == 1) >= NEARLY_ALL
-        and share(steps == 0) <= _ROUNDING / 2
-        for steps in (column.steps, np.diff(values))
+    sample, values, steps = column.sample, column.values, column.steps
+    if not sample.is_whole(column.place) or column.called(Hint.METER):
+        return False
+    if column.called(Hint.INDEX):  # a measured "index" is told by its going up and down
+        return column.name.lower() != "index" or share(steps > 0) >= MOSTLY
+    if column.called(Hint.COUNTER):
+        # Frames and their sub-frames stand still, go up by one or start again.
+        restart = np.fmin.reduce(values) - np.fmax.reduce(values)
+        stairs = column.called(Hint.FRAME) and share(np.isin(steps, (0, 1, restart))) >= NEARLY_ALL
+        return stairs or column.is_even or evenness(np.diff(values)) >= MOSTLY
+    if column.called(*TIMELY):
+        return False
+    if column.place == 0 and values[0] <= 1 and (np.diff(values) == 1).all():
+        if len(values) < FEW_ROWS:  # a pipe's first rows: the number of channels that are wanted will decide
+            return bool(sample.request.wanted) and values[0] >= 0
+        if not sample.cells.named:
+            return sample.is_integers(0)
+    return any(  # a count of events stands still now and then
+        len(own) >= 2 * PATTERN_STEPS and share(own == 1) >= NEARLY_ALL and share(own == 0) <= _ROUNDING / 2
+        for own in (steps, np.diff(values))
     )
+
+
+def _rises_like_time(column: Column) -> bool:
+    steps, is_only = column.steps, column.time is None
+    if column.called(Hint.TIME):
+        forward = min(share(steps >= 0), share(steps[steps != 0] > 0)) >= MOSTLY
+        return not len(steps) or (forward and bool(steps.any()))
+    if column.called(Hint.METER):
+        return False
+    if column.called(Hint.SHORT_TIME, Hint.INDEX):
+        if len(steps) < FEW_ROWS - 1:  # a pipe's first rows: the name has to do
+            return column.name in ("t", "ts") and share(steps >= 0) == 1
+        return column.is_even or column.rises
+    if column.called(Hint.ABOUT_TIME):  # beside another time, a "cpu_time" that rises unevenly is measured
+        return len(steps) >= PATTERN_STEPS and (column.is_even or (column.rises and is_only))
+    if not (column.leads and is_only and len(steps) >= 2 * PATTERN_STEPS):
+        return False
+    is_exact = evenness(steps, _ROUNDING) >= 1 - _ROUNDING  # as not even a meter's steps are
+    return is_exact or (column.rises and column.called(Hint.IN_TIME_UNITS) and "/" not in column.name)
 
 
 def _repeats_time(column: Column) -> bool:
     """A meter whose rate happens to be one unit a second drifts away as a random walk; a clock does not."""
-    if column.time is None or share(column.steps >= 0) < MOSTLY:
+    if column.time is None or column.called(Hint.METER) or share(column.steps >= 0) < MOSTLY:
         return False
     known = np.where(np.isfinite(column.values) & np.isfinite(column.time), 0, np.nan)
     own, elapsed = column.sample.steps(column.values + known), column.sample.steps(column.time + known)
@@ -165,24 +148,17 @@ def _repeats_time(column: Column) -> bool:
     return bool(drift <= min(1.5 * np.abs(errors).max() + _CRYSTAL * span, _ROUNDING * span))
 
 
-def _leads_and_rises(column: Column) -> bool:
-    if not column.leads or column.time is not None or len(column.steps) < 2 * PATTERN_STEPS:
-        return False
-    exact = evenness(column.steps, _ROUNDING) >= 1 - _ROUNDING  # as not even a meter's steps are
-    return exact or (column.rises and (column.is_bare or column.called(Hint.IN_TIME_UNITS)))
+def clock(reason: str, setting: str = KEEP) -> Decision:
+    """What becomes of a clock that is not the table's time."""
+    return Decision("left out", reason, setting, "left out {column}, a second time column")
 
 
-Rule = tuple[str, str, Callable[[Column], bool]]  # a role, the reason for it, and the test
+COUNTER = Decision("left out", "it counts the rows", KEEP, "left out {column}, which numbers the rows")
 
-# The surest come first, and a column gets the role of the first that it meets.
-BY_NAME: list[Rule] = [
-    ("clock", "it is named like a time, and rises", _is_named_time),
-    ("clock", "its numbers are dates, in order", _is_dated),
-    ("counter", "it is named like a row number, and counts", _is_named_counter),
-    ("clock", "its name suggests a time, and it rises", _ticks),
-]
-BY_VALUES: list[Rule] = [
-    ("counter", "it goes up by one on each row", _counts_rows),
-    ("clock", "it is the time in another unit", _repeats_time),
-    ("clock", "it comes first, and rises like a time", _leads_and_rises),
+# A column gets the role of the first rule that it meets.
+RULES: list[tuple[Callable[[Column], bool], Decision]] = [
+    (holds_dates, clock("its numbers are dates")),
+    (_counts_rows, COUNTER),
+    (_rises_like_time, clock("it rises like a time")),
+    (_repeats_time, clock("it is the time in another unit")),
 ]

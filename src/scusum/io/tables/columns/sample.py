@@ -6,11 +6,9 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from scusum.data.notes import Notes
 from scusum.data.times import epoch_seconds
 from scusum.data.trajectory import Array
 from scusum.errors import InputError
-from scusum.io.options import ReadOptions
 from scusum.io.request import Request
 from scusum.io.tables.cells import Cells, as_text
 from scusum.io.tables.columns.numbers import NumberReader
@@ -23,17 +21,12 @@ PATTERN_STEPS = 10  # needed to judge a column by its values alone
 
 
 class Sample:
-    """Looks at the first rows, and gives no notes.
+    """Looks at the first rows, and gives no notes. Steps are taken within the groups of the column `group`."""
 
-    Args:
-        cells: those rows.
-        options: the user's settings.
-        group: the place of the column within whose groups steps are taken, or None.
-    """
-
-    def __init__(self, cells: Cells, options: ReadOptions, group: int | None = None) -> None:
-        self.cells, self.options = cells, options
-        self.missing = self._numbers().missing
+    def __init__(self, cells: Cells, request: Request, group: int | None = None) -> None:
+        self.cells = cells
+        self.request = Request(request.options, request.wanted, notes=request.notes.muted())
+        self.missing = NumberReader(self.request).missing
         groups = np.zeros(len(cells)) if group is None else as_text(cells.column(group)).hash().to_numpy()
         self._order = np.argsort(groups, kind="stable")
         self._within = np.diff(groups[self._order]) == 0
@@ -49,14 +42,16 @@ class Sample:
     def seconds(self, columns: TimeColumns) -> Array:
         """The (n,) time that these columns spell, in seconds for dates. NaN where there is none."""
         if (key := repr(columns)) not in self._times:
-            try:
-                reader = TimeReader(columns, self.options, self._numbers(), Notes(silent=True))
-                time = reader.read(self.cells, None) if columns else None
-            except InputError:  # the decimal mark is in doubt
-                time = None
+            time = None
+            with suppress(InputError):  # the decimal mark is in doubt
+                time = TimeReader(columns, self.request).read(self.cells) if columns else None
             dated = epoch_seconds(time := np.full(len(self.cells), np.nan) if time is None else time)
             self._times[key] = time if dated is None else dated
         return self._times[key]
+
+    def is_whole(self, place: int) -> bool:
+        """Whether all of a column's values are integers."""
+        return not (self.values(place) % 1 > 0).any()
 
     def is_integers(self, place: int) -> bool:
         """Whether a column is written in digits alone."""
@@ -70,21 +65,13 @@ class Sample:
         values = column.cast(pl.Float64, strict=False).to_numpy()
         if np.isnan(values).mean() > 0.5:  # thousands separators or units
             with suppress(InputError):
-                values = self._numbers().read(self.cells, [place])[0][:, 0]
+                values = NumberReader(self.request).read(self.cells, [place])[0][:, 0]
         return np.where(np.abs(values) < 1e300, values, np.nan)
-
-    def _numbers(self) -> NumberReader:
-        return NumberReader(Request(self.options), Notes(silent=True))
 
 
 def share(flags: Array) -> float:
     """The share of flags that are true; 1 where there are none."""
     return float(flags.mean()) if len(flags) else 1.0
-
-
-def is_whole(values: Array) -> bool:
-    """Whether all that are not missing are integers."""
-    return bool((values[np.isfinite(values)] % 1 == 0).all())
 
 
 def evenness(steps: Array, tolerance: float = 0.2) -> float:

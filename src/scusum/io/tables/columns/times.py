@@ -1,27 +1,28 @@
 """From the cells of a table's time to dates, or to numbers in the column's own unit."""
 
 import calendar
+import re
 from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from scusum.data.notes import Notes, quoted
+from scusum.data.notes import quoted
 from scusum.data.trajectory import Array
-from scusum.io.options import ReadOptions
-from scusum.io.tables.cells import Blocks, Cells, Faults, as_text
+from scusum.io.request import Request
+from scusum.io.tables.cells import Cells, Faults, as_text
 from scusum.io.tables.columns import stamps
 from scusum.io.tables.columns.numbers import NumberReader
 from scusum.io.tables.columns.stamps import DAY, Fields, dates_from, fields_of, trimmed
-from scusum.io.tables.spellings import ANY_CLOCK, COMPACT
+from scusum.io.tables.spellings import ANY_CLOCK, COMPACT, is_value
 from scusum.io.timeline import epoch_scale, from_epoch
 
 # For each part of a time, its largest value and its length in seconds. Those of the calendar have no length.
 FRACTIONS = {"millisecond": (999, 1e-3), "microsecond": (1e6, 1e-6), "nanosecond": (1e9, 1e-9)}
 RANGES: dict[str, tuple[float, float]] = {
     **{"year": (2200, 0), "month": (12, 0), "day": (31, 0), "yday": (366, 0), "days": (np.inf, DAY)},
-    **{"clock": (240_000, 1), "hour": (24, 3600), "minute": (59, 60), "second": (61, 1)},
+    **{"clock": (240_000, 1), "hour": (24, 3600), "minute": (60, 60), "second": (61, 1)},
     **{"seconds": (np.inf, 1), **FRACTIONS},
 }
 
@@ -53,33 +54,18 @@ class TimeColumns:
 
 
 class TimeReader:
-    """Reads the time in every block of a table.
+    """Reads the time from its `columns` in every block of a table, with the table's reader of `numbers`."""
 
-    Args:
-        columns: where the time stands.
-        options: the user's settings.
-        numbers: the table's reader of numbers.
-        notes: the table's notes.
-        blocks: the table from its start, to look ahead in. None for a pipe.
-    """
-
-    def __init__(
-        self,
-        columns: TimeColumns,
-        options: ReadOptions,
-        numbers: NumberReader,
-        notes: Notes,
-        blocks: Blocks | None = None,
-    ) -> None:
-        self._columns, self._options, self._dayfirst = columns, options, options.dayfirst
-        self._numbers, self._notes, self._blocks = numbers, notes, blocks or list
+    def __init__(self, columns: TimeColumns, request: Request, numbers: NumberReader | None = None) -> None:
+        self._columns, self._request, self._notes = columns, request, request.notes
+        self._numbers, self._dayfirst = numbers or NumberReader(request), request.options.dayfirst
         self._spelling: str | None = None
         self._scale: float | None = None
         self._serial = self._settled = self._guessed = False
-        self._clock_digits = 4
+        self._clock_digits, self._full_hours = 4, set[int]()
         self._cycles = {"day": (np.nan, 0), "year": (np.nan, _FIRST_YEAR)}  # the last value, and the count
 
-    def read(self, cells: Cells, faults: Faults | None) -> Array | None:
+    def read(self, cells: Cells, faults: Faults | None = None) -> Array | None:
         """The (n,) times of the next block. The rows whose time cannot be read are added to `faults`.
 
         None while no stamp has been seen, since it is not yet known whether they are dates.
@@ -99,7 +85,7 @@ class TimeReader:
             return column.to_numpy().astype("datetime64[us]")
         if column.dtype == pl.Duration:
             return column.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6
-        if not self._settled and not any(map(self._settle, chain([cells], self._blocks()))):
+        if not self._settled and not any(map(self._settle, chain([cells], self._request.ahead()))):
             return None
         if self._spelling is None:
             values = self._numbers.read(cells, self._columns.whole)[0][:, 0]
@@ -128,6 +114,10 @@ class TimeReader:
         if "clock" in self._columns.parts:
             parts["clock"] = self._clock(cells.column(self._columns.parts["clock"]))
         seconds = np.sum([RANGES[name][1] * part for name, part in parts.items()], axis=0)
+        self._full_hours |= {minute for minute in (0, 60) if minute in parts.get("minute", ())}
+        if self._full_hours == {60}:  # as in weather files, where hour 1 and minute 60 is 01:00
+            seconds -= 3600
+            self._notes.once("its minutes run up to 60, so hour 1 was read as the hour from 00:00 to 01:00")
         if stamps.has_date(parts):
             time = self._dates({name: part for name, part in parts.items() if not RANGES[name][1]})
         if time is not None:
@@ -149,7 +139,7 @@ class TimeReader:
     def _fields(self, texts: pl.Series, spelling: str) -> Fields:
         fields = fields_of(texts, spelling)
         if any(np.nan_to_num(fields.get(name, 0.0)).any() for name in ("zone_hour", "zone_minute")):
-            self._notes.once("zone", "time stamps with an offset are given back in UTC")
+            self._notes.once("time stamps with an offset are given back in UTC")
         return fields
 
     def _dates(self, fields: Fields) -> Array:
@@ -162,7 +152,7 @@ class TimeReader:
                 month_seen, year = self._cycles["year"]
                 years, self._cycles["year"] = years + shift, (month_seen, year + shift)
             if len(known := years[np.isfinite(years)]):
-                self._notes.once("year", f"its dates have no year, and were read as in {known[0]:.0f}")
+                self._notes.once(f"its dates have no year, and were read as in {known[0]:.0f}", "year")
             fields = fields | {"year": years}
         return dates_from(fields)
 
@@ -187,16 +177,16 @@ class TimeReader:
 
     def _settle(self, cells: Cells) -> bool:
         """Settle how the time is written, if this block shows it. A garbled stamp settles nothing."""
-        given = self._options.time_format
+        given = self._request.options.time_format
         self._spelling = given or stamps.date_spelling(self._column(cells), self._numbers.missing)
         if self._spelling in (None, *COMPACT):
             self._settle_numbers(cells)
         self._settled |= self._spelling is not None
         if self._spelling == "YYMMDDhhmmss":
-            self._notes.once("short", "took its stamps to start with the year; if not, set time_format=")
+            self._notes.once("took its stamps to start with the year; if not, set time_format=")
         number = f"{_EPOCH_UNITS[self._scale]} since 1970" if self._scale else "numbers in their own unit"
         form = self._spelling or ("days since 1900" if self._serial else number)
-        self._notes.decided("stamps", form, "the first ones fit", "time_format=", bool(given))
+        self._request.decided("stamps", form, "the first ones fit", "time_format")
         return self._settled
 
     def _settle_numbers(self, cells: Cells) -> None:
@@ -205,9 +195,7 @@ class TimeReader:
             return
         # 20240101 and 45292.5 are dates only where the name or a clock says so; under "time" they may count ticks.
         name, parts = cells.names[self._columns.whole[0]].lower(), self._columns.parts
-        says_date = (
-            any(word in name for word in ("date", "datum", "yyyy")) or "clock" in parts or "hour" in parts
-        )
+        says_date = bool(re.search("date|datum|yyyy", name)) or "clock" in parts or "hour" in parts
         self._scale, self._settled = epoch_scale(values), True
         if not says_date and (self._scale or (cells.named and values.max() < 1e10)):
             self._spelling = None
@@ -215,52 +203,36 @@ class TimeReader:
         self._serial = in_range and (says_date or _are_fractions_of_days(values))
 
     def _is_day_first(self, texts: pl.Series, fields: Fields) -> bool:
-        given, reason = self._options.dayfirst is not None, "a number above 12 shows it"
         if self._guessed and (shown := _order_shown(fields)) is not None:
             if shown != self._dayfirst:
-                self._notes.once("order", f"the dates turn out to have dayfirst={str(shown).lower()}")
+                self._notes.once(f"the dates turn out to have dayfirst={str(shown).lower()}")
             self._dayfirst, self._guessed = shown, False
         if self._dayfirst is None:
-            later = (
-                fields_of(trimmed(self._column(block), []), str(self._spelling)) for block in self._blocks()
-            )
-            self._dayfirst = next(
-                (s for s in map(_order_shown, chain([fields], later)) if s is not None), None
-            )
+            columns = (trimmed(self._column(cells), []) for cells in self._request.ahead())
+            evidence = chain([fields], (fields_of(column, str(self._spelling)) for column in columns))
+            self._dayfirst = next((order for order in map(_order_shown, evidence) if order is not None), None)
         if self._dayfirst is None and len(texts := texts.drop_nulls()):
             # Of two readings, the one in which less time passes; dots are day first wherever they are used.
             shorter = _span(dates_from(fields)) < _span(dates_from(fields, swapped=True))
             self._dayfirst, self._guessed = shorter or "." in texts[0][:3], True
             self._notes.once(
-                "dayfirst",
                 f"dates such as {texts[0]!r} can be read two ways; took the {'day' if self._dayfirst else 'month'} "
-                "to come first. Set dayfirst=true or dayfirst=false to decide",
+                "to come first. Set dayfirst=true or dayfirst=false to decide"
             )
-        order = "day first" if self._dayfirst else "month first"
-        self._notes.decided("dates", order, "a guess" if self._guessed else reason, "dayfirst=", given)
+        reason = "a guess" if self._guessed else "a number above 12 shows it"
+        self._request.decided("dates", "day first" if self._dayfirst else "month first", reason, "dayfirst")
         return bool(self._dayfirst)
 
     def _refuse(self, cells: Cells, faults: Faults) -> None:
-        """These rows have no time. That is a fault unless a cell of it is missing and the others are sound."""
-        places, missing = self._columns.places, self._numbers.missing
-        columns = [cells.column(place) for place in places]
-        absent = [trimmed(column, missing).is_null().to_numpy() for column in columns]
-        unread = ~np.any(absent, axis=0)
-        if numbers := [place for part, place in self._columns.parts.items() if part != "clock"]:
-            unread |= self._numbers.read(cells, numbers)[1].any(axis=1)
-        if self._columns.whole and self._columns.parts:
-            stamp = self._whole(cells)
-            unread |= ~absent[0] & (stamp is None or ~np.isfinite(stamp))
-        cells = cells.where_true(unread)
-        columns = [as_text(cells.column(place)).fill_null("").str.strip_chars() for place in places]
+        """These rows have no time. That is a fault unless a cell of it is missing and the others are values."""
+        places, spelling = self._columns.places, f" ({self._spelling})" if self._spelling else ""
         setting = "dayfirst=" if stamps.is_ambiguous(self._spelling) else "time_format="
-        for number, *texts in zip(cells.rows.tolist(), *columns, strict=True):
-            faults.setdefault(
-                number,
-                f", column {quoted([cells.names[places[0]]])}: {quoted([' '.join(texts)])} cannot be read as a time"
-                f"{f' ({self._spelling})' if self._spelling else ''}; correct it, set {setting}, leave the column out "
-                "with ignore=, or set bad_rows=missing",
-            )
+        remedy = f"correct it, set {setting}, leave the column out with ignore=, or set bad_rows=missing"
+        for number, *texts in zip(cells.rows.tolist(), *map(cells.text, places), strict=True):
+            present = [text for text in texts if text.lower() not in self._numbers.missing]
+            if present == texts or not all(map(is_value, present)):
+                stamp = f", column {quoted([cells.names[places[0]]])}: {quoted([' '.join(texts)])}"
+                faults.setdefault(number, f"{stamp} cannot be read as a time{spelling}; {remedy}")
 
 
 def _are_fractions_of_days(values: Array) -> bool:

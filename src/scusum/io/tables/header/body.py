@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from scusum.io.tables.spellings import Kind, kind_of
 from scusum.io.tables.units import is_quantity
@@ -45,12 +45,8 @@ def recognise_values(rows: Sequence[Row], missing: set[str]) -> None:
         if len(row.filled) > 1 and all(cell == f"({number})" for number, cell in enumerate(row.filled, 1)):
             row.kinds[:] = [Kind.TEXT] * len(row.kinds)  # the numbers of the columns, which are not negative
     last = rows[1:][-_UNIT_ROWS:]
-    votes = Counter(
-        place
-        for row in last
-        for place, kind in enumerate(row.kinds)
-        if kind is Kind.TEXT and is_quantity(row.cells[place])
-    )
+    texts = [(p, row.cells[p]) for row in last for p, kind in enumerate(row.kinds) if kind is Kind.TEXT]
+    votes = Counter(place for place, cell in texts if is_quantity(cell))
     with_units = {place for place, count in votes.items() if 2 * count > len(last)}
     for row in rows if missing or with_units else []:
         for place, cell in enumerate(row.cells[:JUDGED_CELLS]):
@@ -69,10 +65,11 @@ class Body:
         dated: the columns of dates.
         numeric: the columns of numbers.
         occupied: how many columns have anything in them.
+        spaced: whether cells are separated by spaces, so that a title has as many cells as words.
     """
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows = _typical(rows, Kind.NUMBER) or _typical(rows, Kind.MISSING)
+    def __init__(self, rows: Sequence[Row], spaced: bool = False) -> None:
+        self.rows, self.spaced = _typical(rows, Kind.NUMBER) or _typical(rows, Kind.MISSING), spaced
         self.width = len(self.rows[0].cells) if self.rows else 0
         columns = [Counter(kinds) for kinds in zip(*(row.kinds for row in self.rows), strict=True)]
         self._valued = [i for i, n in enumerate(columns) if n[Kind.NUMBER] + n[Kind.DATE] >= n[Kind.TEXT]]
@@ -106,9 +103,8 @@ class Body:
         """Whether these rows could be a preamble: lines like "Gain 7,1.5" with a name each, or mostly words."""
         if self.dated or any(row.kinds[0] is not Kind.TEXT for row in self.rows):
             return False
-        return (
-            len({row.cells[0] for row in self.rows}) == len(self.rows) or 2 * len(self._valued) < self.width
-        )
+        names = {row.cells[0] for row in self.rows}
+        return len(names) == len(self.rows) or 2 * len(self._valued) < self.width
 
     def texts(self, row: Row) -> int:
         """How many cells of a row are text where the data has values."""
@@ -117,6 +113,10 @@ class Body:
     def values(self, row: Row) -> int:
         """How many cells of a row are values where the data has them."""
         return sum(kind in (Kind.NUMBER, Kind.DATE) for kind in self._kinds(row))
+
+    def is_all_text(self, row: Row) -> bool:
+        """Whether a row has text, and no value, where the data has values."""
+        return self.texts(row) > 0 and not self.values(row)
 
     def is_clear_data(self, row: Row) -> bool:
         """Whether a row is of the data's width, is mostly filled, and has no text among its values."""
@@ -131,22 +131,17 @@ class Body:
 
     def starts_with_row_labels(self) -> bool:
         """Whether the first column is text, or distinct whole numbers."""
-        if all(row.kinds[0] is not Kind.NUMBER for row in self.rows):
-            return True
-        labels = [row.cells[0].strip() for row in self.rows]
-        return all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+        labels, is_text = [row.cells[0].strip() for row in self.rows], 0 not in self.numeric
+        return is_text or (all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels))
 
     def _kinds(self, row: Row) -> list[Kind]:
         return [row.kinds[place] for place in self._valued if place < len(row.kinds)]
 
 
 def _typical(rows: Sequence[Row], kind: Kind) -> list[Row]:
-    last: list[Row] = []
-    weights = Counter[int]()
-    for row in reversed(rows):
-        if kind in row.kinds and (kind is Kind.NUMBER or Kind.TEXT not in row.kinds):
-            last.append(row)
-            weights[len(row.cells)] += row.kinds.count(kind)
-            if len(last) == _BODY_ROWS:
-                break
+    barred = None if kind is Kind.NUMBER else Kind.TEXT
+    fitting = (row for row in reversed(rows) if kind in row.kinds and barred not in row.kinds)
+    last, weights = list(islice(fitting, _BODY_ROWS)), Counter[int]()
+    for row in last:
+        weights[len(row.cells)] += row.kinds.count(kind)
     return [row for row in reversed(last) if len(row.cells) == weights.most_common(1)[0][0]]

@@ -1,29 +1,28 @@
 """Turning a long table into a wide one, in flat memory whatever the order of its rows."""
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from scusum.data.names import folded
-from scusum.data.notes import Notes, quoted
+from scusum.data.notes import Decision, quoted
 from scusum.data.trajectory import Array
-from scusum.errors import InputError
 from scusum.io.limits import check_width
 from scusum.io.options import listed
 from scusum.io.request import Request
 from scusum.io.tables.bad_rows import BadRows
-from scusum.io.tables.cells import BLOCK_CELLS, EMPTY, Blocks, Cells, as_text
+from scusum.io.tables.cells import BLOCK_CELLS, EMPTY, Cells, Incoming, as_text
+from scusum.io.tables.column_names import placeholder
 from scusum.io.tables.columns.labels import Register
-from scusum.io.tables.columns.layouts import Layout
-from scusum.io.tables.columns.numbers import NumberReader
-from scusum.io.tables.columns.roles import Roles
+from scusum.io.tables.columns.roles import IGNORED, NUMBERS, TEXT, UNASKED, UNUSED, Roles
 from scusum.io.tables.columns.sample import PATTERN_STEPS
 from scusum.io.tables.columns.times import TimeColumns, TimeReader
-from scusum.io.tables.long.long_form import LongForm, wide_request
+from scusum.io.tables.long.long_form import LongForm
 from scusum.io.tables.long.rounds import GROUP, TAG, TIME, Reports, Rounds
 from scusum.io.tables.spool import Spool
 
@@ -33,111 +32,108 @@ _ROUNDS_TO_LEARN = 3  # of a pipe, before its tags count as known
 _PATIENT_ROWS = 1000
 _MIN_REPORTS, _MANY_REPORTS = 3, 20  # beside a tag with many, one with fewer is a marker or a misspelling
 _MAY_BE_NUMBER = r"(?i)^\s*(?:[-+−$€£¥]?[.,]?[0-9]|true|false)"
+_RARE = Decision("left out", "it is rare", "columns= keeps it", "left out {columns}, with hardly any values")
 
 
-class Pivot(Layout):
+class Pivot:
     """A file's rows are sorted by time through a spool. A pipe's are passed on once its tags take turns.
 
-    Args:
-        first: the table's first block.
-        form: its columns.
-        roles: where its group and label stand.
-        blocks: the table from its start, or None for a pipe.
-        request: the settings.
-        bad_rows: takes the rows that cannot be read, which belong to no frame.
-        notes: the table's notes.
+    The arguments are the table's first rows, its form, where its group and label stand, and the settings.
+
+    Attributes:
+        wide_request: after `learn_tags`, the settings as they apply to the blocks of `frames`.
+        wide_time: where the time stands in those.
     """
 
     def __init__(
-        self,
-        first: Cells,
-        form: LongForm,
-        roles: Roles,
-        blocks: Blocks | None,
-        request: Request,
-        bad_rows: BadRows,
-        notes: Notes,
+        self, first: Cells, form: LongForm, roles: Roles, request: Request, bad_rows: BadRows
     ) -> None:
-        super().__init__(wide_request(request, first, roles, form), self._merged_frames)
-        self._form, self._group, self._bad_rows, self._notes = form, roles.group, bad_rows, notes
-        self._is_pipe = blocks is None
+        self._form, self._group, self._request, self._bad_rows = form, roles.group, request, bad_rows
         self._carried = [*form.time.places, *(p for p in (roles.group, roles.label) if p is not None)]
         self._suffixes = [f" {first.names[p]}" if len(form.values) > 1 else "" for p in form.values]
-        self._time = TimeReader(form.time, request.options, NumberReader(request, notes), notes, blocks)
+        self._time, self._spool = TimeReader(form.time, request), Spool[Reports](request.notes.source)
         self._tags, self._groups, self._numeric = Register(), Register(), Counter[int]()
-        self._spool, self._piece_starts = Spool[Reports](notes.source), list[float]()
+        self._notes, self._piece_starts = request.notes, list[float]()
         self._latest, self._in_order, self._direction = -math.inf, True, 0
-        self._last_tag, self._turns, self._rows = -1.0, 0, 0
-        self._kept: list[int] = []
-        self._live: Rounds | None = None
-        used = {*form.tags, *form.values, *form.spare, *self._carried}
-        unused = [first.names[place] for place in roles.channels if place not in used]
-        if record := notes.record:
-            form.explain(first.names, record, bool(request.pivot_columns))
+        self._last_tag, self._turns, self._rows, self._kept = -1.0, 0, 0, list[int]()
+        # The wide table has other columns in other places, so only the settings that name tags apply to it.
+        options, own = replace(request.options, time=False), set(map(folded, first.names))
+        options.columns = [name for name in listed(options.columns) if folded(name) not in own] or None
+        options.ignore = [name for name in listed(options.ignore) if folded(name) not in own]
+        options.group = None if roles.group is None else first.names[roles.group]
+        options.label = options.label if roles.label is None else first.names[roles.label]
+        self.wide_request, self.wide_time = replace(request, options=options), TimeColumns()
+        self._explain(first.names, roles)
+
+    def _explain(self, names: list[str], roles: Roles) -> None:
+        form, request = self._form, self._request
+        why = dict.fromkeys(form.tags, Decision("tags", "it names each row's channel", "pivot="))
+        why |= dict.fromkeys(form.values + form.spare, Decision("values", "it holds them", "columns="))
+        other = Decision("left out", "it is neither tag nor value", "pivot=false")
+        request.notes.columns({placeholder(name, p): why.get(p, other) for p, name in enumerate(names)})
+        reason = "its tags share stamps, take turns or are named like tags"
+        request.decided("layout", "long: a channel for each tag", reason, "pivot")
+        unused = [names[place] for place in roles.channels if place not in (*why, *self._carried)]
         if unused or not request.pivot_columns:
-            notes.once(
-                "pivot",
-                f"is read as a long table, with a channel for each {quoted([first.names[p] for p in form.tags])} and "
-                f"the values in {quoted([first.names[p] for p in form.values])}"
-                + (f", not {quoted(unused)}" if unused else "")
-                + "; pivot=false reads it as it stands, and group= makes each a stream of its own",
+            request.notes.once(
+                f"is read as a long table, with a channel for each {quoted([names[p] for p in form.tags])} and the "
+                f"values in {quoted([names[p] for p in form.values])}{f', not {quoted(unused)}' * bool(unused)}; "
+                "pivot=false reads it as it stands, and group= makes each a stream of its own"
             )
 
-    def feed(self, cells: Cells) -> Iterator[Cells]:
-        if not (reports := self._reports(cells)):
-            return
-        if self._live:
-            yield from self._frames(self._live, reports.in_order())
-            return
-        self._hold(reports)
-        if self._is_pipe and self._is_under_way():
-            self._choose_tags()
-            self._live, self.blocks = Rounds(len(self._kept)), None
-            yield from self._frames(self._live, Reports.joined(list(self._merged())))
-        elif self._is_pipe and self._rows >= _PATIENT_ROWS:
-            self._notes.once(
-                "waiting",
-                "its tags do not take turns, so no frame is whole until the input ends; if it is live, "
-                "send the rows in the order of time, or set pivot=false",
-            )
+    def learn_tags(self, incoming: Incoming) -> Iterator[None]:
+        """Hold rows back until the channels are known: to the end, or until a pipe's tags take turns."""
+        for cells in incoming:
+            if cells is None:
+                yield None
+            elif reports := self._reports(cells):
+                self._hold(reports)
+                if self._request.pipe and self._is_under_way():
+                    return self._choose_tags(live=True)
+                if self._request.pipe and self._rows >= _PATIENT_ROWS:
+                    self._notes.once(
+                        "its tags do not take turns, so no frame is whole until the input ends; if it is live, "
+                        "send the rows in the order of time, or set pivot=false"
+                    )
+        if self._rows and (self._in_order or not self._bad_rows.error):
+            self._choose_tags(live=False)
 
-    def finish(self, complete: bool) -> Iterator[Cells]:
-        if self._live:
-            yield from self._frames(self._live, None, final=True)
-        elif len(self._spool) and (complete or self._in_order):
-            self._choose_tags()
-            yield from self._merged_frames()
+    def frames(self, incoming: Iterable[Cells | None] = ()) -> Incoming:
+        """The wide blocks of the rows that were held back, and then of those that come in."""
+        rounds = Rounds(len(self._kept))
+        for reports in self._merged() if self._kept else ():
+            yield from self._frames(rounds, reports)
+        for cells in incoming:
+            if cells is None:
+                yield None
+            elif later := self._reports(cells):
+                yield from self._frames(rounds, later.in_order())
+        if self._kept and not self._request.growing:  # or else the last round may still gain a report
+            yield from self._frames(rounds, None)
 
     def _reports(self, cells: Cells) -> Reports | None:
-        cells = cells.where_true(~cells.blank)
-        faults, form = dict(cells.faults), self._form
+        cells, faults, form = cells.where_true(~cells.blank), dict(cells.faults), self._form
         time = self._time.read(cells, faults) if len(cells) else None
         lost = self._bad_rows.report(cells, faults)
         if time is None:
             return None
-        names = pl.select(
-            pl.concat_str([as_text(cells.column(p)) for p in form.tags], separator=" ")
-        ).to_series()
+        tags = pl.concat_str([as_text(cells.column(place)) for place in form.tags], separator=" ")
+        names = pl.select(tags).to_series()
         placed = np.isfinite(time) & (names.fill_null("").str.strip_chars() != "").to_numpy()
         if (~placed & ~lost).any():
             where = cells.where(int((~placed & ~lost).argmax()))
-            self._notes.once("unplaced", f"left out the rows without a time or a tag, first at {where}")
-        rows = np.flatnonzero(placed & ~lost)
-        if not len(rows):
+            self._notes.once(f"left out the rows without a time or a tag, first at {where}", "unplaced")
+        if not len(rows := np.flatnonzero(placed & ~lost)):
             return None
-        not_ascii = (
-            names.str.len_bytes() != names.str.len_chars()
-        ).any()  # one letter may have two spellings
+        if (names.str.len_bytes() != names.str.len_chars()).any():  # one letter may have two spellings
+            names = names.str.normalize("NFC")
         keys = np.zeros((len(rows), 4))
         keys[:, TIME] = time[rows].astype(np.int64) if time.dtype.kind == "M" else time[rows]
-        keys[:, TAG] = self._tags.numbers(
-            names.gather(rows).str.normalize("NFC") if not_ascii else names.gather(rows)
-        )
-        check_width(len(self._tags.names), self._notes.source)
+        keys[:, TAG] = self._tags.numbers(names.gather(rows))
         if self._group is not None:
             keys[:, GROUP] = self._groups.numbers(cells.column(self._group).gather(rows))
-        places = [*form.values, *self._carried]
-        cells = form.with_values_gathered(cells)
+        check_width(len(self._tags.names), self._request.notes.source)
+        cells, places = form.with_values_gathered(cells), [*form.values, *self._carried]
         cells = cells.rearranged([cells.names[place] for place in places], places, rows[:, None], rows)
         return Reports(replace(cells, faults={}), keys)
 
@@ -148,76 +144,53 @@ class Pivot(Layout):
         self._turns += int(np.count_nonzero(np.diff(tags, prepend=self._last_tag)))
         self._latest, self._last_tag, self._rows = time[-1], tags[-1], self._rows + len(reports)
         for place in range(len(self._form.values)):
-            numeric = as_text(reports.cells.column(place)).str.contains(_MAY_BE_NUMBER).fill_null(False)
-            self._numeric.update(dict(enumerate(np.bincount(tags[numeric.to_numpy()].astype(int)).tolist())))
-        order = np.argsort(time, kind="stable")
-        for start in range(0, len(order), PIECE_ROWS):
-            self._spool.append(reports.take(order[start : start + PIECE_ROWS]))
-            self._piece_starts.append(time[order[start]])
+            numeric = reports.cells.text(place).str.contains(_MAY_BE_NUMBER).to_numpy()
+            self._numeric.update(dict(enumerate(np.bincount(tags[numeric].astype(int)).tolist())))
+        for rows in np.split(np.argsort(time, kind="stable"), range(PIECE_ROWS, len(time), PIECE_ROWS)):
+            self._spool.append(reports.take(rows))
+            self._piece_starts.append(time[rows[0]])
 
     def _is_under_way(self) -> bool:
-        """Whether a pipe's rows come in the order of time, and not tag after tag."""
-        wanted, seen = set(map(folded, self.request.wanted_names)), self._tags.names
-        if self._direction < -PATTERN_STEPS:  # the newest row comes first
-            return False
-        if not wanted:
-            return self._turns > _ROUNDS_TO_LEARN * len(seen)
-        at_once = len(seen) == self._rows and wanted <= self._channel_names(seen)
-        return (
-            self._turns > len(seen) or at_once or (len(wanted) == 1 and wanted <= self._channel_names(seen))
-        )
+        """Whether a pipe's rows come in the order of time, and not tag after tag or newest first."""
+        wanted, seen = set(map(folded, self._request.wanted_names)), self._tags.names
+        at_once = wanted and (len(seen) == self._rows or len(wanted) == 1) and wanted <= self._channels(seen)
+        in_turn = self._turns > (1 if wanted else _ROUNDS_TO_LEARN) * len(seen)
+        return self._direction >= -PATTERN_STEPS and bool(at_once or in_turn)
 
-    def _channel_names(self, tags: list[str]) -> set[str]:
+    def _channels(self, tags: list[str]) -> set[str]:
         return {folded(tag + suffix) for tag in tags for suffix in self._suffixes}
 
-    def _choose_tags(self) -> None:
+    def _choose_tags(self, live: bool) -> None:
         """Settle the channels. A tag that will be left out must not cut the others' frames."""
-        request, options = self.request, self.request.options
+        request, options, tags = self.wide_request, self.wide_request.options, self._tags.names
         asked = listed(options.columns) or request.wanted_names
-        special = [*map(str, request.categories), *request.context, *listed(options.label)]
-        if self._is_pipe:  # a slow tag may be yet to come
-            seen = self._channel_names(self._tags.names)
-            late = [name for name in (*asked, *special) if folded(name) not in seen and name != options.label]
-            if late:
-                self._notes.once(
-                    "absent", f"has had no value of {quoted(late)} yet, which is missing until it has"
-                )
+        needed, seen = [*asked, *map(str, request.categories), *request.context], self._channels(tags)
+        if request.pipe and (late := [name for name in needed if folded(name) not in seen]):
+            self._notes.once(f"has had no value of {quoted(late)} yet, which is missing until it has")
             for name in late:
                 suffix = next((suffix for suffix in self._suffixes if name.endswith(suffix)), "")
                 self._tags.numbers(pl.Series([name.removesuffix(suffix)]))
-        named, ignored = set(map(folded, [*asked, *special])), set(map(folded, listed(options.ignore)))
-        texts, rare, unused = list[str](), list[str](), list[str]()
-        least = _MIN_REPORTS if max(self._numeric.values(), default=0) >= _MANY_REPORTS else 1
-        for number, tag in enumerate(self._tags.names):
-            own = self._channel_names([tag])
-            if own & named or (not asked and self._numeric[number] >= least and not own <= ignored):
-                self._kept.append(number)
-            elif not own <= ignored and not options.columns:
-                (unused if asked else rare if self._numeric[number] else texts).append(tag)
-        if absent := ignored - self._channel_names(self._tags.names) if request.alone else set():
-            raise InputError(f"{self._notes.source}: ignore= names {quoted(sorted(absent))}, which is no tag")
+        named, ignored = set(map(folded, needed + listed(options.label))), set(map(folded, options.ignore))
+        if request.alone and (absent := ignored - seen):
+            raise self._notes.error(f"ignore= names {quoted(sorted(absent))}, which is no tag")
+        least, why = _MIN_REPORTS if max(self._numeric.values(), default=0) >= _MANY_REPORTS else 1, {}
+        for number, tag in enumerate(tags):
+            own, count = self._channels([tag]), self._numeric[number]
+            guess = NUMBERS if count >= least else _RARE if count else TEXT
+            unnamed = UNASKED if options.columns else UNUSED if asked else guess
+            why[tag] = NUMBERS if own & named else IGNORED if own <= ignored else unnamed
+        self._kept = [number for number, tag in enumerate(tags) if why[tag] is NUMBERS]
         if not self._kept:
-            raise InputError(
-                f"{self._notes.source}: has none of the channels that are needed, or none with numbers; "
-                f"its tags are {quoted(self._tags.names, 20)}"
-            )
-        kept = self._channel_names([self._tags.names[number] for number in self._kept])
-        ignore = [name for name in listed(options.ignore) if folded(name) in kept] or None
-        self.request = replace(request, options=replace(options, ignore=ignore))
-        self._known = len(self._tags.names)
-        start, time = len(self._kept) * len(self._suffixes), self._form.time
-        places = list(range(start, start + len(time.places)))
-        self.time = TimeColumns(
-            places[: len(time.whole)], dict(zip(time.parts, places[len(time.whole) :], strict=True))
+            text = "has none of the channels that are needed, or none with numbers"
+            raise self._notes.error(f"{text}; its tags are {quoted(tags, 20)}")
+        self._notes.columns({tag: own for tag, own in why.items() if own is not NUMBERS}, noun="")
+        kept = self._channels([tags[number] for number in self._kept])
+        options.ignore = [name for name in options.ignore if folded(name) in kept]
+        self.wide_request, self._known = replace(request, blocks=None if live else self.frames), len(tags)
+        time, places = self._form.time, itertools.count(len(self._kept) * len(self._suffixes))
+        self.wide_time = TimeColumns(
+            [next(places) for _ in time.whole], {p: next(places) for p in time.parts}
         )
-        if texts:
-            self._notes.once(
-                "texts", f"left out the text in {quoted(texts)}; categories= watches text as categories"
-            )
-        if rare:
-            self._notes.once("rare", f"left out {quoted(rare)}, with hardly any values; columns= keeps a tag")
-        if unused:
-            self._notes.once("unused", f"left out {quoted(unused)}, which the detector does not use")
 
     def _merged(self) -> Iterator[Reports]:
         """The spool's rows in the order of time. A row is given out once no piece that is left can precede it."""
@@ -233,35 +206,26 @@ class Pivot(Layout):
                 if ready:
                     yield reports.take(np.arange(ready))
 
-    def _merged_frames(self) -> Iterator[Cells]:
-        rounds = Rounds(len(self._kept))
-        for reports in self._merged():
-            yield from self._frames(rounds, reports)
-        if not self.request.growing:  # or else the last round may still gain a report
-            yield from self._frames(rounds, None, final=True)
-
-    def _frames(self, rounds: Rounds, reports: Reports | None, final: bool = False) -> Iterator[Cells]:
-        if late := self._tags.names[self._known :]:
-            self._known += len(late)
-            if not self.request.wanted_names:
-                self._notes.once(
-                    "late", f"left out {quoted(late)}, which came after the first rounds; see columns="
-                )
+    def _frames(self, rounds: Rounds, reports: Reports | None) -> Iterator[Cells]:
+        """The wide blocks that these reports complete. None stands for the table's end."""
+        late, self._known, final = self._tags.names[self._known :], len(self._tags.names), reports is None
+        if late and not self._request.wanted_names:
+            self._notes.once(
+                f"left out {quoted(late)}, which came after the first rounds; see columns=", "late"
+            )
         column_of = np.full(len(self._tags.names), EMPTY)
         column_of[self._kept] = np.arange(len(self._kept))
         if reports and not (used := column_of[reports.keys[:, TAG].astype(int)] != EMPTY).all():
             reports = reports.take(np.flatnonzero(used))
         if found := rounds.feed(reports, final):
-            reports, frames = found
+            (reports, frames), step = found, max(BLOCK_CELLS // len(self._kept), 1)
             columns = column_of[reports.keys[:, TAG].astype(int)]
-            step = max(BLOCK_CELLS // len(self._kept), 1)
             cuts = np.searchsorted(frames, np.arange(step, frames[-1] + 1, step))
             for rows in np.split(np.arange(len(frames)), cuts):
                 yield self._wide(reports.cells, rows, frames[rows] - frames[rows[0]], columns[rows])
 
     def _wide(self, cells: Cells, rows: Array, frames: Array, columns: Array) -> Cells:
-        count = len(self._suffixes)
-        table = np.full((frames[-1] + 1, len(self._kept)), EMPTY)
+        count, table = len(self._suffixes), np.full((frames[-1] + 1, len(self._kept)), EMPTY)
         table[frames, columns] = rows
         firsts = rows[np.diff(frames, prepend=-1) != 0]
         names = [self._tags.names[number] + suffix for number in self._kept for suffix in self._suffixes]

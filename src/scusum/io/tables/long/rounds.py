@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scusum.data.trajectory import Array
-from scusum.io.tables.cells import Cells
+from scusum.io.tables.cells import Cells, joined
 
 # A pause of this share of the fastest tag's interval ends a frame. It is above a half, which is the
 # pause between two tags that report in turn, and near it, so that a skipped report shifts no later frame.
@@ -40,8 +40,7 @@ class Reports:
     @staticmethod
     def joined(parts: Sequence["Reports"]) -> "Reports":
         """One after the other."""
-        cells = parts[0].cells.followed_by([part.cells for part in parts[1:]])
-        return Reports(cells, np.concatenate([part.keys for part in parts]))
+        return Reports(joined([part.cells for part in parts]), np.concatenate([part.keys for part in parts]))
 
 
 TIME, TAG, GROUP, INTERVAL = range(4)
@@ -52,15 +51,10 @@ class Rounds:
 
     So tags that are polled a little apart share a frame, and a slow tag is missing between its reports.
     Rows with one stamp stay together. The frames do not depend on how the reports are cut into calls.
-
-    Args:
-        tags: how many tags there are.
     """
 
-    def __init__(self, tags: int) -> None:
-        self._tags = tags
-        self._latest: dict[float, float] = {}
-        self._open: list[Reports] = []
+    def __init__(self, tag_count: int) -> None:
+        self._tags, self._latest, self._open = tag_count, dict[float, float](), list[Reports]()
 
     def feed(self, new: Reports | None, final: bool = False) -> tuple[Reports, Array] | None:
         """The reports of the frames that are now whole, and (n,) the frame of each, counted from 0."""
@@ -70,7 +64,7 @@ class Rounds:
         reports = Reports.joined(parts)
         order = np.argsort(reports.keys[:, GROUP], kind="stable")
         keys = reports.keys[order]
-        starts = _frame_starts(keys, _earlier_row(self._series(keys)))
+        starts = _frame_starts(keys, _earlier_row(_series(keys)))
         ends = np.append(starts[1:], len(keys))
         last = np.append(np.diff(keys[starts, GROUP]) != 0, True)
         full = (ends - starts == self._tags) & (keys[starts, TIME] == keys[ends - 1, TIME])
@@ -82,20 +76,20 @@ class Rounds:
         by_frame = np.argsort(first_rows, kind="stable")
         return reports.take(order[whole][by_frame]), np.unique(first_rows[by_frame], return_inverse=True)[1]
 
-    def _series(self, keys: Array) -> Array:
-        return keys[:, GROUP] * 2**24 + keys[:, TAG]
-
     def _with_intervals(self, reports: Reports) -> Reports:
         keys = reports.keys.copy()
-        series, time = self._series(keys), keys[:, TIME]
+        series, time = _series(keys), keys[:, TIME]
         earlier = _earlier_row(series)
         before = time[earlier]
         before[earlier < 0] = [self._latest.get(name, -np.inf) for name in series[earlier < 0].tolist()]
         keys[:, INTERVAL] = np.abs(time - before)
-        is_last = np.ones(len(keys), bool)
-        is_last[earlier[earlier >= 0]] = False
+        is_last = ~np.isin(np.arange(len(keys)), earlier, kind="table")
         self._latest.update(zip(series[is_last].tolist(), time[is_last].tolist(), strict=True))
         return Reports(reports.cells, keys)
+
+
+def _series(keys: Array) -> Array:
+    return keys[:, GROUP] * 2**24 + keys[:, TAG]
 
 
 def _earlier_row(series: Array) -> Array:

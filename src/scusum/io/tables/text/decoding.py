@@ -3,73 +3,48 @@
 import codecs
 import re
 
-from scusum.data.notes import Notes
 from scusum.io.limits import MAX_LINE_LENGTH
+from scusum.io.request import Request
 from scusum.io.signatures import refuse_binary
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark starts with that of UTF-16
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 # Damage stays in its line, as one of Unicode's non-characters, so that the lines around it can be read.
 _UNDECODED, _TOO_LONG = "\uffff", "\ufffe"
-DAMAGE_MARKS = ["\0", _UNDECODED, _TOO_LONG]
+DAMAGES = {
+    _TOO_LONG: f": is longer than the limit of {MAX_LINE_LENGTH:,} characters",
+    "\0": ": holds zero bytes; it is damaged, or needs encoding=",
+    _UNDECODED: ": holds bytes that are not text; it is damaged, or needs encoding=",
+}
 _MARKING = "scusum-mark"
 codecs.register_error(_MARKING, lambda error: (_UNDECODED, error.end))  # type: ignore[attr-defined]
 
 
 def damage_in(line: str) -> str | None:
     """What is wrong with a line that `LineDecoder` gave, as the end of a message. None for a sound one."""
-    if _TOO_LONG in line:
-        return f": is longer than the limit of {MAX_LINE_LENGTH:,} characters"
-    if "\0" in line:
-        return ": holds zero bytes; it is damaged, or needs encoding="
-    return (
-        ": holds bytes that are not text; it is damaged, or needs encoding=" if _UNDECODED in line else None
-    )
+    return next((text for mark, text in DAMAGES.items() if mark in line), None)
 
 
 class LineDecoder:
-    """Decodes, and ends lines at LF, CRLF or CR. A line is given out as soon as its end has arrived.
+    """Decodes, and ends lines at LF, CRLF or CR. A line is given out as soon as its end has arrived."""
 
-    Args:
-        encoding: the user's setting, or None to recognise it.
-        notes: the table's notes.
-    """
-
-    def __init__(self, encoding: str | None, notes: Notes) -> None:
-        self._encoding, self._notes = encoding, notes
+    def __init__(self, request: Request) -> None:
+        self._request, self._notes = request, request.notes
         self._decoder: codecs.IncrementalDecoder | None = None
-        self._start = b""
-        self._unfinished: list[str] = []
-        self._unfinished_length = 0
+        self._start, self._unfinished, self._unfinished_length = b"", list[str](), 0
         self._after_return = self._skipping = False
 
     def feed(self, data: bytes, final: bool, growing: bool = False) -> list[str]:
         """The lines that `data` completes. The last needs no line end, unless the input is still `growing`."""
-        text = self._decode(data, final)
-        if text:
-            skip = self._after_return and text[0] == "\n"
-            self._after_return = text[-1] == "\r"
-            text = text[skip:]
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-        if not text.isascii():
-            text = text.replace("\ufeff", "")  # joined files have a byte-order mark each
-        lines = self._lines(text)
+        if text := self._decode(data, final):
+            text, self._after_return = text[self._after_return and text[0] == "\n" :], text[-1] == "\r"
+        # Joined files have a byte-order mark each.
+        lines = self._lines(text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", ""))
         # DOS ends a file with Ctrl-Z, and a logger that loses power leaves zeros.
-        if final and (last := "".join(self._unfinished).rstrip("\0\x1a")):
-            if growing:
-                self._notes.once(
-                    "unfinished", "its last line has no line end yet, and is not read until it has"
-                )
-            else:
-                lines.append(last)
-        return lines
+        if (last := "".join(self._unfinished).rstrip("\0\x1a") if final else "") and growing:
+            self._notes.once("its last line has no line end yet, and is not read until it has")
+        return [*lines, last] if last and not growing else lines
 
     def _lines(self, text: str) -> list[str]:
         if self._skipping:
@@ -83,8 +58,7 @@ class LineDecoder:
         if lines:
             lines[0] = _TOO_LONG if too_long else "".join([*self._unfinished, lines[0]])
             self._unfinished, self._unfinished_length = [], len(rest)
-        if rest:
-            self._unfinished.append(rest)
+        self._unfinished += [rest] if rest else []
         return lines
 
     def _decode(self, data: bytes, final: bool) -> str:
@@ -92,23 +66,19 @@ class LineDecoder:
             data = self._start = self._start + data
             if len(data) < 4 and not final and not (data.endswith((b"\n", b"\r")) and b"\0" not in data):
                 return ""
-            encoding = self._encoding or _marked_encoding(data)
+            encoding = self._request.options.encoding or _marked_encoding(data)
             refuse_binary(data, self._notes.source, may_hold_zeros=encoding is not None)
-            reason = "its first bytes show it" if encoding else "the default"
-            self._notes.decided("encoding", encoding or "utf-8", reason, "encoding=", bool(self._encoding))
-            self._decoder = codecs.getincrementaldecoder(encoding or "utf-8")(
-                _MARKING if encoding else "strict"
-            )
+            name, errors = encoding or "utf-8", _MARKING if encoding else "strict"
+            self._request.decided("encoding", name, "its first bytes show it" if encoding else "the default")
+            self._decoder = codecs.getincrementaldecoder(name)(errors)
         pending = self._decoder.getstate()[0]
         try:
             text = self._decoder.decode(data, final)
         except UnicodeError:
             encoding = _guess_code_page(pending + data)
-            self._notes.once(
-                "encoding",
-                f"is not valid UTF-8, and was read as {encoding}; if names look wrong, set encoding=",
-            )
-            self._notes.decided("encoding", encoding, "a guess, as it is not UTF-8", "encoding=")
+            text = f"is not valid UTF-8, and was read as {encoding}"
+            self._notes.once(f"{text}; if names look wrong, set encoding=")
+            self._request.decided("encoding", encoding, "a guess, as it is not UTF-8")
             self._decoder = codecs.getincrementaldecoder(encoding)("replace")
             return self._decoder.decode(pending + data, final)
         if self._decoder.errors == "strict" and not text.isascii():
@@ -118,14 +88,13 @@ class LineDecoder:
 
 def _marked_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
+    for encoding in _MARKED:
+        if start.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = start[:2000:2], start[1:2000:2]
-    if 2 * odd.count(0) > len(odd) and 4 * even.count(0) < len(even):
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and 4 * odd.count(0) < len(odd):
-        return "utf-16-be"
+    for encoding, zeros, letters in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if 2 * zeros.count(0) > len(zeros) and 4 * letters.count(0) < len(letters):
+            return encoding
     return None
 
 

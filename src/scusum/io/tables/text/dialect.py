@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 
-from scusum.data.notes import Notes
-from scusum.io.request import WHITESPACE
+from scusum.io.request import WHITESPACE, Request
 from scusum.io.tables.spellings import Kind, is_value, kind_of
 from scusum.io.tables.units import is_quantity
 
 COMMENT_MARKS = ("#", "% ", "%%", "//", "```")  # the last fences a table copied from a Markdown page
+COMMENT_STARTS = "".join(mark[0] for mark in COMMENT_MARKS)
 _MARKS = "\t;|,"  # in order of precedence
 _SAMPLE_LINES = 30
 _SAMPLE_LENGTH = 1000
@@ -48,19 +47,17 @@ def is_comment(line: str, delimiter: str | None) -> bool:
     return kind_of(first) is not Kind.MISSING and not (first[1:].isdigit() and any(map(is_value, others)))
 
 
-def find_delimiter(lines: Sequence[str], decimal: str | None, notes: Notes) -> str:
+def has_content(line: str) -> bool:
+    """Whether a line is neither blank nor a comment."""
+    return bool(line.strip()) and not is_comment(line, None)
+
+
+def find_delimiter(lines: Sequence[str], request: Request) -> str:
     """The delimiter under which the last of these lines fall apart into numbers and dates."""
-    lines = [line[:_SAMPLE_LENGTH] for line in lines if line.strip() and not is_comment(line, None)]
+    lines, decimal = [line[:_SAMPLE_LENGTH] for line in lines if has_content(line)], request.decimal
     sample = [line for line in lines if re.search("[0-9]", line)][-_SAMPLE_LINES:] or lines[-_SAMPLE_LINES:]
     tables = {mark: [split_line(line, mark) for line in sample] for mark in _MARKS + WHITESPACE}
-    values = {
-        mark: [
-            sum(len(c.strip()) for c in row if is_value(c) or is_quantity(c))
-            for row in rows
-            if len(row) > 1 or mark == WHITESPACE
-        ]
-        for mark, rows in tables.items()
-    }
+    values = {m: [_valued(r) for r in rows if len(r) > 1 or m == WHITESPACE] for m, rows in tables.items()}
     useful = {mark: sum(map(bool, lengths)) for mark, lengths in values.items()}
     marks = [mark for mark in _MARKS if useful[mark] and 2 * useful[mark] >= useful[WHITESPACE]]
     if decimal == "," and "," in marks and not any('"' in line for line in sample):
@@ -73,25 +70,22 @@ def find_delimiter(lines: Sequence[str], decimal: str | None, notes: Notes) -> s
             return max(reversed(_MARKS), key=lambda mark: sum(mark in line for line in sample))
         return ";" if decimal == "," else ","  # one column
     best = max(marks, key=lambda mark: sum(values[mark]))
-    if sum(values[WHITESPACE]) > sum(values[best]) // 2 and _cuts_across_spaces(
-        tables[best], tables[WHITESPACE]
-    ):
+    if sum(values[WHITESPACE]) > sum(values[best]) // 2 and _cuts_spaces(tables[best], tables[WHITESPACE]):
         return WHITESPACE
     if best == "," and decimal is None and _is_one_column_with_commas(lines):
-        notes.once(
-            "one column", "read as one column with decimal commas; if there are two, set delimiter=comma"
-        )
+        request.notes.once("read as one column with decimal commas; if there are two, set delimiter=comma")
         return ";"
     return best
 
 
-def _cuts_across_spaces(rows: list[list[str]], spaced_rows: list[list[str]]) -> bool:
+def _valued(cells: list[str]) -> int:
+    return sum(len(cell.strip()) for cell in cells if is_value(cell) or is_quantity(cell))
+
+
+def _cuts_spaces(rows: list[list[str]], spaced_rows: list[list[str]]) -> bool:
     """Whether most rows have a cell such as "5 2" (from "1,5 2,5"), which splitting at spaces avoids."""
-
-    def is_several_values(cell: str) -> bool:
-        return not is_value(cell) and len(cell.split()) > 1 and all(map(is_value, cell.split()))
-
-    bad = sum(any(map(is_several_values, row)) for row in rows)
+    pieces = [[cell.split() for cell in row if not is_value(cell)] for row in rows]
+    bad = sum(any(len(own) > 1 and all(map(is_value, own)) for own in row) for row in pieces)
     return 2 * bad >= len(rows) and 2 * sum(sum(map(is_value, row)) > 1 for row in spaced_rows) >= len(rows)
 
 
@@ -99,14 +93,6 @@ def _is_one_column_with_commas(lines: list[str]) -> bool:
     """Rows such as "20,5" under a header of one name, unless what precedes the commas counts the rows."""
     header, *rows = lines
     rows = [row.strip() for row in rows if kind_of(row) is not Kind.MISSING]
-    if (
-        "," in header
-        or kind_of(header) is not Kind.TEXT
-        or any(kind_of(row) is not Kind.NUMBER for row in rows)
-    ):
+    if "," in header or kind_of(header) is not Kind.TEXT or set(map(kind_of, rows)) - {Kind.NUMBER}:
         return False
-    wholes = [row.partition(",")[0] for row in rows]
-    counts = all(map(str.isdecimal, wholes)) and all(
-        int(b) == int(a) + 1 for a, b in pairwise(["0", *wholes])
-    )
-    return not counts
+    return any(row.partition(",")[0].lstrip("0") != str(number) for number, row in enumerate(rows, 1))

@@ -3,19 +3,17 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from scusum.data.notes import Notes, quoted
-from scusum.errors import InputError
+from scusum.data.notes import quoted
 from scusum.io.request import Request
-from scusum.io.tables.cells import TextCells
+from scusum.io.tables.cells import Cells
 from scusum.io.tables.column_names import Hint, suggests
 from scusum.io.tables.spellings import Kind, is_value, kind_of
 from scusum.io.tables.text.dialect import is_comment
-from scusum.io.tables.text.records import DECODER, BadRecordError, RecordParser, leaves
+from scusum.io.tables.text.records import DECODER, RecordParser, decoded, flattened, leaves
 from scusum.io.timeline import epoch_scale
 
 Rows = list[Any]  # objects, or arrays of values
@@ -23,85 +21,45 @@ _NAMES = ("columns", "fields", "header", "headers", "names")  # the keys that na
 _CONTENT = re.compile(r"\S")
 
 
-class JsonParser:
-    """Tells a document, which is read whole, from JSON lines, which are handed on as they come.
-
-    Args:
-        request: the settings.
-        notes: the table's notes.
-        live: whether to give out a first line at once if it can be a frame.
-    """
-
-    def __init__(self, request: Request, notes: Notes, live: bool) -> None:
-        self._key, self._notes, self._live = request.options.key, notes, live or request.growing
-        self._records = RecordParser(notes, request.lenient)
-        self._held: list[str] = []
-        self._is_document: bool | None = None
-
-    def feed(self, lines: list[str], final: bool) -> Iterator[TextCells]:
-        """The block of rows that these lines complete, if any. `final` says that no more will come."""
-        self._held += ["" if is_comment(line, None) else line for line in lines]
-        try:
-            if self._is_document is None:
-                self._is_document = self._shows_document(final)
-            rows = self._rows() if self._is_document and final else []
-        except (RecursionError, BadRecordError) as error:
-            raise InputError(f"{self._notes.source}: is nested too deep to be a table") from error
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{self._notes.source}, line {error.lineno}: is not valid JSON ({error.msg})"
-            ) from error
-        if self._is_document and self._live and not final:
-            self._notes.once(
-                "document", "is a JSON document, and is read once it ends; a live feed needs JSON lines"
-            )
-        if self._is_document is False:
-            lines, self._held = self._held, []
-            yield from self._records.feed(lines, final)
-        elif rows and (cells := self._records.cells_of(dict(enumerate(rows, 1)), final)):
-            yield replace(cells, unit="record")
-
-    def _shows_document(self, final: bool) -> bool | None:
-        first, *others = [text for line in self._held if (text := line.strip())]
-        if (value := _decoded(first)) is None:  # the start of a document, or a damaged line
-            if first.endswith(("[", "{")) or (first.startswith("[") and first.endswith((",", "}"))):
-                return True
-            return _decoded(others[0]) is None and first.endswith(",") if others else final or None
+def is_json_lines(lines: list[str], live: bool) -> bool:
+    """Whether these first lines rule out a document. A `live` feed's one line does if it can be a frame."""
+    first, *others = lines
+    if (value := decoded(first)) is None:  # the start of a document, or a damaged line
+        opens = first.endswith(("[", "{")) or (first.startswith("[") and first.endswith((",", "}")))
+        return bool(others) and not opens and (decoded(others[0]) is not None or not first.endswith(","))
+    try:
         rows = [] if others else _table(value)[1]
-        may_be_frame = self._live or (isinstance(value, dict) and _is_timed([value]))
-        if len(rows) < 2 or (may_be_frame and not _is_timed(rows)):
-            return False
-        return final or None
+    except RecursionError:
+        return False
+    may_be_frame = live or (isinstance(value, dict) and _is_timed([value]))
+    return len(rows) < 2 or (may_be_frame and not _is_timed(rows))
 
-    def _rows(self) -> Rows:
-        text, values = "\n".join(self._held), []
-        end = 0
+
+def document_cells(lines: list[str], request: Request) -> Iterator[Cells]:
+    """The table in a whole document."""
+    text = "\n".join("" if is_comment(line, None) else line for line in lines)
+    notes, key = request.notes, request.options.key
+    try:
+        values, end = [], 0
         while start := _CONTENT.search(text, end):
             value, end = DECODER.raw_decode(text, start.start())
             values.append(value)
-        root = values[0] if len(values) == 1 else values
-        for key in self._key.split(".") if self._key else []:
-            if not isinstance(root, dict) or key not in root:
-                keys = quoted(list(root) if isinstance(root, dict) else [], 20) or "none"
-                raise InputError(
-                    f"{self._notes.source}: key={self._key} names {key!r}, but the keys there are {keys}"
-                )
-            root = root[key]
+        root: Any = values[0] if len(values) == 1 else values
+        for step in key.split(".") if key else []:
+            if step not in (keys := list(root) if isinstance(root, dict) else []):
+                raise notes.error(f"key={key} names {step!r}, but the keys are {quoted(keys, 20) or 'none'}")
+            root = root[step]
         path, rows = _table(root)
-        if path:
-            self._notes.once(
-                "table", f"read the longest table in it, at {'.'.join(path)}; key= names another"
-            )
-        where = ".".join(filter(None, [self._key, *path])) or "the top"
-        self._notes.decided("table", f"in the JSON at {where}", "it is the longest there", "key=")
-        return rows or [root]
-
-
-def _decoded(line: str) -> Any:
-    try:
-        return DECODER.decode(line)
-    except (ValueError, RecursionError):
-        return None
+        records = dict(enumerate(map(flattened, rows or [root]), 1))
+    except RecursionError as error:
+        raise notes.error("is nested too deep to be a table") from error
+    except json.JSONDecodeError as error:
+        raise notes.error(f"is not valid JSON ({error.msg})", f"line {error.lineno}") from error
+    if path:
+        notes.once(f"read the longest table in it, at {'.'.join(path)}; key= names another")
+    where = ".".join(filter(None, [key, *path])) or "the top"
+    request.decided("table", f"in the JSON at {where}", "it is the longest there", "key")
+    return RecordParser(request, unit="record").cells_of(records, final=True)
 
 
 def _table(value: Any) -> tuple[list[str], Rows]:
@@ -166,10 +124,8 @@ def _listed(items: list[Any]) -> Rows:
 
 def _labels(series: Any, path: list[str]) -> dict[str, str | None]:
     """What an object says about the table that it holds at `path`."""
-    if not isinstance(series, dict):
-        return {}
-    own = {key: inner for key, inner in series.items() if key not in path[:1] and not _is_values(inner)}
-    return dict(leaves(own))
+    items = series.items() if isinstance(series, dict) else ()
+    return leaves({key: inner for key, inner in items if key not in path[:1] and not _is_values(inner)})
 
 
 def _is_timed(rows: Rows) -> bool:

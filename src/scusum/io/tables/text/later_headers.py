@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from scusum.data.names import Names, folded
-from scusum.data.notes import Notes, quoted
-from scusum.errors import InputError
-from scusum.io.tables.cells import EMPTY, TextCells
+from scusum.data.notes import quoted
+from scusum.io.request import Request
+from scusum.io.tables.cells import EMPTY, Cells
 from scusum.io.tables.column_names import TIMELY, Hint, distinct, suggests
 from scusum.io.tables.header.body import Row
 from scusum.io.tables.header.heading import Heading
@@ -19,21 +19,15 @@ _SOUGHT = 20  # of the cells of each row of the header
 
 
 class LaterHeaders:
-    """Finds the lines that are the first header again, or another version of it.
+    """Finds the lines that are a table's first `heading` again, or another version of it."""
 
-    Args:
-        heading: the table's first.
-        delimiter: the table's.
-        wanted: the channels that a detector needs, of which a header must have one.
-        notes: the table's notes.
-    """
-
-    def __init__(self, heading: Heading, delimiter: str, wanted: list[str], notes: Notes) -> None:
-        self._heading, self._delimiter, self._wanted, self._notes = heading, delimiter, wanted, notes
+    def __init__(self, heading: Heading, delimiter: str, request: Request) -> None:
+        self._heading, self._delimiter, self._request = heading, delimiter, request
         self._rows = [row for row in heading.rows if Kind.TEXT in row.kinds]
         self._commented = any(row.comment for row in self._rows)
         # None for a header that was joined from several rows.
-        self._names = next((row for row in self._rows if _is_row_of(heading.names, row)), None)
+        words = " ".join(heading.names).split()
+        self._names = next((row for row in self._rows if " ".join(row.filled).split() == words), None)
         texts = [cell for row in self._rows for cell in row.filled[:_SOUGHT] if kind_of(cell) is Kind.TEXT]
         edge = rf'[\s"#\x{{{ord(delimiter):x}}}]'
         self._pattern = f"(?i)(?:^|{edge})(?:{'|'.join(map(pl.escape_regex, texts))})(?:{edge}|$)"
@@ -61,34 +55,28 @@ class LaterHeaders:
     def heading_of(self, cells: list[str], where: str) -> Heading | None:
         """The heading that holds below such a line. None for a row of units."""
         row = max(self._rows, key=lambda row: _likeness(cells, row.filled))
-        first, source, filled = self._heading, self._notes.source, list(filter(None, cells))
-        is_start = ",".join(row.filled).startswith(",".join(filled))
+        first, notes, filled = self._heading, self._request.notes, list(filter(None, cells))
+        is_cut = ",".join(row.filled).startswith(",".join(filled))  # then the rows below may still be whole
         if filled == row.filled:
-            self._notes.once("header again", f"skipped the header where it is repeated, first at {where}")
+            notes.once(f"skipped the header where it is repeated, first at {where}", "header again")
+        elif self._names is None and not is_cut:
+            raise notes.error("the header changes; read the two parts as separate inputs", where)
+        if row is not self._names or filled == row.filled:
             return first if row is self._names else None
-        if row is not self._names:
-            if self._names is None and not is_start:
-                raise InputError(
-                    f"{source}, {where}: the header changes; read the two parts as separate inputs"
-                )
-            return None
         names = ["", *cells] if len(row.cells) < len(first.names) and not first.names[0] else cells
-        before, now = Names(first.names, source), Names(names := distinct(names, Notes(silent=True)), source)
+        names = distinct(names, notes.muted())
+        before, now = Names(first.names, notes.source), Names(names, notes.source)
         added = [name for name in names if name and before.find(name) is None]
         lost = [name for name in first.names if name and now.find(name) is None]
-        needed = [name for name in self._wanted if before.find(name) is not None]
+        needed = [name for name in self._request.wanted_names if before.find(name) is not None]
         needed = needed or [name for name in first.names if name and not suggests(name, *TIMELY, Hint.FRAME)]
-        if needed and all(now.find(name) is None for name in needed) and not is_start:
-            raise InputError(f"{source}, {where}: is a new header, which lacks {quoted(needed)}")
-        self._notes.once(
-            f"header {names}",
-            f"{where} is a new header, and its columns are matched by name"
-            + (f"; left out {quoted(added)}" if added and not is_start else "")
-            + (f"; it lacks {quoted(lost)}, which may be missing from there on" if lost else ""),
-        )
-        # A header that only ends early may have been cut, so the rows below may still be whole.
-        used_width = max(place for place, name in enumerate(names, 1) if name)
-        return Heading(first.names if is_start else names, 0, used_width, [])
+        if needed and all(now.find(name) is None for name in needed) and not is_cut:
+            raise notes.error(f"is a new header, which lacks {quoted(needed)}", where)
+        text = f"{where} is a new header, and its columns are matched by name"
+        text += f"; left out {quoted(added)}" if added and not is_cut else ""
+        text += f"; it lacks {quoted(lost)}, which may be missing from there on" if lost else ""
+        notes.once(text, f"header {names}")
+        return Heading(first.names if is_cut else names, max(p for p, name in enumerate(names, 1) if name))
 
 
 def before_later_header(rows: list[Row]) -> list[Row]:
@@ -106,16 +94,12 @@ def before_later_header(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def as_first(cells: TextCells, names: list[str]) -> TextCells:
+def as_first(cells: Cells, names: list[str]) -> Cells:
     """A block under a later header, with the columns of the first."""
     own, rows = Names(cells.names, "the new header"), np.arange(len(cells))
     places = [own.find(name) for name in names]
     sources = np.where([place is None for place in places], EMPTY, rows[:, None])
     return cells.rearranged(names, [place or 0 for place in places], sources, rows)
-
-
-def _is_row_of(names: list[str], row: Row) -> bool:
-    return " ".join(filter(None, names)).split() == " ".join(row.filled).split()
 
 
 def _likeness(cells: list[str], header: list[str]) -> float:

@@ -21,7 +21,8 @@ import polars as pl
 import pytest
 
 import scusum
-from scusum.serve.fleet import Delivery, Fleet
+from scusum.serve.fleet import Fleet
+from scusum.serve.intake import Delivery, Intake
 from scusum.serve.options import ServeOptions
 from scusum.serve.running import Connections, bound_socket, service, url_of
 from scusum.serve.store import open_store
@@ -108,7 +109,7 @@ def fleet_of(detector):
     def opened(using=detector, path="plant.db", **options):
         with open_store(Path(path)) as store:
             fleet = Fleet(store, using, ServeOptions(**options))
-            fleet.send = lambda name, records, **how: fleet.receive(
+            fleet.send = lambda name, records, **how: Intake(fleet).receive(
                 [
                     Delivery(
                         name, records if isinstance(records, bytes) else json.dumps(records).encode(), **how

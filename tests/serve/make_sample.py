@@ -11,9 +11,11 @@ from contextlib import closing
 from pathlib import Path
 
 import scusum
-from scusum.serve.fleet import Delivery, Fleet
+from scusum.serve.fleet import Fleet
+from scusum.serve.intake import Delivery, Intake
 from scusum.serve.options import ServeOptions
 from scusum.serve.store import SHARED, WEBHOOK_POSITION, open_store
+from scusum.serve.verdicts import judge
 from scusum.storage.packing import pack, unpack
 
 FORMATS = Path(__file__).parents[1] / "formats" / "v2"
@@ -28,11 +30,11 @@ def main(folder):
         fleet = Fleet(store, scusum.load(FORMATS / "regimes.pt"), ServeOptions())
         store.save_detector(SHARED, (FORMATS / "regimes.pt").read_bytes())
         store.set_fact(WEBHOOK_POSITION, 0)
-        fleet.receive([Delivery("pump", json.dumps(rows[: sample["cut"]]).encode(), key="first")])
-        fleet.judge("pump", "resume", None, None)
+        Intake(fleet).receive([Delivery("pump", json.dumps(rows[: sample["cut"]]).encode(), key="first")])
+        judge(fleet, "pump", "resume", None, None)
         monitor = json.loads((FORMATS / "regimes.state.json").read_text())
         store.save_state("pump", pack(unpack(store.state("pump")) | {"monitor": monitor}), sample["cut"])
-        fleet.receive([Delivery("pump", json.dumps(rows[sample["cut"] : SENT]).encode())])
+        Intake(fleet).receive([Delivery("pump", json.dumps(rows[sample["cut"] : SENT]).encode())])
     with closing(sqlite3.connect(folder / "sample.sqlite")) as connection:
         connection.execute("VACUUM")
 

@@ -9,8 +9,11 @@ import pytest
 
 import scusum
 from scusum.serve import stream as stream_module
-from scusum.serve.fleet import Delivery
+from scusum.serve.chores import notice_silence, prune, retry_writing
+from scusum.serve.intake import Delivery, Intake
 from scusum.serve.store import ALARMS, VERDICTS
+from scusum.serve.verdicts import judge
+from scusum.serve.views import summaries
 
 
 def table_size(name):
@@ -62,7 +65,7 @@ def test_deliveries_in_one_transaction_each_get_their_own_answer(plant, fleet_of
         ("a", leaking[250:]),
     ]
     with fleet_of() as fleet:
-        answers = fleet.receive([Delivery(name, json.dumps(body).encode()) for name, body in bodies])
+        answers = Intake(fleet).receive([Delivery(name, json.dumps(body).encode()) for name, body in bodies])
     counts = [(one["accepted"], one["repeated"], one["rejected"], len(one["alarms"])) for one in answers]
     assert counts == [(200, 0, 0, 0), (300, 0, 0, 0), (0, 0, 1, 0), (80, 0, 0, 1), (20, 30, 0, 0)]
 
@@ -82,11 +85,11 @@ def test_a_full_disk_takes_nothing_and_loses_nothing(plant, fleet_of):
         fleet.send("pump", rows[:100])
         fleet.store._run("PRAGMA max_page_count = 1")  # it stops at the present size
         assert fleet.send("pump", rows[100:]).status == fleet.send("new", rows).status == 503
-        assert [(one["id"], one["frames"]) for one in fleet.summaries()] == [
+        assert [(one["id"], one["frames"]) for one in summaries(fleet)] == [
             ("pump", 100)
         ] and fleet.unwritable
         fleet.store._run("PRAGMA max_page_count = 1000000")
-        fleet.retry_writing()
+        retry_writing(fleet)
         assert not fleet.unwritable and fleet.send("pump", rows[100:])["accepted"] == 2900
         assert plant.bare(fleet.store.records(ALARMS)) == plant.expected(rows, "pump")
 
@@ -98,7 +101,7 @@ def test_verdicts_outlast_a_kill_and_a_refit(plant, fleet_of):
     refitted = scusum.fit(pl.DataFrame(plant.rows(1500, 98)), model="linear", trainer={"max_epochs": 0})
     with fleet_of() as fleet:
         fleet.send("pump", rows[:300])
-        fleet.judge("pump", "name", None, "leak")
+        judge(fleet, "pump", "name", None, "leak")
         fleet.send("pump", rows[300:600])
     with pytest.raises(scusum.InputError, match="carry_over=true"), fleet_of(refitted):
         pass
@@ -116,7 +119,7 @@ def test_the_history_is_bounded_and_ids_keep_rising(plant, fleet_of):
     with fleet_of(history=3) as fleet:
         for number in range(3):
             fleet.send(f"pump-{number}", plant.rows(400, leak=(100, 200)))
-        fleet.prune()
+        prune(fleet)
         assert [one["id"] for one in fleet.store.records(ALARMS)] == [4, 5, 6]
 
 
@@ -146,7 +149,7 @@ def test_rows_that_are_only_delayed_are_watched_as_if_they_were_not(plant, fleet
     with fleet_of() as fleet:
         fleet.send("pump", rows[:201])
         fleet.streams["pump"].arrivals.last -= 3600
-        fleet.notice_silence()
+        notice_silence(fleet)
         fleet.send("pump", rows[201:])
         silent, resumed, *alarms = plant.bare(fleet.store.records(ALARMS))
         assert fleet.streams["pump"].monitor.summary()["skipped_for_gaps_in_time"] == 0

@@ -1,4 +1,6 @@
+import select
 import socket
+from contextlib import ExitStack
 from urllib.parse import quote
 
 import polars as pl
@@ -6,8 +8,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import scusum
-from scusum.serve import arrivals, guards
+from scusum.serve import arrivals, guards, protocol
+from scusum.serve.chores import notice_silence
 from scusum.serve.guards import check_exposure
+from scusum.serve.views import summaries
 
 AWKWARD = [
     '<img src=x onerror="alert(1)">',
@@ -121,10 +125,10 @@ def test_a_machine_that_stops_sending_is_silent_until_its_next_row(plant, fleet_
             fleet.send("pump", [row])
         for idle, silent in ((5, False), (60, True), (60, True)):
             fleet.streams["pump"].arrivals.last -= idle
-            fleet.notice_silence()
-            assert fleet.summaries()[0]["silent"] == silent
+            notice_silence(fleet)
+            assert summaries(fleet)[0]["silent"] == silent
     with fleet_of() as fleet:
-        assert fleet.summaries()[0]["status"] == "silent"
+        assert summaries(fleet)[0]["status"] == "silent"
         fleet.send("pump", rows[20:])
         assert [one["kind"] for one in fleet.store.records("alarms")] == ["silent", "resumed"]
 
@@ -197,6 +201,39 @@ def test_a_body_is_refused_before_it_is_read(serving, monkeypatch):
         monkeypatch.setattr(guards, "BODY_SECONDS", 60)
         monkeypatch.setattr(guards, "MAX_BODY_BYTES", 1000)
         assert client.post("/v1/streams/a/rows", content=iter([b" " * 600] * 2)).status_code == 413
+
+
+def test_headers_have_a_time_limit_and_an_idle_connection_does_not_share_it(serving, monkeypatch):
+    monkeypatch.setattr(protocol, "HEAD_SECONDS", 0.5)
+    head = b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n"
+
+    def ask(line):
+        line.sendall(head + b"\r\n")
+        with line.makefile("rb") as answer:
+            assert b" 200 " in answer.readline()
+            while answer.readline() != b"\r\n":
+                pass
+            assert answer.read(14) == b'{"ready":true}'
+
+    with serving() as client, ExitStack() as stack:
+
+        def connect():
+            return stack.enter_context(socket.create_connection(("127.0.0.1", client.base_url.port), 60))
+
+        ask(idle := connect())
+        assert connect().recv(100) == b""
+        ask(idle)
+        idle.sendall(b"\r\n")
+        assert idle.recv(100) == b""
+        ask(slow := connect())
+        slow.sendall(head)
+        for _ in range(1_000):  # each further header must not start the time anew
+            if select.select([slow], [], [], 0.05)[0]:
+                break
+            slow.sendall(b"More: 1\r\n")
+        else:
+            pytest.fail("The service still waits.")
+        assert b" 408 " in slow.recv(100)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ import pytest
 import yaml
 from paho.mqtt import publish
 
-from scusum.serve.fleet import Delivery
+from scusum.serve.chores import prune
+from scusum.serve.intake import Delivery, Intake
 from scusum.serve.mqtt import Subscriber, Subscription
 from scusum.serve.webhook import checked_url
 from scusum.serve.worker import Worker
@@ -85,7 +86,7 @@ def test_a_message_that_the_broker_sends_again_counts_once_without_a_stamp(fleet
             message = MQTTMessage(number, b"pump")
             message.payload, message.qos, message.dup, message.retain = b'{"flow": 40}', 1, dup, retain
             delivery = subscriber._delivery(message)
-            return isinstance(delivery, Delivery) and fleet.receive([delivery])[0]["accepted"]
+            return isinstance(delivery, Delivery) and Intake(fleet).receive([delivery])[0]["accepted"]
 
         found = [
             accepted(1),
@@ -125,7 +126,7 @@ def test_the_webhook_retries_in_order_and_across_a_restart(plant, serving, recei
     with serving(webhook=url, history=1) as client:
         raised = [alarm for name in "abc" for alarm in client.rows(name, rows).json()["alarms"]]
         plant.until(lambda: len(receiver.refused) >= 3)
-        client.worker.call(client.worker.fleet.prune).result()
+        client.worker.call(lambda: prune(client.worker.fleet)).result()
         assert client.get("/v1/status").json()["webhook_backlog"] == 5
     assert {alarm["id"] for alarm in receiver.refused} == {2}
     receiver.statuses = []

@@ -5,6 +5,7 @@ import polars as pl
 import scusum
 from scusum.serve import fitting
 from scusum.serve.store import ALARMS
+from scusum.serve.views import summaries
 from scusum.serve.warmups import Warmups
 
 QUICK = {"model": "linear", "trainer": {"max_epochs": 0}}
@@ -46,7 +47,7 @@ def test_no_row_is_lost_to_a_kill_during_the_fit_or_after_it(plant, fleet_of):
     del rows[0]["temp"]  # its channel comes later
     for stop in (1, 300, 650, 800, 1200):
         with fleet_of(None, warmup=600, fitting=QUICK) as fleet:
-            warmups, before = Warmups(fleet, fitter), sum(one["frames"] for one in fleet.summaries())
+            warmups, before = Warmups(fleet, fitter), sum(one["frames"] for one in summaries(fleet))
             assert fleet.send("pump", rows[:stop])["repeated"] == before
             warmups.poll()
             if stop == 800:
@@ -70,6 +71,6 @@ def test_a_failed_warm_up_says_why_and_tries_the_next_rows(plant, fleet_of):
         for _ in range(2):
             fitter.finish()
             warmups.poll()
-            found += fleet.summaries()
+            found += summaries(fleet)
     assert [(one["status"], one["watched_from"]) for one in found] == [("impaired", 1200), ("normal", None)]
     assert "frames 0 to 599" in found[0]["problem"]

@@ -15,12 +15,14 @@ from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import to_json
 
-from scusum.serve.fleet import Delivery
 from scusum.serve.guards import Guards, refusal_response
+from scusum.serve.intake import Delivery
 from scusum.serve.limits import Refused, checked_name
 from scusum.serve.metrics import Snapshot
 from scusum.serve.records import CSV, JSON, JSON_LINES, MEDIA_TYPES
 from scusum.serve.store import ALARMS, VERDICTS
+from scusum.serve.verdicts import judge
+from scusum.serve.views import details, summaries
 from scusum.serve.worker import Worker
 
 PAGE = Path(__file__).with_name("page")
@@ -127,17 +129,17 @@ def make_app(worker: Worker, status: Callable[[], dict[str, Any]], token: str | 
             raise Refused(422, "The verdict 'name' needs a name, and no other takes one.")
         name = None if given.name is None else checked_name(given.name.strip(), "A fault's name")
         incident = None if given.verdict in ("pause", "resume") else given.incident
-        return await ask(lambda: fleet.judge(stream, given.verdict, incident, name))
+        return await ask(lambda: judge(fleet, stream, given.verdict, incident, name))
 
     @app.get("/v1/streams")
     async def list_streams() -> Response:
         """All streams, the worst first."""
-        return await ask(fleet.summaries)
+        return await ask(lambda: summaries(fleet))
 
     @app.get("/v1/streams/{id:path}")
     async def show_stream(stream: Name) -> Response:
         """One stream, with its recent frames and their expected band, and its latest alarms and verdicts."""
-        return await ask(lambda: fleet.details(stream))
+        return await ask(lambda: details(fleet, stream))
 
     @app.delete("/v1/streams/{id:path}", status_code=204)
     async def delete_stream(stream: Name) -> None:
@@ -164,7 +166,7 @@ def make_app(worker: Worker, status: Callable[[], dict[str, Any]], token: str | 
     @app.get("/metrics", response_class=Response)
     async def metrics() -> Response:
         """For Prometheus."""
-        snapshot = worker.call(lambda: Snapshot(fleet.summaries(), status(), fleet.counts))
+        snapshot = worker.call(lambda: Snapshot(summaries(fleet), status(), fleet.counts))
         text = await asyncio.to_thread((await asyncio.wrap_future(snapshot)).text)
         return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
 

@@ -11,7 +11,7 @@ import numpy as np
 from scusum.data.trajectory import Array, Trajectory
 from scusum.detection.detector import Detector
 from scusum.errors import InputError
-from scusum.serve.fleet import Delivery
+from scusum.serve.intake import Delivery
 from scusum.serve.recent import MAX_FRAMES
 from scusum.serve.store import SHARED, Store
 from scusum.serve.worker import Worker

@@ -9,13 +9,11 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from scusum.errors import InputError
 from scusum.serve.limits import (
     BODY_SECONDS,
     MAX_BODY_BYTES,
-    MAX_HEAD_BYTES,
     MAX_VERDICT_BYTES,
     MAX_WAITING_BYTES,
     Refused,
@@ -57,27 +55,6 @@ def refusal_response(refusal: Refused) -> JSONResponse:
     if refusal.status == 503:
         response.headers["retry-after"] = "1"
     return response
-
-
-class BoundedProtocol(HttpToolsProtocol):
-    """uvicorn's quick parser would collect headers without end, before any token is looked at."""
-
-    _head_bytes: int | None = None  # so far; None outside a request's head
-
-    def on_message_begin(self) -> None:
-        self._head_bytes = 0
-        super().on_message_begin()
-
-    def on_headers_complete(self) -> None:
-        self._head_bytes = None
-        super().on_headers_complete()
-
-    def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        if self._head_bytes is not None:
-            self._head_bytes += len(data)
-            if self._head_bytes > MAX_HEAD_BYTES:
-                self.send_400_response("The headers are too long.")
 
 
 class Guards:

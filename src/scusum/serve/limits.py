@@ -10,6 +10,7 @@ MAX_VERDICT_BYTES = 4096
 MAX_BODY_ROWS = 100_000
 MAX_BODY_VALUES = 4_000_000  # rows times channels, since a short row stands for all of them
 MAX_WAITING_BYTES = 64 * 2**20  # of all the bodies that are being received or wait for their turn
+HEAD_SECONDS = 30.0  # from a connection's start, or from the first byte of a later request
 BODY_SECONDS = 30.0
 MAX_NAME_LENGTH = 200
 MAX_WARMUP_CHANNELS = 1000

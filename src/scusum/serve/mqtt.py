@@ -16,7 +16,7 @@ from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from scusum.errors import InputError
-from scusum.serve.fleet import Delivery
+from scusum.serve.intake import Delivery
 from scusum.serve.limits import MAX_BODY_BYTES, MAX_WAITING_BYTES, Refused
 from scusum.serve.worker import Worker
 

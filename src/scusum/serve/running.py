@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import httpx
@@ -15,10 +16,12 @@ import uvicorn
 
 from scusum.errors import InputError
 from scusum.serve.app import make_app
+from scusum.serve.chores import notice_silence, prune, retry_writing
 from scusum.serve.fitting import Fitter
 from scusum.serve.fleet import Fleet
-from scusum.serve.guards import BoundedProtocol, check_exposure
+from scusum.serve.guards import check_exposure
 from scusum.serve.mqtt import Subscriber, Subscription
+from scusum.serve.protocol import BoundedProtocol
 from scusum.serve.warmups import Warmups
 from scusum.serve.webhook import Webhook
 from scusum.serve.worker import Worker
@@ -67,7 +70,7 @@ def url_of(listener: socket.socket) -> str:
 def service(fleet: Fleet, connections: Connections) -> Iterator[tuple[Worker, uvicorn.Server]]:
     """Start the worker, the subscriber and the webhook, and give the HTTP server, which is yet to be run."""
     fitter = Fitter(connections.imports)
-    chores = [fleet.retry_writing, fleet.notice_silence, fleet.prune]
+    chores = [partial(chore, fleet) for chore in (retry_writing, notice_silence, prune)]
     worker = Worker(fleet, chores if fleet.detector else [*chores, Warmups(fleet, fitter).poll])
     webhook = Webhook(connections.webhook, worker) if connections.webhook else None
     subscriber = Subscriber(connections.mqtt, worker) if connections.mqtt else None
@@ -82,7 +85,7 @@ def service(fleet: Fleet, connections: Connections) -> Iterator[tuple[Worker, uv
             "mqtt_error": subscriber and subscriber.failure,
             "webhook_backlog": webhook and webhook.backlog(),
             "webhook_error": webhook and webhook.failure,
-            "refusals": list(fleet.refusals),
+            "refusals": list(worker.intake.refusals),
         }
 
     config = uvicorn.Config(

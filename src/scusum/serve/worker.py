@@ -11,7 +11,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from scusum.serve.fleet import Answer, Delivery, Fleet
+from scusum.serve.fleet import Fleet
+from scusum.serve.intake import Answer, Delivery, Intake
 from scusum.serve.limits import Refused
 
 log = logging.getLogger("scusum")
@@ -32,7 +33,7 @@ class Worker:
     """
 
     def __init__(self, fleet: Fleet, chores: Sequence[Callable[[], None]]) -> None:
-        self.fleet, self._chores = fleet, chores
+        self.fleet, self.intake, self._chores = fleet, Intake(fleet), chores
         self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
         self._stopping = False
         self._last_failure = ""
@@ -105,7 +106,7 @@ class Worker:
 
     def _deliver(self, jobs: list[tuple[Sequence[Delivery], Future[Any]]]) -> None:
         if jobs:
-            answers = iter(self.fleet.receive([one for deliveries, _ in jobs for one in deliveries]))
+            answers = iter(self.intake.receive([one for deliveries, _ in jobs for one in deliveries]))
             for deliveries, future in jobs:
                 future.set_result([next(answers) for _ in deliveries])
 

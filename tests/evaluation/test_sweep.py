@@ -71,6 +71,24 @@ def test_bounds_against_closed_forms():
             bounds.Concentration.of(*wrong)
 
 
+@pytest.mark.parametrize("drift", [0.05, 0.2])
+def test_the_bounds_hold_for_a_random_walk_and_grow_as_its_exact_times_do(drift):
+    """Independent steps of ±1 have M = 1, and μ = 2 by Hoeffding's inequality."""
+
+    def exact(b, mean):
+        moves = (1 + mean) / 2 * np.eye(b, k=1) + (1 - mean) / 2 * np.eye(b, k=-1)
+        moves[0, 0] = (1 - mean) / 2
+        return np.linalg.solve(np.eye(b) - moves, np.ones(b))[0]
+
+    for b in (3, 10, 60):
+        assert bounds.run_length_bound(b, 2, drift) < exact(b, -drift)
+        assert exact(b, drift) < bounds.delay_bound(b, 2, drift) < bounds.finite_delay_bound(b, 2, drift)
+    # The theorem's exponent is half of the true one, and its delay is exact in the limit.
+    growth = math.log(bounds.run_length_bound(60, 2, drift) / bounds.run_length_bound(50, 2, drift))
+    assert growth == pytest.approx(math.log(exact(60, -drift) / exact(50, -drift)) / 2, rel=0.05)
+    assert bounds.delay_bound(500, 2, drift) == pytest.approx(exact(500, drift), rel=0.03)
+
+
 @pytest.mark.parametrize("pairs", [1000, 20_000])
 def test_intervals_cover_a_known_run_length(pairs):
     # An alarm comes with probability 0.01 at each step, so both means are 100.

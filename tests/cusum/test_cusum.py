@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 from scusum.cusum.calibration import Calibration
 from scusum.cusum.counting import AlarmCounter
-from scusum.cusum.grid import first_passages, scan_grid
-from scusum.cusum.run_length import lowest_threshold
+from scusum.cusum.grid import first_passages, first_passages_of_each, scan_grid
+from scusum.cusum.run_length import lowest_threshold, run_length, threshold
 
 # Quarters add up exactly, so ties with the threshold are tested too.
 quarters = st.integers(-20, 20).map(lambda n: n / 4)
@@ -42,7 +42,7 @@ def test_the_grid_scan_is_the_max_over_k_rule(values, thresholds, level):
 @pytest.mark.parametrize("M", [0.5, None])
 def test_skipping_quiet_stretches_changes_no_count(drift, M):
     s = np.round(4 * np.random.default_rng(0).normal(drift, 1, 5_003)) / 4
-    counter, thresholds = AlarmCounter(s, M), np.arange(0.25, 40, 0.25)
+    counter, thresholds = AlarmCounter.each(s, [3.0, M, 0.25])[1], np.arange(0.25, 40, 0.25)
     assert [counter.count(b) for b in thresholds] == scan_grid([s], thresholds, [M]).count[0].tolist()
     assert counter.count(counter.peak) > 0 == counter.count(counter.peak + 0.25)
     for alarms in (0, 7, 200):
@@ -52,12 +52,16 @@ def test_skipping_quiet_stretches_changes_no_count(drift, M):
 
 
 @pytest.mark.parametrize("drift", [-0.3, 0.0, 0.3])
-@pytest.mark.parametrize("order", [np.sort, np.copy])
-def test_starts_that_share_their_work_have_the_delays_of_each_alone(drift, order):
+def test_rules_side_by_side_have_the_delays_of_the_definition(drift):
     rng = np.random.default_rng(0)
-    s, starts = rng.normal(drift, 1, 700), order(rng.integers(700, size=200))
-    alone = [first_passages(s, starts[k : k + 1], 5.0, 2.0, 90)[0] for k in range(len(starts))]
-    assert first_passages(s, starts, 5.0, 2.0, 90).tolist() == alone and len(set(alone)) > 5
+    s, starts = np.round(4 * rng.normal(drift, 1, 70)) / 4, np.array([69, 0, 33, 50])
+    b, M = np.arange(1, 19) / 2, [0.5, 1.0, math.inf] * 6
+    expected = [
+        [[*by_definition(np.resize(np.roll(s, -start), 43), *rule), 43][0] for start in starts]
+        for rule in zip(b, M, strict=True)
+    ]
+    assert first_passages_of_each(s, starts, b, M, 43).tolist() == expected
+    assert len(np.unique(expected)) > 3
 
 
 def test_the_run_length_of_gaussian_increments_is_siegmunds():
@@ -66,6 +70,15 @@ def test_the_run_length_of_gaussian_increments_is_siegmunds():
     assert found.total[0, 0] / found.count[0, 0] == pytest.approx(
         2 * (math.exp(corrected) - corrected - 1), rel=0.05
     )
+
+
+def test_run_lengths_beyond_the_sequence_are_extrapolated_to_siegmunds():
+    def siegmund(b):
+        return 2 * (math.exp(b + 1.166) - b - 2.166)
+
+    s = np.random.default_rng(0).normal(-0.5, 1, 200_000)
+    assert 1 / 2 < siegmund(threshold(s, None, 1e6)) / 1e6 < 2
+    assert 1 / 2 < run_length(s, 12.0, None) / siegmund(12.0) < 2
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.8])

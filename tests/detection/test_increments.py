@@ -75,7 +75,8 @@ def test_units_and_offsets_change_nothing(frames, quick, with_post):
     def run(scale, shift):
         pre, post, data = (frames("paper", r, 4_000) * scale + shift for r in ("pre", "post", "change"))
         detector = scusum.fit(pre, post if with_post else None, arl=300, **quick)
-        return detector.increments(data), [alarm.index for alarm in detector.detect(data, "restart")]
+        # The change is at 2,000. From there on alarms come every few frames, and each takes long to explain.
+        return detector.increments(data), [alarm.index for alarm in detector.detect(data[:2_300], "restart")]
 
     (s, alarms), (scaled_s, scaled_alarms) = run(1, 0), run(np.logspace(-4, 4, 10), 1e6 * np.eye(10)[5])
     np.testing.assert_allclose(scaled_s, s, rtol=1e-3, atol=1e-3)

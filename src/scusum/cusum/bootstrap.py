@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from scusum.compiled import compiled
 from scusum.cusum.robust import winsorised
 from scusum.data.trajectory import Array
 
@@ -23,8 +23,11 @@ def autocorrelation_time(series: Array) -> float:
     """The integrated autocorrelation time, from the lags that stand out from chance."""
     centred = winsorised(series)
     centred = centred - centred.mean()
-    spectrum = np.fft.rfft(centred, 2 * len(centred))
-    covariance = np.fft.irfft(spectrum * spectrum.conj())[: len(centred) // 4 + 1]
+    lags = len(centred) // 4 + 1
+    spectrum = np.fft.rfft(
+        centred, 1 << (len(centred) + lags).bit_length()
+    )  # a quick length, and no lag wraps
+    covariance = np.fft.irfft(spectrum * spectrum.conj())[:lags]
     if covariance[0] <= 0:
         return 1.0
     correlation = covariance[1:] / covariance[0]
@@ -53,8 +56,17 @@ def draw_blocks(series: Array, block: int, length: int, rng: np.random.Generator
     """A circular block bootstrap of at least `length` values, of shape (blocks, block)."""
     starts = rng.integers(len(series), size=math.ceil(length / block))
     if block == 1:
-        return series[starts, None]
-    return sliding_window_view(np.resize(series, len(series) + block - 1), block)[starts]
+        return series.take(starts)[:, None]
+    blocks = np.empty((len(starts), block))
+    _copy_blocks(np.resize(np.asarray(series, np.float64), len(series) + block), starts, blocks)
+    return blocks
+
+
+@compiled
+def _copy_blocks(ring: Array, starts: Array, blocks: Array) -> None:
+    for row, start in enumerate(starts):
+        for n in range(blocks.shape[1]):
+            blocks[row, n] = ring[np.uint64(start + n)]
 
 
 def resample(series: Array, block: int, length: int, arl: float, rng: np.random.Generator) -> Array:
@@ -71,5 +83,5 @@ def resample(series: Array, block: int, length: int, arl: float, rng: np.random.
         middle, upper = np.quantile(means, [0.5, 0.9])
         excess = max(((upper - middle) / 1.28) ** 2 - body.var() / block, 0)
         shortage = min(arl / len(series), 1)
-        blocks = blocks + _SMOOTHING * math.sqrt(excess * shortage) * rng.standard_normal((len(blocks), 1))
+        blocks += _SMOOTHING * math.sqrt(excess * shortage) * rng.standard_normal((len(blocks), 1))
     return blocks.ravel()

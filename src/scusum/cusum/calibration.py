@@ -1,15 +1,17 @@
 """Chooses b and M from held-out increments: the shortest delay at the run length that was asked for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from scusum.cusum.bootstrap import block_length, draw_blocks, resample
-from scusum.cusum.grid import first_passages
+from scusum.cusum.grid import first_passages_of_each
 from scusum.cusum.recursion import bound
-from scusum.cusum.run_length import false_alarms, lowest_threshold, run_length, threshold
+from scusum.cusum.run_length import false_alarms, lowest_threshold, run_length, thresholds
 from scusum.data.trajectory import Array
 
 Truncation = float | None | Literal["auto"]
@@ -57,30 +59,30 @@ class Calibration:
     spoiled: int
     seed: int
 
+    @cached_property
+    def block(self) -> int:
+        """Of the bootstrap."""
+        return block_length(self.pre)
+
     def sequence(self, alarms: int) -> Array:
         length = int(np.clip(alarms * self.arl, 20_000, _MAX_STEPS[alarms]))
-        return resample(self.pre, block_length(self.pre), length, self.arl, np.random.default_rng(self.seed))
+        return resample(self.pre, self.block, length, self.arl, np.random.default_rng(self.seed))
 
-    def limits(self, b: float, M: float | None, longest: int = LONGEST_DELAY) -> Limits:
-        starts = np.unique(np.linspace(0, len(self.post) - 1, _STARTS).astype(np.int64))
-        return Limits(b, M, first_passages(self.post, starts, b, bound(M), longest))
+    def limits(self, b: float, M: float | None) -> Limits:
+        return self._with_delays([b], [M], LONGEST_DELAY)[0]
 
     def choose(self, M: Truncation, longest: int = LONGEST_DELAY) -> Limits:
         """A rough b, and for M="auto" the best truncation."""
-        sequence = self.sequence(ROUGH)
         if M != "auto":
-            return self.limits(self._threshold(sequence, M, False), M, longest)
-        tried = [
-            self.limits(self._threshold(sequence, tried_M, True), tried_M, longest)
-            for tried_M in self._truncations()
-        ]
+            return self._calibrated(ROUGH, [M], False, longest)[0]
+        tried = self._calibrated(ROUGH, self._truncations().tolist(), True, longest)
         cap = delay_cap(tried)
         least = min(limits.cost(cap) for limits in tried)
         # Of rules that are as quick, the one with the lowest M leans least on single frames.
         return next(limits for limits in tried if limits.cost(cap) <= _AS_QUICK * least)
 
     def refine(self, M: float | None, automatic: bool) -> Limits:
-        return self.limits(self._threshold(self.sequence(FINE), M, automatic), M)
+        return self._calibrated(FINE, [M], automatic, LONGEST_DELAY)[0]
 
     def _truncations(self) -> Array:
         """From a small part of a typical increment up to the largest that are common after the change."""
@@ -91,8 +93,20 @@ class Calibration:
         high = max(float(np.quantile(np.abs(self.post), 0.999)), 8 * low)
         return np.geomspace(low, min(high, 4_000 * low), 14)
 
-    def _threshold(self, sequence: Array, M: float | None, automatic: bool) -> float:
-        b = raise_to_observed(self.pre, threshold(sequence, M, self.arl), M, self.arl)
+    def _calibrated(
+        self, alarms: int, truncations: Sequence[float | None], automatic: bool, longest: int
+    ) -> list[Limits]:
+        simulated = thresholds(self.sequence(alarms), truncations, self.arl)
+        b = [self._raised(one, M, automatic) for one, M in zip(simulated, truncations, strict=True)]
+        return self._with_delays(b, truncations, longest)
+
+    def _with_delays(self, b: Sequence[float], M: Sequence[float | None], longest: int) -> list[Limits]:
+        starts = np.unique(np.linspace(0, len(self.post) - 1, _STARTS).astype(np.int64))
+        delays = first_passages_of_each(self.post, starts, b, list(map(bound, M)), longest)
+        return list(map(Limits, b, M, delays))
+
+    def _raised(self, b: float, M: float | None, automatic: bool) -> float:
+        b = raise_to_observed(self.pre, b, M, self.arl)
         if automatic and M is not None:
             return max(b, (self.spoiled + 0.5) * M)  # out of the reach of one outlier
         # Where no increment before the change is positive, any b would do.
@@ -100,7 +114,7 @@ class Calibration:
 
     def run_lengths(self, limits: Limits) -> tuple[float, float, float]:
         """The estimated run length, and a 90% interval from resampling the held-out data itself."""
-        rng, block = np.random.default_rng([self.seed, 1]), block_length(self.pre)
+        rng, block = np.random.default_rng([self.seed, 1]), self.block
         length = int(np.clip(2 * ROUGH * self.arl, 20_000, 2 * _MAX_STEPS[ROUGH]))
         replicates = []
         for _ in range(_REPLICATES):

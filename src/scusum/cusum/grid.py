@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scusum.compiled import compiled
+from scusum.cusum.lanes import STEPS, in_lanes
 from scusum.cusum.recursion import bound, step
 from scusum.data.trajectory import Array
 
@@ -64,22 +65,41 @@ def _scan(s: Array, b: Array, M: float, clock: int, count: Array, last: Array, s
             active = 0
 
 
-@compiled
 def first_passages(s: Array, starts: Array, b: float, M: float, longest: int) -> Array:
     """Frames from each start up to and including the alarm, at most `longest`. `s` is read as a ring."""
-    frames = np.full(len(starts), longest)
-    for k in range(len(starts) - 1, -1, -1):
-        W, at = 0.0, starts[k]
-        lead = starts[k + 1] - at if k + 1 < len(starts) else 0
-        lead = lead if lead > 0 else longest + 1
-        for n in range(longest):
-            W = step(W, s[at], M)
-            if b <= W:
-                frames[k] = n + 1
+    return first_passages_of_each(s, starts, [b], [M], longest)[0]
+
+
+def first_passages_of_each(
+    s: Array, starts: Array, b: Sequence[float], M: Sequence[float], longest: int
+) -> Array:
+    """`first_passages` of the rules (b[k], M[k]), of shape (rules, starts)."""
+    ring, thresholds = np.resize(np.asarray(s, np.float64), len(s) + longest + STEPS), in_lanes(b)
+    quiet = np.zeros((len(starts), len(thresholds)))
+    _count_quiet(ring, np.asarray(starts, np.int64), thresholds, in_lanes(M), longest, quiet)
+    return np.minimum(quiet.T[: len(b)] + 1, longest).astype(np.int64, order="C")
+
+
+@compiled
+def _count_quiet(s: Array, starts: Array, b: Array, M: Array, longest: int, quiet: Array) -> None:
+    """The frames before each rule's first alarm. Counting may stop at `longest`."""
+    W, top, frames, some = np.empty(len(b)), np.empty(len(b)), np.empty(len(b)), np.empty(STEPS)
+    for row, start in enumerate(starts):
+        for k in range(len(b)):
+            W[k] = top[k] = frames[k] = 0.0
+        for first in range(start, start + longest, STEPS):
+            for n in range(STEPS):
+                some[n] = s[np.uint64(first + n)]
+            waiting = 0
+            for k in range(len(b)):
+                own, high, count = W[k], top[k], frames[k]
+                for n in range(STEPS):
+                    own = step(own, some[n], M[k])
+                    high = own if high < own else high
+                    count += 1.0 if high < b[k] else 0.0
+                W[k], top[k], frames[k] = own, high, count
+                waiting += high < b[k]
+            if not waiting:
                 break
-            # The statistic from the next start is never the higher one. So from this zero on, they are equal.
-            if n + 1 >= lead and W == 0.0:
-                frames[k] = min(lead + frames[k + 1], longest)
-                break
-            at = at + 1 if at + 1 < len(s) else 0
-    return frames
+        for k in range(len(b)):
+            quiet[row, k] = frames[k]

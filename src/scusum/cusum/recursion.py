@@ -14,7 +14,6 @@ def bound(M: float | None) -> float:
     return math.inf if M is None else float(M)
 
 
-@jitable
 def truncate(s: Any, M: float) -> Any:
     """φ(s) of equation (19): an increment, or an array of them, clipped to [−M, M]."""
     return np.minimum(np.maximum(s, -M), M)
@@ -31,7 +30,9 @@ def step(W: float, s: float, M: float) -> float:
         >>> float(step(1.0, 9.0, M=2.0)), float(step(1.0, -9.0, M=2.0))
         (3.0, 0.0)
     """
-    W += truncate(s, M)
+    # `truncate` for one number. Written so, it compiles to two instructions and not ten.
+    s = -M if s < -M else s
+    W += M if s > M else s
     return W if W > 0.0 else 0.0
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scusum.cusum.bootstrap import block_length, widened
+from scusum.cusum.bootstrap import widened
 from scusum.cusum.calibration import LONGEST_DELAY, Calibration, Limits, delay_cap
 from scusum.cusum.recursion import bound, truncate
 from scusum.data.trajectory import Array
@@ -201,7 +201,7 @@ class TwoRegimeFit:
             "level_weight": choice.form.weight,
             "offset": choice.form.offset,
             "calibration_pairs": len(calibration.pre),
-            "block": block_length(calibration.pre),
+            "block": calibration.block,
         }
         return replace(choice.form, b=b, M=M), figures
 

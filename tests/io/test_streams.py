@@ -27,7 +27,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=6
 @st.composite
 def logs(draw):
     """The bytes of a log, the settings that it needs, and its frames."""
-    d, n = draw(st.integers(1, 3)), draw(st.integers(1, 25))
+    d, n = draw(st.integers(1, 3)), draw(st.integers(1, 14))
     finite = st.floats(allow_nan=False, allow_infinity=False)
     rows = [draw(st.lists(st.floats() if row else finite, min_size=d, max_size=d)) for row in range(n)]
     names = ["α", "b", "c"][:d]

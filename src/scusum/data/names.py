@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from scusum.data.notes import quoted
 from scusum.data.trajectory import Trajectory
@@ -24,10 +25,17 @@ class Names:
     def __init__(self, names: Sequence[str], source: str) -> None:
         self.names = names
         self.source = source
-        self._exact = {name.strip(): place for place, name in enumerate(names)}
-        self._folded: dict[str, list[int]] = {}
-        for place, name in enumerate(names):
-            self._folded.setdefault(folded(name), []).append(place)
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {name.strip(): place for place, name in enumerate(self.names)}
+
+    @cached_property
+    def _folded(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            places.setdefault(folded(name), []).append(place)
+        return places
 
     def find(self, name: str) -> int | None:
         # The exact spelling comes first: "t" and "T" may well be two columns.

@@ -55,7 +55,7 @@ class Roles:
 def surveyed_roles(cells: Cells, request: Request) -> Roles | None:
     """The roles with nothing chosen, since a setting may name a tag and not a column. It gives no notes."""
     options, names = request.options, Columns(cells.names, request.notes.source)
-    label = options.label if names.has(str(options.label)) else None
+    label = options.label if options.label is not None and names.has(str(options.label)) else None
     ignore = list(filter(names.has, listed(options.ignore)))
     bare = Request(replace(options, columns=None, ignore=ignore, label=label), notes=request.notes.muted())
     try:

@@ -23,8 +23,8 @@ Fields = dict[str, Array]  # "year", "hour" and so on as (n,) floats, NaN where 
 
 def trimmed(column: pl.Series, missing: list[str]) -> pl.Series:
     """A column as trimmed lower-case text, null where it is missing."""
-    texts = as_text(column).str.strip_chars().str.to_lowercase()
-    return texts.set(texts.is_in(missing).fill_null(False), None)
+    text = pl.lit(as_text(column)).str.strip_chars().str.to_lowercase()
+    return pl.select(pl.when(~text.is_in(missing)).then(text)).to_series()
 
 
 def first_texts(column: pl.Series, missing: list[str]) -> tuple[str, ...]:

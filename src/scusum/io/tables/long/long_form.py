@@ -23,7 +23,7 @@ from scusum.io.tables.columns.times import TimeColumns
 _STEPS = ("step", "frame", "sample")
 _FEW_ROWS = 20  # the start of a pipe: so few show no structure, and the names have to do
 _HEAD_ROWS = 1000
-_MAX_COLUMNS = 12  # that are tried in combinations
+_MAX_COLUMNS = 12  # that are searched for a time, and tried in combinations
 _ROWS_OF_EACH = 50  # of each further tag, that join the sample
 _MAX_SAMPLE = 50_000
 _SHARED_STAMPS = 0.3  # the share of rows whose stamp is another tag's too
@@ -77,13 +77,13 @@ def long_form(cells: Cells, roles: Roles, request: Request) -> LongForm | None:
     numbered = [p for p in (*numeric, *roles.places_of(COUNTER)) if suggests(called[p], Hint.TAG)]
     numbered += [p for p in numeric if words(called[p]) == "id"]
     values, spare = _value_columns(cells, numeric := [p for p in numeric if p not in numbered], text)
-    rest = [place for place in (*text, *numbered, *numeric) if place not in (*values, *spare)]
-    candidates = [p for p in rest if p not in numeric and _may_be_tags(called[p], request)]
-    if len(values) != 1 or not candidates:
+    if len(values) != 1:
         return None
-    others = [p for p in rest if p in numeric and not suggests(called[p], Hint.REMARK, *TIMELY)]
+    candidates = [p for p in text + numbered if p not in values + spare and _may_be_tags(called[p], request)]
+    others = [p for p in numeric if p not in values + spare and not suggests(called[p], Hint.REMARK, *TIMELY)]
     tags = _tags_by_wanted(cells, candidates, request)
-    if not tags and (not others or any(_describe_tags(cells, others, place) for place in candidates)):
+    is_one_value = not others or any(_describe_tags(cells, others, place) for place in candidates)
+    if candidates and is_one_value and not tags:
         sample = _rows_of_each_tag(cells, candidates, request)
         tags = _tags_by_wanted(sample, candidates, request)
         tags = tags or _tags_by_pattern(sample, LongForm(candidates, values, spare, time), roles, request)
@@ -156,8 +156,8 @@ def _rows_of_each_tag(first: Cells, candidates: list[int], request: Request) -> 
 
 def _repeating_time(sample: Sample, roles: Roles) -> TimeColumns:
     """A column such as "t" or "step", which in a long table stands still too often to have been taken."""
-    names = sample.cells.names
-    named = [p for p in roles.channels if suggests(names[p], Hint.SHORT_TIME) or words(names[p]) in _STEPS]
+    names, places = sample.cells.names, roles.channels[:_MAX_COLUMNS]
+    named = [p for p in places if suggests(names[p], Hint.SHORT_TIME) or words(names[p]) in _STEPS]
     return TimeColumns([place for place in named if share(np.diff(sample.values(place)) >= 0) >= MOSTLY][:1])
 
 
@@ -168,7 +168,7 @@ def _value_columns(cells: Cells, numeric: list[int], text: list[int]) -> tuple[l
     # Where most tags are switches or states, the values are mostly text. An empty column comes last in `text`.
     values = numbers or measured or texts[:1] or numeric
     typed = list(dict.fromkeys([*values, *texts]))
-    if len(typed) > 1 and np.sum([~_is_empty(cells, place) for place in typed], axis=0).max() == 1:
+    if 1 < len(typed) <= _MAX_COLUMNS and np.sum([~_is_empty(cells, p) for p in typed], axis=0).max() == 1:
         return typed[:1], typed[1:]
     return values, []
 

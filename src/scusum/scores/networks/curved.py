@@ -94,9 +94,16 @@ class CurvedNetwork(ShapedNetwork):
     def _ramps(self, x: Tensor) -> Tensor:
         return torch.addcmul(self.ramp_shift, x[:, :, None], self.ramp_gain).clamp_(0, 1).flatten(1)
 
+    def _context_of(self, x: Tensor) -> Tensor:
+        """The context network's output. Until it has been trained that is its bias, and no layer need run."""
+        *_, weight, bias = self.context.parameters()
+        if (torch.is_grad_enabled() and weight.requires_grad) or weight.any():
+            return self.context(x.clamp(self.lowest, self.highest))
+        return bias.expand(len(x), -1)
+
     def _conditions(self, r: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The centred residual e (n, d), the inverse scale s (n, d) and c (n, further)."""
-        learned, c = self.context(x.clamp(self.lowest, self.highest)).split(self.sizes, dim=1)
+        learned, c = self._context_of(x).split(self.sizes, dim=1)
         m, log_s = (torch.addmm(self.curve_bias, self._ramps(x), self.curves) + learned).chunk(2, dim=1)
         return torch.addcmul(r, m, self.live, value=-1), (bounded(log_s) * self.live).exp(), c
 

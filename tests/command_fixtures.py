@@ -12,7 +12,8 @@ import pytest
 from scusum.cli.entry import main
 
 QUICK = ["model=linear", "trainer.max_epochs=1", "data.cross_fit_below=0", "progress=false"]
-LIMITS = ["b=6", "M=2"]  # where calibration is not under test, since it takes seconds
+# Where calibration is not under test. With b given, arl only sets how long their run length is simulated for.
+LIMITS = ["b=6", "M=2", "arl=1000"]
 NOISE = {"calm": (1, 1, 1), "loud": (1, 5, 1), "wild": (1, 1, 5)}
 
 

@@ -9,4 +9,5 @@ def unrendered(monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: Image.new("RGB", (1, 1)).save(file, "png"))
     monkeypatch.setattr(Figure, "draw_without_rendering", lambda _: None)
+    monkeypatch.setattr("scusum.report.canvas._add_fonts", lambda _: None)  # it would make every tick
     monkeypatch.setattr("scusum.report.figures.overprints", lambda _: False)

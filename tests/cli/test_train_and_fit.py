@@ -61,7 +61,8 @@ def test_two_processes_write_one_set_of_outputs(process, kit, fitted):
 
 def test_fit_is_the_python_call(kit, fitted):
     settings = {"model": "linear", "trainer": {"max_epochs": 1}, "data_settings": {"cross_fit_below": 0}}
-    called, saved = scusum.fit(fitted.calm, fitted.loud, b=6, M=2, **settings), scusum.load(fitted.detector)
+    called = scusum.fit(fitted.calm, fitted.loud, b=6, M=2, arl=1000, **settings)
+    saved = scusum.load(fitted.detector)
     np.testing.assert_array_equal(saved.increments(fitted.stream), called.increments(fitted.stream))
     assert kit.read_json(fitted.out / "metrics.json")["arl_estimate"] == called.metrics["arl_estimate"]
 

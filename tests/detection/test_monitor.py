@@ -12,6 +12,8 @@ from scusum import InputError
 from scusum.scores import fast
 
 THERE_AND_BACK = ("pre", 150), ("loud", 150), ("pre", 300), ("loud", 100)
+# Under "restart" a change raises an alarm every few frames, and explaining them is most of the time.
+BRIEFLY = ("pre", 150), ("loud", 40), ("pre", 480), ("loud", 30)
 flaws = st.tuples(
     st.integers(0, 699),
     st.integers(1, 60),
@@ -33,7 +35,7 @@ flaws = st.tuples(
 def test_frames_chunks_restarts_and_one_batch_give_the_same_alarms(
     detector, regimes, seed, cuts, flaws, mode
 ):
-    data = regimes(seed, *THERE_AND_BACK)
+    data = regimes(seed, *(BRIEFLY if mode == "restart" else THERE_AND_BACK))
     for start, length, channel, value in flaws:
         data[start : start + length, slice(None) if channel == 5 else channel] = value
     expected, stepping = detector.detect(data, mode), detector.monitor(mode)

@@ -116,7 +116,7 @@ def few_trials(public_data):
 
 def test_mocap_small(cli, kit, few_trials):
     small = ["model=linear", "order=1", "columns=[6,7,8,9,10,11]", "b=5", "M=1", "sweep.b=[2,5]"]
-    cli("run", "experiment=mocap", few_trials, "out=o", *small, *BRIEF, "trainer.max_epochs=0")
+    cli("run", "experiment=mocap", few_trials, "out=o", *small, *BRIEF, "arl=1000", "trainer.max_epochs=0")
     assert set(os.listdir("o")) >= OUTPUTS
     checkpoints = sorted(Path("o").rglob("best.ckpt"))
     assert [path.parent.name for path in checkpoints] == ["basketball", "jumping", "running", "walking"]

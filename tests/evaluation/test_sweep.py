@@ -139,8 +139,9 @@ def test_a_detector_s_counts_are_those_of_detect(kit, fitted, case):
     detector = (
         scusum.load(fitted.detector) if case != "no post" else scusum.fit(fitted.out / "pre" / "best.ckpt")
     )
-    calm = [kit.frames_of(("calm", 1500), seed=seed) for seed in (11, 12)]
-    loud = kit.frames_of(("loud", 300), seed=13)
+    length = 1500 if case == "post" else 300  # in the other cases, false alarms are far more frequent
+    calm = [kit.frames_of(("calm", length), seed=seed) for seed in (11, 12)]
+    loud = kit.frames_of(("loud", 100), seed=13)
     if "missing" in case:
         calm[0][::3, 0] = np.nan
     b = [0.1 * detector.b, 0.3 * detector.b]
@@ -150,7 +151,7 @@ def test_a_detector_s_counts_are_those_of_detect(kit, fitted, case):
         limited = detector.with_limits(row["b"], row["M"])
         false, true = limited.detect(calm, "restart"), limited.detect(loud, "restart")
         assert (row["false_alarms"], row["detections"]) == (len(false), len(true))
-        assert row["arl"] == pytest.approx(2998 / max(len(false), 1))
+        assert row["arl"] == pytest.approx(2 * (length - 1) / max(len(false), 1))
         if case != "no post":
             assert row["delay"] == pytest.approx(true[-1].index / len(true))
     assert rows[0]["false_alarms"] > 5
@@ -249,8 +250,8 @@ def test_the_optuna_example_minimises_the_validation_loss(cli, kit):
 
 
 def test_gather_takes_only_the_latest_multirun_of_fit(cli, kit, fitted):
-    cli("fit", *fitted.checkpoints, "-m", "b=1,2,3", "out=jobs")
-    cli("fit", *fitted.checkpoints, "-m", "b=4,5", "out=jobs", "overwrite=true")
+    cli("fit", *fitted.checkpoints, "arl=1000", "-m", "b=1,2,3", "out=jobs")
+    cli("fit", *fitted.checkpoints, "arl=1000", "-m", "b=4,5", "out=jobs", "overwrite=true")
     assert "left out jobs 2" in cli("gather", "input=jobs", "out=o").err
     rows = kit.read_table("o/results.csv")
     assert [row["b"] for row in rows] == ["4", "5"]

@@ -144,13 +144,14 @@ def _with_epochs(recipe: Recipe, epochs: int) -> Recipe:
 def _train_fold(data: PairsDataModule, recipe: Recipe, job: Job, stages: Stages) -> Model:
     patience, title = recipe.optimizer["patience"], f"training {job.name}".strip()
     callbacks = standard_callbacks(patience, job.out, job.name, job.progress, job.callbacks)
-    trainer = build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
+    # Wrong settings must show before the start is fitted. A further fold without epochs has none to check.
+    needless = data.fold > 0 and recipe.trainer["max_epochs"] == 0
+    trainer = None if needless else build_trainer(recipe.trainer, callbacks, job.loggers, job.out)
     module = ScoreModule.of(recipe, job.init)
     module.logs_steps = bool(job.callbacks)
     with activity(f"{title}: fitting the start"):
         module.prepare(data, stages)
-    idle = data.is_still or (data.fold > 0 and recipe.trainer["max_epochs"] == 0)
-    if idle or not any(parameter.requires_grad for parameter in module.network.parameters()):
+    if trainer is None or data.is_still or not any(one.requires_grad for one in module.network.parameters()):
         return module.to_model()
     judged = job.keep_likelier and module.network.has_fitted_start and module.network.has_density_terms
     start = module.to_model() if judged else None

@@ -50,21 +50,22 @@ class RampRegression:
     def solver(self, targets: Tensor) -> Callable[[float], Fit]:
         """Weights and intercept, as a function of the penalty."""
         rotated = self.vectors.T @ (self.centred.T @ targets) / len(targets)
+        moments = targets.mean(dim=0), targets.var(dim=0)
         return lambda penalty: self._shrunk(
-            self.vectors @ (rotated / (self.values + penalty)[:, None]), targets
+            self.vectors @ (rotated / (self.values + penalty)[:, None]), *moments
         )
 
-    def _shrunk(self, weights: Tensor, targets: Tensor) -> Fit:
+    def _shrunk(self, weights: Tensor, mean: Tensor, variance: Tensor) -> Fit:
         n, size = self.centred.shape
         inputs = size // self.knots
         # James–Stein shrinkage of each input's curve, by how far its variance exceeds that of pure noise.
         blocks = self.gram.reshape(inputs, self.knots, inputs, self.knots).diagonal(dim1=0, dim2=2)
         curves = weights.reshape(inputs, self.knots, -1)
         explained = torch.einsum("iko,kli,ilo->io", curves, blocks, curves)
-        chance = self.knots * targets.var(dim=0) / n
+        chance = self.knots * variance / n
         keep = (1 - (_CHANCE_MARGIN * chance / explained.clamp(min=1e-300)) ** 2).clamp(min=0)
         weights = (curves * keep[:, None]).reshape(size, -1)
-        return weights, targets.mean(dim=0) - self.mean @ weights
+        return weights, mean - self.mean @ weights
 
 
 def best_fit(fit: Callable[[float], Fit], losses: Callable[[Tensor, Tensor], Tensor]) -> Fit:
@@ -95,8 +96,10 @@ def fit_scales(regression: RampRegression, r: Tensor, ramps: Tensor, held: Tenso
         return (held.abs() / typical * log_s.exp() - log_s).sum(dim=1)
 
     fit = step(torch.zeros_like(r))
-    for _ in range(2):
+    for steps in range(2):
         weights, intercept = best_fit(fit, losses)
+        if not (steps or weights.any() or intercept.any()):  # every further step would be this one again
+            return weights, intercept
         fit = step(bounded(regression.centred @ weights + regression.mean @ weights + intercept))
     return best_fit(fit, losses)
 

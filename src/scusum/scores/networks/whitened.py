@@ -1,5 +1,6 @@
 """Networks that start from a ridge regression and learn only what it leaves."""
 
+from functools import cache
 from typing import Any
 
 import torch
@@ -80,10 +81,10 @@ class WhitenedNetwork(ScoreNetwork):
             self.noise_y.copy_(floors.sqrt())
             return self._held_out_loss(validation)
 
-        floor = FLOORS[3]
+        floor, loss = FLOORS[3], cache(fit)  # the second round mostly repeats the first
         for _ in range(2):
-            ridge = min(RIDGES, key=lambda value: fit(value, floor))
-            floor = min(FLOORS, key=lambda value: fit(ridge, value))
+            ridge = min(RIDGES, key=lambda value: loss(value, floor))
+            floor = min(FLOORS, key=lambda value: loss(ridge, value))
         fit(ridge, floor)
 
     def _held_out_loss(self, sample: Sample) -> float:

@@ -15,14 +15,19 @@ nav:
       - install.md
       - tutorial.md
       - concepts.md
-  - Guides:
+  - Monitoring:
+      - guides/plants.md
+      - streams.md
+      - guides/alarms.md
       - guides/false-alarms.md
       - guides/missed-changes.md
-      - streams.md
+      - guides/labels.md
+  - Research:
       - sweeps.md
       - guides/*
       - extending.md
   - Fleets:
+      - guides/fleets.md
       - service/overview.md
       - service/api.md
       - service/operating.md

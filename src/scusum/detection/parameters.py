@@ -16,8 +16,10 @@ class Parameters(NamedTuple):
     slow: float = 3.0  # variance of sixteenths over that expected: a steady series passes it once in 10,000
     smooth: float = 0.7  # von Neumann's ratio of the sixteenths: 1 if they are independent, 0.2 for a random walk
     very_slow: float = 30.0  # the same variance, beyond which the ratio is not asked; a random walk has about 500
-    gap: float = 0.3  # of the range, nearly empty, between modes; counts of a few units have less
-    least_switches: int = 10  # with fewer, a channel may just have stepped away
+    gap: float = 0.2  # of the range, nearly empty, between modes; counts of a few units have less
+    least_switches: int = 4  # with fewer, a channel may just have stepped away
+    held: float = 0.85  # of its frames that repeat the last, from which a fault can hide between a channel's moves
+    staying: float = 0.2  # of its variance in a step, for a channel that stays in a mode for about ten frames or more
 
     # The models of the normal
     past_clip: float = 2.5  # on earlier frames in a product, so that a shift in one channel does not swamp the rest
@@ -97,6 +99,13 @@ class Parameters(NamedTuple):
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
 
     lull: float = 1.5  # times the longest pause of a fault so far, that its return must last
+    pauses: float = 10.0  # x
+    onset_lull: float = 2.0  # x
+    hits: int = 2
+    stuck: float = 0.25
+    most_rises: int = 2
+    sudden: float = 0.3
+    heavy: float = 8.0
     longest_lull: float = 72.0  # frames, the most that this asks
 
     # Settling

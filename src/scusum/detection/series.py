@@ -7,6 +7,10 @@ from scusum.data.trajectory import Array
 from scusum.detection.parameters import Parameters
 
 PARTS, _SUBPARTS = 16, 8  # of the data, whose means show wandering
+MOST_MODES = 6
+_QUANTILES = np.linspace(0.02, 0.98, 49)  # between which a gap is sought
+_ON_THE_WAY = 3  # frames in the middle third of a gap, for each crossing; more are no switch
+_VALLEY = 5  # times as dense as the gap that the values must be somewhere on each side; a long tail is not
 _STRIDE = 8  # frames in a move
 _STRAIGHT = 0.05  # of a move, by which rounding may change the next
 _SLOW = 0.15  # deviations in such a move; a quicker channel turns often enough to be known
@@ -57,7 +61,15 @@ def wanders(series: Array, parameters: Parameters) -> Array:
 
 def drifts(series: Array, parameters: Parameters) -> Array:
     """(k,): whether (n, k) series wander, and not just because they stay long in each of their modes."""
-    return wanders(series, parameters) & ~switches(series, parameters)
+    found = wanders(series, parameters)
+    own = series[:, found]
+    for column, cuts in zip(own.T, mode_cuts(own, parameters), strict=True):
+        if np.isfinite(cuts[0]):
+            modes = np.searchsorted(cuts, column)
+            for mode in np.unique(modes[np.isfinite(column)]):
+                column[modes == mode] -= np.median(column[modes == mode])
+    found[found] = wanders(own, parameters)
+    return found
 
 
 @compiled
@@ -73,17 +85,43 @@ def _block_means(series: Array, frames: int) -> Array:
 
 
 def switches(series: Array, parameters: Parameters) -> Array:
-    """(k,): whether (n, k) series go back and forth across a nearly empty stretch of their range."""
-    found = np.zeros(series.shape[1], bool)
+    """(k,): whether (n, k) series have several modes."""
+    return np.isfinite(mode_cuts(series, parameters)[:, 0])
+
+
+def mode_cuts(series: Array, parameters: Parameters) -> Array:
+    """(k, MOST_MODES − 1): the values that part the modes of (n, k) series, in rising order, and then ∞.
+
+    Modes lie on either side of a nearly empty stretch of the range, across which a series goes back and forth.
+    """
+    found = np.full((series.shape[1], MOST_MODES - 1), np.inf)
     for k, column in enumerate(series.T):
-        column = column[np.isfinite(column)]
-        quantiles = np.quantile(column if len(column) else 0, np.linspace(0.05, 0.95, 31))
-        widest = np.diff(quantiles).argmax()
-        width, units = quantiles[widest + 1] - quantiles[widest], np.diff(np.unique(column))
-        # The gap between two units of a coarse reading parts no modes.
-        if width > parameters.gap * np.ptp(quantiles) and (len(units) < 2 or width > 1.5 * units.min()):
-            sides = column > quantiles[widest : widest + 2].mean()
-            # A coarse channel that drifts crosses the gap between two of its units often, but only for a while.
-            quarters = sum(0 < part.sum() < len(part) for part in np.array_split(sides, 4))
-            found[k] = quarters == 4 and np.count_nonzero(np.diff(sides)) >= parameters.least_switches
+        groups, cuts = [column[np.isfinite(column)]], []
+        for group in groups:  # it grows, since each side of a cut may have modes of its own
+            if len(cuts) < MOST_MODES - 1 and (cut := _cut(group, not cuts, parameters)) is not None:
+                cuts.append(cut)
+                groups += [group[group <= cut], group[group > cut]]
+        found[k, : len(cuts)] = sorted(cuts)
     return found
+
+
+def _cut(values: Array, first: bool, parameters: Parameters) -> float | None:
+    """The middle of the widest gap among (n,) values, if it parts two modes."""
+    if len(values) < len(_QUANTILES):
+        return None
+    ordered = np.sort(values)
+    quantiles, units = ordered[(_QUANTILES * len(values)).astype(int)], np.diff(ordered)
+    widths = np.diff(quantiles)
+    widest = widths.argmax()
+    low, high = quantiles[widest : widest + 2]
+    # The gap between two units of a coarse reading parts no modes.
+    coarse = np.count_nonzero(units) > 1 and high - low <= 1.5 * units[units > 0].min()
+    densest = max(widths[:widest].min(initial=np.inf), widths[widest + 1 :].min(initial=np.inf))
+    if coarse or high - low <= max(parameters.gap * np.ptp(quantiles), _VALLEY * densest):
+        return None
+    crossings = np.flatnonzero(np.diff(values > (low + high) / 2))
+    if np.count_nonzero(np.abs(values - (low + high) / 2) < (high - low) / 6) > _ON_THE_WAY * len(crossings):
+        return None
+    # A channel that drifts across a gap crosses it often, but only for a while.
+    lasting = len(crossings) >= parameters.least_switches and np.ptp(crossings) > len(values) / 3
+    return float(low + high) / 2 if lasting or not first else None

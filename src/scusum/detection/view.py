@@ -30,7 +30,8 @@ class View:
         jump: (n, d), the value less that of five frames before, in deviations of the value in training. It is NaN for
             a channel that forgets its value within five frames.
         leap: (n, d), as much of the jump as came in a single step.
-        spell: (n, d), for a channel that switches between modes: the frames since it last crossed its mean.
+        in_mode: (n, d), for a channel that switches between modes: the value in deviations from the middle of its mode.
+        spell: (n, d), for such a channel: the frames since it entered that mode.
         memory: (n, d), the value less the nearest frame of training. It is filled if a test `uses` it.
         linear: (n, d), what the other channels and the last frames do not explain. Likewise.
     """
@@ -48,6 +49,7 @@ class View:
     step: Array
     jump: Array
     leap: Array
+    in_mode: Array
     spell: Array
     memory: Array
     linear: Array

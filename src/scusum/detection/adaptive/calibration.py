@@ -1,6 +1,7 @@
 """One calibration: each statistic's limits for its share of the false alarms, and one threshold for them all."""
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 from scipy.special import chdtri
 
 from scusum.compiled import compiled
@@ -34,11 +35,12 @@ def calibrate(
     parts = _run(values, features, statistics, p.record(), False)
     parts[1] = np.maximum(np.sqrt(parts[1]) - statistics.usual, 0)
     bounds = np.array([statistics.single, statistics.together - statistics.usual, statistics.alike])
-    lasting = parts if p.b <= M else np.minimum(np.minimum(parts[:, 2:], parts[:, 1:-1]), parts[:, :-2])
     watched = np.count_nonzero(parts[0], axis=0)
     for s, scale in enumerate(frames):
+        needed = max(int(np.ceil(p.b / (statistics.truncation[s] * M))), 1)  # frames beyond a limit, for an alarm
+        lasting = minimum_filter1d(parts[:, :, s], needed, axis=1, mode="constant")
         blocks = np.arange(0, lasting.shape[1], 2 * (p.block + int(scale)))
-        peaks = np.sort(np.maximum.reduceat(lasting[:, :, s], blocks, axis=1))
+        peaks = np.sort(np.maximum.reduceat(lasting, blocks, axis=1))
         allowed = int(2 * shares[s] * watched[s] / arl)
         bounds[:, s] = np.maximum(bounds[:, s], peaks[:, max(len(blocks) - 1 - allowed, 0)])
     statistics = statistics._replace(single=bounds[0], together=statistics.usual + bounds[1], alike=bounds[2])

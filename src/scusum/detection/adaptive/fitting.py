@@ -13,6 +13,7 @@ from scusum.detection.adaptive.rounding import Rounding
 from scusum.detection.adaptive.scheme import Adaptive
 from scusum.detection.adaptive.tables import Settings, Statistics
 from scusum.detection.gate import Gate
+from scusum.detection.habits import Habits
 from scusum.detection.normals import NORMALS
 from scusum.detection.normals.base import Training
 from scusum.detection.normals.network import Network
@@ -25,7 +26,7 @@ from scusum.io.options import listed
 from scusum.progress import activity
 from scusum.scores.aligned import AlignedModel
 
-_OF_LEVEL = ("value", "level", "jump", "spell", "memory")  # the tests that level=false leaves out
+_OF_LEVEL = ("value", "level", "jump", "mode", "spell", "memory")  # the tests that level=false leaves out
 
 
 def chosen_tests(options: FitOptions) -> dict[str, Test]:
@@ -71,13 +72,13 @@ class AdaptiveFit:
             fitted = [
                 kind.fit(training) for kind in NORMALS.values() if not kind.optional or kind.name in used
             ]
-        layout = Layout.of(tests, view, ~context, drifts(view.value, p))
+        layout = Layout.of(tests, view, ~context, training.habits)
         with activity("measuring each test at each time scale"):
             limits = fit_limits(
                 layout.rows(view),
                 view.breaks,
-                self._kinds(layout),
-                _patience(view, bool(context.any()), p),
+                self._kinds(layout, training.habits),
+                _patience(view, training.habits, bool(context.any()), p),
                 self.irregularity,
                 p,
             )
@@ -114,21 +115,25 @@ class AdaptiveFit:
 
     def _lags(self, test: Test) -> int:
         """The earlier frames through which an outlier reaches a test."""
-        return {"network": len(self.model.lags), "linear": 2}.get(test.uses or "", 1)
+        return {"network": len(self.model.lags), "linear": 2}.get(test.uses or "", test.lags)
 
-    def _kinds(self, layout: Layout) -> Kinds:
+    def _kinds(self, layout: Layout, habits: Habits) -> Kinds:
         tests, channel = layout.tests.values(), layout.channels(len(self.model.context))
         of_network = layout.each([test.uses == "network" for test in tests])
+        direct, bounded = layout.each([test.uses is None for test in tests]), np.isfinite(self.network.low)
         return Kinds(
             channel=channel,
             test=layout.each(list(range(len(tests)))),
             margin=layout.each([float(test.margin) for test in tests]),
             ranked=layout.each([bool(test.ranked) for test in tests]),
             least_unit=layout.each([float(test.least_unit) for test in tests]),
-            direct=layout.each([test.uses is None for test in tests]),
+            direct=direct,
             level=layout.levels,
             spoiled=layout.each([self.options.spoiled_pairs(self._lags(test)) for test in tests]),
-            unreliable=of_network & np.isfinite(self.network.low)[channel],
+            modal=(habits.switches & ~habits.drifts)[channel],
+            momentary=layout.each([test.scales == (1,) for test in tests]),
+            extrapolates=(of_network & bounded.any()) | (~direct & self.model.context.any()),
+            unreliable=of_network & (bounded | habits.stays)[channel],
         )
 
     def _statistics(self, layout: Layout) -> tuple[Statistics, Array]:
@@ -144,9 +149,8 @@ class AdaptiveFit:
         return statistics, shares / shares.sum()
 
 
-def _patience(view: View, driven: bool, p: Parameters) -> Array:
+def _patience(view: View, habits: Habits, driven: bool, p: Parameters) -> Array:
     """(d,): a fault can hide in another mode or at another value of the context, and a return must outlast that."""
     longest = np.nan_to_num(np.fmax.reduce(view.spell), nan=p.patience)
-    return np.where(
-        switches(view.level, p) | driven, np.clip(1.2 * longest, p.return_frames, p.patience), p.return_frames
-    )
+    hides = switches(view.level, p) | habits.held | driven
+    return np.where(hides, np.clip(1.2 * longest, p.return_frames, p.patience), p.return_frames)

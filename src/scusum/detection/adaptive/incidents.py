@@ -51,10 +51,16 @@ class Incidents(NamedTuple):
             now["patience"] = (
                 min(now["patience"] + 2 * pause, 3 * p.patience) if pause < p.patience else p.return_frames
             )
-            incident.extent[:] = 0.0
+            now["patience"] = max(now["patience"], min(p.onset_lull * FRAMES_IN_MEAN[scale], p.patience))
+            incident.extent[:] = now["paused"] = now["rises"] = 0
         if first or not repeat:
             if not first:  # a longer mean is still on its way from the last regime
                 scale = min(scale, 2)
+                own = slice(self.statistics.first[crossed], self.statistics.last[crossed])
+                before = incident.mean[now["depth"] - 1, own]
+                rise = ((incident.recent[scale, own] - before) * before).sum() > 0
+                now["rises"] = (now["rises"] + 1) * rise
+            now["went"] = now["hidden"] = False
             values = (watch.means if first else incident.recent)[scale].copy()
             regime.begin(incident, now, values, p.forgetting * FRAMES_IN_MEAN[scale], True)
             now["onset"], watch.W[-1], incident.window[:] = now["frames"], 0.0, 0.0

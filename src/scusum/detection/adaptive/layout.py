@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from scusum.data.trajectory import Array
+from scusum.detection.habits import Habits
 from scusum.detection.normals import NORMALS
-from scusum.detection.series import is_interpolated, varies
+from scusum.detection.series import varies
 from scusum.detection.tests import Test, tests_named
 from scusum.detection.tests.base import CAUSES, SCALES
 from scusum.detection.view import View
@@ -30,12 +31,12 @@ class Layout:
     kept: dict[str, Array]
 
     @classmethod
-    def of(cls, tests: Mapping[str, Test], view: View, watched: Array, wandering: Array) -> "Layout":
-        """The features that the training view has values of. `watched` and `wandering` are (d,)."""
-        kept, noisy = {}, varies(view.frames) & ~is_interpolated(view.frames)
+    def of(cls, tests: Mapping[str, Test], view: View, watched: Array, habits: Habits) -> "Layout":
+        """The features that the training view has values of. `watched` is (d,)."""
+        kept = {}
         for name, test in tests.items():
-            rows = _checked(name, test, view)
-            counts = watched & ~(wandering & test.steady) & (noisy | (test.uses is None))
+            rows, needs_noise = _checked(name, test, view), test.uses is not None or test.cause == "noise"
+            counts = watched & ~(habits.drifts & test.steady) & (habits.noisy | (not needs_noise))
             own = np.resize(counts, rows.shape[1]) & (np.isfinite(rows).sum(axis=0) >= _LEAST_VALUES)
             if test.uses:
                 own &= varies(rows)

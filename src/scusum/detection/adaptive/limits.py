@@ -28,6 +28,9 @@ class Kinds(NamedTuple):
     level: Array
     margin: Array
     spoiled: Array
+    modal: Array  # whether its channel has modes, and does not wander otherwise
+    momentary: Array  # whether it has no running mean
+    extrapolates: Array  # whether it is the error of a model whose inputs may leave the range of training
     unreliable: Array  # whether it is the network's, on a channel that may leave the range of training
 
 
@@ -54,7 +57,7 @@ def fit_limits(
     tame = np.clip(rows, home - p.outlier * total, home + p.outlier * total)
     home = mean_of(tame)
     tame -= home
-    moves, blocks = wanders(tame, p), block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block)
+    moves, blocks = wanders(tame, p) & ~kinds.modal, block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block)
     fresh = np.add.reduceat(breaks, np.arange(0, n, p.block)) > 0
     errors = [mean_of((blocks - _path(blocks, fresh, np.full(F, rate))[:-1]) ** 2) for rate in _RATES]
     rate = _RATES[np.argmin(errors, axis=0)] * moves
@@ -64,10 +67,11 @@ def fit_limits(
     rows /= unit
 
     bound = np.where(kinds.direct, np.inf, p.bound)
-    spread, dwell, long_run, uneven = fit_spreads(rows, kinds.spoiled, bound, count, p)
+    spread, dwell, long_run, uneven = fit_spreads(rows, kinds.spoiled, bound, count, kinds.ranked, kinds.direct, p)
+    heavy = ~moves & (mean_of(np.minimum(rows * rows, p.outlier**2) ** 2) > p.heavy)
     irregularity = _irregularity((uneven | moves)[varied], kinds.channel[varied], len(patience), n, p)
     irregularity = np.maximum(irregularity, least_irregularity)
-    spread += _margins(kinds, uneven | moves, dwell[0], irregularity, n, least_irregularity > 0, p) ** 2
+    spread += _margins(kinds, uneven | moves, dwell[0], irregularity, n, p) ** 2
 
     # A steady feature's baseline is its mean, and may move only within the error of that.
     long_run *= unit**2
@@ -85,7 +89,7 @@ def fit_limits(
     np.maximum.at(patience, kinds.channel, np.minimum(dwell[0], p.patience) * kinds.level)
     features = Features(
         kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
-        np.maximum(total / unit, 1), spread, dwell, patience,
+        np.maximum(total / unit, 1), spread, dwell, ~(heavy | kinds.momentary), kinds.momentary, patience,
     )  # fmt: skip
     baselines = Baselines(
         home + path[-1], doubt, home, leash, unit, unit.copy(), spread.copy(), np.zeros((2, 3, F))
@@ -102,7 +106,6 @@ def _margins(
     dwell: Array,
     irregularity: Array,
     frames: int,
-    driven: bool,
     p: Parameters,
 ) -> Array:
     """(F,): the offsets that training has not shown, but that a plant of this (d,) irregularity may."""
@@ -113,7 +116,7 @@ def _margins(
     own = irregularity[kinds.channel]
     margins *= np.where(kinds.unreliable, np.maximum(kinds.margin, 1), kinds.margin * own)
     # A model errs by more where it saw few frames, or where a context moves its operating point.
-    least = np.maximum(own * p.short / (p.short + frames), p.context_unseen * driven)
+    least = np.maximum(own * p.short / (p.short + frames), np.minimum(p.context_unseen, kinds.margin) * kinds.extrapolates)
     return np.maximum(margins, least * ~kinds.direct)
 
 
@@ -155,7 +158,7 @@ def _knots(column: Array, p: Parameters) -> Array:
     step = np.quantile(np.abs(np.diff(column[np.isfinite(column)])), 0.9)
     least_step = (1e-6 if switches(column[:, None], p)[0] else p.slow_step) * ordered.std()
     usual = min(ordered.std(), 2 * step if step > least_step else np.inf)
-    least = p.least_tail * usual if len(values) > 1 else _grain(values[0])
+    least = max(p.least_tail, p.short / (p.short + n)) * usual if len(values) > 1 else _grain(values[0])
     below, above = (
         max(
             abs(values[end] - np.interp(scores[end] / 2, scores, values)) / max(abs(scores[end]) / 2, 1),

@@ -38,14 +38,14 @@ def begin(incident: Incident, now: Any, values: Array, weight: float, further: b
 def go_back(incident: Incident, now: Any, p: Parameters) -> None:
     """Drop the last regime, and take up the one before."""
     now["depth"] -= 1
-    now["age"], now["weight"] = 0, p.regime_frames
+    now["age"], now["weight"], now["paused"] = 0, p.regime_frames, 0.0
     for f, mean in enumerate(incident.mean[now["depth"] - 1]):
-        incident.recent[:, f], incident.extent[f] = mean, min(incident.extent[f], abs(mean))
+        incident.recent[:, f], incident.extent[:, f] = mean, min(incident.extent[0, f], abs(mean))
 
 
 @jitable
 def follow(
-    incident: Incident, now: Any, values: Array, guarded: Array, variance: Array, p: Parameters
+    incident: Incident, now: Any, channel: Array, values: Array, guarded: Array, variance: Array, p: Parameters
 ) -> None:
     """Learn from one frame's (F,) values. Later frames weigh more, so that the onset's transient is forgotten."""
     mean, scatter, recent, _, _, since, window, _, _, _ = incident
@@ -57,7 +57,7 @@ def follow(
         if np.isnan(value):
             continue
         # A steady feature has no transient to forget, and must not take up a further change.
-        wait = p.refractory if mean[k, f] ** 2 < variance[0, 0, f] else p.steady_frames
+        wait = p.steady_frames if incident.blamed[channel[f]] or mean[k, f] ** 2 > variance[0, 0, f] else p.refractory
         steady = now["age"] > wait and _is_steady(scatter[k], variance, f, p)
         rate = fast / p.forgetting if steady else fast
         for h in range(len(recent)):
@@ -95,10 +95,12 @@ def against_regime(
     A feature that has long been steady in the regime may change in any way. Any other must get worse.
     """
     mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
-    recent, extent, worse = incident.recent, incident.extent, p.worse ** now["depth"]
+    recent, extent, worse = incident.recent, incident.extent[0], p.worse ** now["depth"]
     z[:] = 0.0
     for f in range(len(values)):
         if not features.direct[f] or np.isnan(values[f]):
+            continue
+        if incident.blamed[features.channel[f]] and not features.lasting[f]:
             continue
         steady = now["age"] > p.steady_frames and _is_steady(scatter, variance, f, p)
         noisier = max(scatter[0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
@@ -106,6 +108,9 @@ def against_regime(
         for h in range(len(recent)):
             value, error = recent[h, f], FRAMES_IN_MEAN[h] / now["weight"]
             usual = variance[h, int(value > 0), f]
+            growing = now["rises"] >= p.most_rises and incident.blamed[features.channel[f]] and abs(value) > abs(mean[f])
+            if steady and growing and (h > 2 or (value - recent[h + 1, f]) / (value - mean[f]) < p.sudden):
+                continue
             if steady:
                 own = usual * noisier * (1 + 2 * error) * (p.further**2 if rough else 1.0)
             elif (value - worse * mean[f]) * value > 0 and abs(value) > p.worse * extent[f]:

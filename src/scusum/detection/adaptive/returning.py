@@ -24,25 +24,39 @@ def follow_incident(
     now, incident = watch.scalars[0], watch.incident
     # A return that has lost this much of its evidence starts anew, since the fault has shown again.
     going_on = watch.W[-1] > max(now["evidence"] - p.b / 2, 0)
+    going_on &= now["hits"] < p.hits - (now["paused"] > 8 * (now["frames"] - now["began"] - now["calm"]))
     watch.W[-1] *= going_on
     now["evidence"] = max(now["evidence"], watch.W[-1]) * going_on
+    going_on |= now["hidden"] and not watch.W[-1] < now["evidence"]
+    now["went"] &= going_on
     for s, h in enumerate(statistics.scale):
         for f in range(statistics.first[s], statistics.last[s]):
             if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
                 incident.involved[features.channel[f]] = True
-                if now["age"] < p.refractory and h <= 1 and not np.isnan(values[f]):
-                    incident.extent[f] = max(incident.extent[f], abs(watch.means[1, f]))
+                if features.momentary[f] and incident.blamed[features.channel[f]]:
+                    now["went"] |= now["age"] >= 4 and 0 < now["calm"] <= 4 and going_on
+                early = now["age"] < p.refractory and h <= 1
+                if (early or incident.blamed[features.channel[f]]) and not np.isnan(values[f]):
+                    k = 0 if early else 2
+                    incident.extent[k, f] = max(incident.extent[k, f], abs(watch.means[1, f]))
+    if now["frames"] % p.block == 0:
+        for f in range(len(values)):
+            incident.extent[0, f] = max(incident.extent[0, f], incident.extent[1, f])
+            incident.extent[1, f] = incident.extent[2, f]
     if not going_on:  # a fault that has paused may do so again, and for longer
+        now["paused"] += now["calm"] ** 2 * (now["age"] > 0)
         now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
     now["calm"] = now["calm"] + 1 if going_on else 1
-    regime.follow(incident, now, values, guarded, watch.baselines.variance, p)
+    regime.follow(incident, now, features.channel, values, guarded, watch.baselines.variance, p)
     if now["age"] <= p.block or now["frames"] % p.block == 0:
         mean = incident.mean[now["depth"] - 1]
         shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
         # Once the return has evidence, it goes on against the regime as that was before.
         if not going_on or now["age"] == 1 or not (shown.any() and now["size"]):
             _choose_leader(incident, now, features, statistics, shown, p)
-    return _increment(incident, now, values, p)
+    ratio = _increment(incident, now, values, p)
+    now["hidden"], now["hits"] = np.isnan(ratio), now["hits"] * going_on + (ratio < -p.b / 4)
+    return p.b if now["went"] and ratio > 0 else ratio
 
 
 @jitable
@@ -110,7 +124,9 @@ def _choose_leader(
             for f in range(first, last):
                 if squares[f] > least:
                     energy, dwell = energy + squares[f], dwell + squares[f] * features.dwell[h, f]
-                    noise += squares[f] * max(scatter[h, f] * squares[f] / mean[f] ** 2, 1.0)
+                    ratio = scatter[h, f] * squares[f] / mean[f] ** 2
+                    stuck = now["age"] > p.steady_frames and scatter[0, f] < 1e-2
+                    noise += squares[f] * max(ratio, p.stuck if stuck else 1.0)
             noise, dwell = noise / energy, dwell / energy
             # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
             dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + 2 * FRAMES_IN_MEAN[h])), 1.0)

@@ -70,7 +70,7 @@ def scan(
                 # The end of a fault is a sudden move too.
                 limit = (
                     np.inf
-                    if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf
+                    if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf or np.isnan(ratio) and W[S] > 0
                     else threshold
                 )
         for k in range(S):
@@ -89,7 +89,8 @@ def scan(
                 now["threshold"] = max(now["threshold"] * np.exp(-fall), settings.lowest)
         if W[lead] >= settings.b:
             return n + 1, lead
-        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"])
+        pause = now["paused"] / max(now["frames"] - now["began"] - now["calm"], 1) / 2
+        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"], min(p.pauses * pause, p.longest_lull))
         if calm and has_returned(watch, features, statistics, threshold, p):
             return n + 1, RETURN
         lasted = now["frames"] - now["onset"]

@@ -11,7 +11,7 @@ from scusum.detection.parameters import Parameters
 
 
 def fit_spreads(
-    values: Array, spoiled: Array, bound: Array, count: Array, p: Parameters
+    values: Array, spoiled: Array, bound: Array, count: Array, ranked: Array, direct: Array, p: Parameters
 ) -> tuple[Array, Array, Array, Array]:
     """From (n, F) features in units, each with `count` values.
 
@@ -22,10 +22,8 @@ def fit_spreads(
     sums, extremes = _moments(values, spoiled, bound, count, p.record())
     frames, squares = FRAMES_IN_MEAN[:, None], sums / (count / p.segments)
     white = 1 / (2 * frames - 1)  # the variance of the running means of independent values
-    variance, error = (
-        np.maximum(squares.mean(axis=0), white * frames**-p.least_spread),
-        np.zeros(squares.shape[1:]),
-    )
+    least = white * frames**-p.least_spread
+    variance, error = np.maximum(squares.mean(axis=0), np.where(ranked, white / 100, least)), np.zeros(squares.shape[1:])
     # A scale is as the ones before it predict, unless the data says otherwise. So white noise is known exactly.
     for h in range(1, len(frames)):
         before = variance[h - 1] / white[h - 1]
@@ -37,6 +35,7 @@ def fit_spreads(
         agrees = np.abs(np.log(variance[h] / expected)) / 2 < p.agreement * chance
         variance[h] = np.where(agrees, expected, variance[h])
         error[h] = np.where(agrees, np.maximum(error[h - 1], p.agreement / 2 * chance**2), chance)
+    variance = np.maximum(variance, least)
     long_run = np.maximum.accumulate((variance / white)[::-1])[::-1]
     dwell = long_run / variance
     looks = np.maximum(count / dwell, 2)
@@ -45,6 +44,7 @@ def fit_spreads(
     excess = np.sqrt(np.maximum(scatter - p.clip * dwell / count, 0)) / 2
     widening = np.minimum(1 + p.widening * error, p.most_widening)
     # A tail that went further than a Gaussian's would have sets the spread on its side.
+    extremes = np.where(ranked | ~direct, extremes.max(axis=1, keepdims=True), extremes)
     tail = extremes / ndtri(1 / (p.extreme * looks))[:, None]
     spread = np.maximum(variance[:, None], tail**2) * widening[:, None] ** 2
     return spread, dwell, long_run[0], excess[1:-1].max(axis=0) > p.uneven

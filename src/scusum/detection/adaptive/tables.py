@@ -52,6 +52,8 @@ class Features(NamedTuple):
     total: Array  # its deviation over all the training data, in units
     spread: Array  # (H, 2, F): the variance of its running means, in units
     dwell: Array  # (H, F): frames between independent values of those
+    lasting: Array  # whether a regime's mean and scatter describe it, so that it can show the same channel get worse
+    momentary: Array
     patience: Array  # (d,): the least frames that a return takes, if this channel is to blame
 
 
@@ -87,7 +89,7 @@ class Incident(NamedTuple):
     mean: Array  # (DEPTH, F), the first regime first
     scatter: Array  # (DEPTH, H, F): the variance of the running means about that
     recent: Array  # (H, F): running means that start at the last onset
-    extent: Array  # (F,): the largest value just after an onset, of a feature that was out then
+    extent: Array  # (3, F): the largest value of a blamed channel's feature: until two blocks ago, and in each since
     weights: Array  # (F,): the direction in which the return is tested
     since: Array  # (F,): the mean since that test left zero
     window: Array  # (2, 3, F): sums since the last check for settling, and between the two before
@@ -118,6 +120,11 @@ SCALARS = np.dtype(
         ("direct", np.bool_),  # whether it reads the channels themselves
         ("calm", np.int64),  # frames since the test of the return left zero
         ("evidence", np.float64),  # the most that it has had in them
+        ("hidden", np.bool_),
+        ("hits", np.int64),
+        ("went", np.bool_),
+        ("rises", np.int64),
+        ("paused", np.float64),  # the sum of the squared lengths of such stretches that the fault has ended
         ("patience", np.float64),  # the least of those that a return takes
     ]
 )
@@ -138,7 +145,7 @@ class Watch(NamedTuple):
     def new(cls, baselines: Baselines, statistics: int, channels: int, threshold: float) -> "Watch":
         (H, _, F), scalars = baselines.variance.shape, np.zeros(1, SCALARS)
         scalars["threshold"], scalars["seconds"], scalars["ended"] = threshold, np.nan, -(2**40)
-        shapes = (DEPTH, F), (DEPTH, H, F), (H, F), (F,), (F,), (F,), (2, 3, F)
+        shapes = (DEPTH, F), (DEPTH, H, F), (H, F), (3, F), (F,), (F,), (2, 3, F)
         incident = Incident._make(
             [
                 *map(np.zeros, shapes),

@@ -2,16 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from functools import cached_property
+from typing import ClassVar, Self
 
 from scusum.data.trajectory import Array
+from scusum.detection.habits import Habits
 from scusum.detection.parameters import Parameters
 from scusum.detection.view import View
 
 Arrays = dict[str, Array]
 
 
-class Training(NamedTuple):
+@dataclass
+class Training:
     """What a model of the normal is fitted on.
 
     Attributes:
@@ -23,6 +26,11 @@ class Training(NamedTuple):
     view: View
     context: Array
     parameters: Parameters
+
+    @cached_property
+    def habits(self) -> Habits:
+        """Of the values, so first to be read once the effect of the context is off them."""
+        return Habits.of(self.view.value, self.parameters)
 
 
 @dataclass

@@ -12,7 +12,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.data.trajectory import Array
 from scusum.detection.normals.base import Arrays, Normal, Training
-from scusum.detection.series import drifts, varies
+from scusum.detection.series import varies
 from scusum.detection.view import View
 
 _MOST_FRAMES, _MOST_INPUTS = 3, 200  # in z; with more inputs a frame would take over 20 µs
@@ -44,17 +44,17 @@ class Linear(Normal):
     @classmethod
     def fit(cls, training: Training) -> Self | None:
         view, p = training.view, training.parameters
-        places = np.flatnonzero(varies(view.frames))
+        places = np.flatnonzero(varies(view.value))
         m = len(places)
         if m < 2 or not (count := min(_MOST_INPUTS // m, _MOST_FRAMES)):
             return None
-        z = _training_rows(view.frames, view.breaks, places, np.full(m * count, np.nan))
+        z = _training_rows(view.value, view.breaks, places, np.full(m * count, np.nan))
         whole = np.isfinite(z).all(axis=1)
         if whole.sum() < len(z) / 2:
             return None
         unit = np.tile(np.nanstd(z[:, :m], axis=0), count)
 
-        wandering = drifts(view.frames[:, places], p)
+        wandering = training.habits.drifts[places]
         low, high = (np.where(wandering, end.reduce(z[:, :m]), bound) for end, bound in _ENDS)
 
         def fitted(rows: Array) -> tuple[Array, Array]:
@@ -64,7 +64,7 @@ class Linear(Normal):
             precision = np.linalg.inv(scaled.T @ scaled / len(scaled) + floor * np.eye(len(unit)))[:, :m]
             return mean, np.ascontiguousarray(precision / np.sqrt(np.diag(precision)) / unit[:, None])
 
-        fold, view.linear = np.cumsum(whole) * _FOLDS // (whole.sum() + 1), np.full(view.frames.shape, np.nan)
+        fold, view.linear = np.cumsum(whole) * _FOLDS // (whole.sum() + 1), np.full(view.value.shape, np.nan)
         for k in range(_FOLDS):
             mean, weights = fitted(whole & (fold != k))
             view.linear[np.ix_(fold == k, places)] = (z[fold == k] - mean) @ weights
@@ -75,7 +75,7 @@ class Linear(Normal):
 
     def fill(self, view: View, state: Arrays) -> None:
         view.linear = _residuals(
-            view.frames, view.breaks, self.places, self.mean, self.weights, self.low, self.high, state["last"]
+            view.value, view.breaks, self.places, self.mean, self.weights, self.low, self.high, state["last"]
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.data.trajectory import Array
 from scusum.detection.normals.base import Arrays, Normal, Training
-from scusum.detection.series import drifts, varies
+from scusum.detection.series import varies
 from scusum.detection.view import View
 
 _MOST_VALUES = 1 << 17  # remembered; a search then takes 3 to 15 µs
@@ -42,7 +42,7 @@ class Memory(Normal):
     @classmethod
     def fit(cls, training: Training) -> Self | None:
         view, p = training.view, training.parameters
-        places = np.flatnonzero(varies(view.value) & ~training.context & ~drifts(view.value, p))
+        places = np.flatnonzero(varies(view.value) & ~training.context & ~training.habits.drifts)
         rows = np.flatnonzero(np.isfinite(view.value[:, places]).all(axis=1))
         if not len(places) or len(rows) < max(len(view) / 2, p.segments):
             return None

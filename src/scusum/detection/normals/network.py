@@ -61,7 +61,7 @@ class Network:
             seconds = np.full(n, np.nan)
         return View(
             frames, seconds, breaks, past, parts[:, 0], parts[:, 1], parts[:, 2], parts[:, 3],
-            frames, frames, unknown, unknown, unknown, unknown, unknown, unknown,
+            frames, frames, unknown, unknown, unknown, unknown, unknown, unknown, unknown,
         )  # fmt: skip
 
 

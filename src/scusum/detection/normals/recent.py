@@ -1,4 +1,4 @@
-"""The simplest model of the normal: a channel stays near its last values, and keeps coming back to its mean."""
+"""The simplest model of the normal: a channel stays near its last values."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,7 @@ import numpy as np
 from scusum.compiled import compiled
 from scusum.data.trajectory import Array
 from scusum.detection.normals.base import Arrays, Normal, Training
-from scusum.detection.series import mean_of, switches, varies
+from scusum.detection.series import mean_of, varies
 from scusum.detection.view import View
 
 _JUMP = 5  # frames; more than the guard lets one outlier spoil
@@ -16,49 +16,38 @@ _JUMP = 5  # frames; more than the guard lets one outlier spoil
 
 @dataclass
 class Recent(Normal):
-    """Fills `step`, `jump`, `leap` and `spell`.
+    """Fills `step`, `jump` and `leap`.
 
     Attributes:
-        mean: (d,) in training. It is NaN for a channel that crossed it too seldom to have spells.
         deviation: (d,) of the values in training; NaN for a channel that is constant, or too quick to have jumps.
     """
 
     name = "recent"
 
-    mean: Array
     deviation: Array
 
     @classmethod
     def fit(cls, training: Training) -> Self:
         view = training.view
         deviation = np.sqrt(mean_of((view.value - mean_of(view.value)) ** 2))
-        model = cls(mean_of(view.level), np.where(varies(view.value), deviation, np.nan))
+        model = cls(np.where(varies(view.value), deviation, np.nan))
         model.fill(view, model.new_state())
         # A channel that forgets its value within a jump has nothing to gain from it.
         quick = mean_of(view.jump**2) > training.parameters.quick**2
         model.deviation[quick] = view.jump[:, quick] = view.leap[:, quick] = np.nan
-        seldom = ~(np.fmax.reduce(view.spell) < training.parameters.spell_share * len(view)) | ~switches(
-            view.level, training.parameters
-        )
-        model.mean[seldom] = view.spell[:, seldom] = np.nan
         return model
 
     def new_state(self) -> Arrays:
-        return {"last": np.full((_JUMP, len(self.mean)), np.nan), "spells": np.zeros(len(self.mean))}
+        return {"last": np.full((_JUMP, len(self.deviation)), np.nan)}
 
     def fill(self, view: View, state: Arrays) -> None:
-        view.step, view.jump, view.leap, view.spell = _fill(
-            view.value, view.level, view.breaks, self.mean, self.deviation, state["last"], state["spells"]
-        )
+        view.step, view.jump, view.leap = _fill(view.value, view.breaks, self.deviation, state["last"])
 
 
 @compiled
-def _fill(
-    values: Array, levels: Array, breaks: Array, mean: Array, deviation: Array, last: Array, spells: Array
-) -> tuple[Array, Array, Array, Array]:
-    """`last` has the earlier values, the latest first, and `spells` their lengths, negative below the mean."""
-    steps, jumps, lengths = np.empty(values.shape), np.empty(values.shape), np.full(values.shape, np.nan)
-    leaps = np.empty(values.shape)
+def _fill(values: Array, breaks: Array, deviation: Array, last: Array) -> tuple[Array, Array, Array]:
+    """`last` has the earlier values, the latest first."""
+    steps, jumps, leaps = np.empty(values.shape), np.empty(values.shape), np.empty(values.shape)
     for t in range(len(values)):
         if breaks[t]:
             last[:] = np.nan
@@ -71,7 +60,4 @@ def _fill(
                 last[k, i] = last[k - 1, i]
             leaps[t, i] = way * min(largest / deviation[i], abs(jumps[t, i]))
             last[0, i] = value
-            if not np.isnan(levels[t, i] - mean[i]):
-                spells[i] = max(spells[i], 0) + 1 if levels[t, i] > mean[i] else min(spells[i], 0) - 1
-                lengths[t, i] = abs(spells[i])
-    return steps, jumps, leaps, lengths
+    return steps, jumps, leaps

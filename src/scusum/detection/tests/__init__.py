@@ -8,6 +8,7 @@ from scusum.detection.tests.dynamics import Dynamics
 from scusum.detection.tests.jump import Jump
 from scusum.detection.tests.level import Level
 from scusum.detection.tests.memory import Memory
+from scusum.detection.tests.mode import Mode
 from scusum.detection.tests.noise import Noise
 from scusum.detection.tests.prediction import Prediction
 from scusum.detection.tests.relation import Relation
@@ -24,6 +25,7 @@ TESTS: dict[str, type[Test]] = {
     "level": Level,
     "steps": Steps,
     "jump": Jump,
+    "mode": Mode,
     "spell": Spell,
     "memory": Memory,
     "relation": Relation,

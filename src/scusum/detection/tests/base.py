@@ -24,6 +24,8 @@ class Test(ABC):
     Attributes:
         cause: what its alarms say has changed: "level", "noise", "dynamics", "relation", "frequency" or "stuck".
         scales: the frames in the running means that can raise an alarm, out of 1, 4, 16, 64 and 256.
+        lags: the earlier frames that a feature reads, so that the guard knows how long one outlier shows. The
+            network and the linear model have their own.
         share: its weight when the false alarms are shared among the tests.
         ranked: whether to replace each feature by its normal score in training, which suits any shape of law.
         least_unit: a floor under each feature's deviation, for features that come in units of their noise.
@@ -51,6 +53,7 @@ class Test(ABC):
 
     cause: str = "level"
     scales: tuple[int, ...] = SCALES
+    lags: int = 1
     share: float = 1.0
     ranked: bool = False
     least_unit: float = 0.0

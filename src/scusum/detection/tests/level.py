@@ -8,6 +8,7 @@ from scusum.detection.view import View
 class Level(Test):
     """f = y, under a Gaussian about the baseline, the cycle and the effect of the context."""
 
+    lags = 0
     is_level = True
 
     def features(self, view: View) -> Array:

@@ -10,6 +10,7 @@ class Memory(Test):
 
     cause = "relation"
     scales = (1, 4, 16, 64)
+    lags = 0
     least_unit = 0.5
     uses = "memory"
 

@@ -6,12 +6,13 @@ from scusum.detection.view import View
 
 
 class Spell(Test):
-    """f = the frames since it last crossed its mean."""
+    """f = the frames since it entered its present mode."""
 
     cause = "stuck"
     scales = (1,)
     margin = 0.5
     share = 0.3
+    steady = True
 
     def features(self, view: View) -> Array:
         return view.spell

@@ -11,6 +11,7 @@ class Value(Test):
     Ranks see a shift in skewed noise, a rate of rare spikes, and a value just beyond a sharp end of the range.
     """
 
+    lags = 0
     ranked = True
     least_unit = 1.0
     steady = True

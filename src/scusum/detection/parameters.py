@@ -18,7 +18,7 @@ class Parameters(NamedTuple):
     very_slow: float = 30.0  # the same variance, beyond which the ratio is not asked; a random walk has about 500
     gap: float = 0.2  # of the range, nearly empty, between modes; counts of a few units have less
     least_switches: int = 4  # with fewer, a channel may just have stepped away
-    held: float = 0.85  # of its frames that repeat the last, from which a fault can hide between a channel's moves
+    held: float = 0.85  # of its frames that repeat the last, from which the network's smooth density does not suit a channel
     staying: float = 0.2  # of its variance in a step, for a channel that stays in a mode for about ten frames or more
 
     # The models of the normal
@@ -101,6 +101,10 @@ class Parameters(NamedTuple):
     lull: float = 1.5  # times the longest pause of a fault so far, that its return must last
     pauses: float = 10.0  # x
     onset_lull: float = 2.0  # x
+    hiding: float = 2.2
+    rest: float = 2.0
+    sudden_hold: float = 0.45
+    ending: float = 0.8
     hits: int = 2
     stuck: float = 0.25
     most_rises: int = 2

@@ -31,6 +31,16 @@ def varies(series: Array) -> Array:
     return np.fmax.reduce(series) > np.fmin.reduce(series)
 
 
+def excursions(centred: Array) -> Array:
+    """(k,): the frames for which (n, k) series stay on one side of zero, as a mean over their frames."""
+    found = np.zeros(centred.shape[1])
+    for k, column in enumerate(centred.T):
+        above = column[np.isfinite(column)] > 0
+        lengths = np.diff(np.r_[-1, np.flatnonzero(np.diff(above)), len(above) - 1])
+        found[k] = (lengths**2).sum() / len(above) if len(lengths) > 1 else 0
+    return found
+
+
 def is_interpolated(series: Array) -> Array:
     """(k,): whether (n, k) series mostly move slowly along straight lines, as between a historian's rare readings."""
     steps = np.diff(series[::_STRIDE], axis=0)

@@ -19,7 +19,7 @@ from scusum.detection.normals.base import Training
 from scusum.detection.normals.network import Network
 from scusum.detection.options import FitOptions
 from scusum.detection.parameters import Parameters
-from scusum.detection.series import drifts, switches
+from scusum.detection.series import drifts
 from scusum.detection.tests import TESTS, Test, tests_named
 from scusum.detection.view import View
 from scusum.io.options import listed
@@ -78,7 +78,7 @@ class AdaptiveFit:
                 layout.rows(view),
                 view.breaks,
                 self._kinds(layout, training.habits),
-                _patience(view, training.habits, bool(context.any()), p),
+                np.full(len(context), p.patience if context.any() else p.return_frames),
                 self.irregularity,
                 p,
             )
@@ -147,10 +147,3 @@ class AdaptiveFit:
             first, last, scale, ratio(len(self.model.lags)) / own, ones, 0 * ones, ones, ones
         )
         return statistics, shares / shares.sum()
-
-
-def _patience(view: View, habits: Habits, driven: bool, p: Parameters) -> Array:
-    """(d,): a fault can hide in another mode or at another value of the context, and a return must outlast that."""
-    longest = np.nan_to_num(np.fmax.reduce(view.spell), nan=p.patience)
-    hides = switches(view.level, p) | habits.held | driven
-    return np.where(hides, np.clip(1.2 * longest, p.return_frames, p.patience), p.return_frames)

@@ -60,7 +60,7 @@ class Incidents(NamedTuple):
                 before = incident.mean[now["depth"] - 1, own]
                 rise = ((incident.recent[scale, own] - before) * before).sum() > 0
                 now["rises"] = (now["rises"] + 1) * rise
-            now["went"] = now["hidden"] = False
+            now["came"] = now["went"] = now["hidden"] = False
             values = (watch.means if first else incident.recent)[scale].copy()
             regime.begin(incident, now, values, p.forgetting * FRAMES_IN_MEAN[scale], True)
             now["onset"], watch.W[-1], incident.window[:] = now["frames"], 0.0, 0.0

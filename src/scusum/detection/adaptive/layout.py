@@ -37,6 +37,7 @@ class Layout:
         for name, test in tests.items():
             rows, needs_noise = _checked(name, test, view), test.uses is not None or test.cause == "noise"
             counts = watched & ~(habits.drifts & test.steady) & (habits.noisy | (not needs_noise))
+            counts &= ~(habits.held & (test.uses == "network"))
             own = np.resize(counts, rows.shape[1]) & (np.isfinite(rows).sum(axis=0) >= _LEAST_VALUES)
             if test.uses:
                 own &= varies(rows)

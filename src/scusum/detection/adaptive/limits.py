@@ -11,7 +11,7 @@ from scusum.detection.adaptive.scales import normal_scores
 from scusum.detection.adaptive.spreads import fit_spreads
 from scusum.detection.adaptive.tables import Baselines, Features
 from scusum.detection.parameters import Parameters
-from scusum.detection.series import PARTS, block_means, mean_of, switches, varies, wanders
+from scusum.detection.series import PARTS, block_means, excursions, mean_of, switches, varies, wanders
 
 _KNOTS = 33  # quantiles in a ranking
 _RATES = 2.0 ** -np.arange(10)  # that a baseline may have, for each block
@@ -84,9 +84,10 @@ def fit_limits(
     speed = p.speed * np.sqrt(mean_of(speeds**2))
     trend = np.nan_to_num(np.maximum(np.fmin.reduce(speeds), -np.fmax.reduce(speeds))).clip(0)
     drift = p.drift * rate**2 * noise / p.block  # as in a Kalman filter that has this rate
-    # A slow channel can stay low for a while during a fault that raises it.
-    patience = patience.copy()
-    np.maximum.at(patience, kinds.channel, np.minimum(dwell[0], p.patience) * kinds.level)
+    # A fault that raises a channel can hide while that is low, or off. A return must outlast such a stretch.
+    patience = patience.astype(float)
+    hiding = np.minimum(p.hiding * excursions(rows[:, kinds.level]), p.patience)
+    np.maximum.at(patience, kinds.channel[kinds.level], hiding)
     features = Features(
         kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
         np.maximum(total / unit, 1), spread, dwell, ~(heavy | kinds.momentary), kinds.momentary, patience,
@@ -158,7 +159,7 @@ def _knots(column: Array, p: Parameters) -> Array:
     step = np.quantile(np.abs(np.diff(column[np.isfinite(column)])), 0.9)
     least_step = (1e-6 if switches(column[:, None], p)[0] else p.slow_step) * ordered.std()
     usual = min(ordered.std(), 2 * step if step > least_step else np.inf)
-    least = max(p.least_tail, p.short / (p.short + n)) * usual if len(values) > 1 else _grain(values[0])
+    least = max(p.least_tail, p.short / (p.short / 2 + n)) * usual if len(values) > 1 else _grain(values[0])
     below, above = (
         max(
             abs(values[end] - np.interp(scores[end] / 2, scores, values)) / max(abs(scores[end]) / 2, 1),

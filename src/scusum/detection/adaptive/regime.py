@@ -55,6 +55,7 @@ def follow(
     update_means(recent, values, guarded, fast)
     for f, value in enumerate(guarded):
         if np.isnan(value):
+            since[f] *= 1 - calm_rate
             continue
         # A steady feature has no transient to forget, and must not take up a further change.
         wait = p.steady_frames if incident.blamed[channel[f]] or mean[k, f] ** 2 > variance[0, 0, f] else p.refractory
@@ -79,16 +80,16 @@ def follow(
 
 @jitable
 def _is_steady(scatter: Array, variance: Array, f: int, p: Parameters) -> bool:
-    """Whether a feature's (H, F) scatter about its regime is as in the normal, at all but the longest scale."""
+    """Whether a feature's (H, F) scatter about its regime is as in the normal, at all but the two longest scales."""
     excess = 0.0
-    for h in range(len(scatter) - 1):
+    for h in range(len(scatter) - 2):
         excess = max(excess, scatter[h, f] / max(variance[h, 0, f], variance[h, 1, f]))
     return excess <= p.steady
 
 
 @jitable
 def against_regime(
-    incident: Incident, now: Any, features: Features, variance: Array, values: Array, p: Parameters, z: Array
+    incident: Incident, now: Any, features: Features, variance: Array, values: Array, ending: bool, p: Parameters, z: Array
 ) -> None:
     """Fill (H, F) z with how far the `direct` features are from both the regime and the normal.
 
@@ -100,11 +101,11 @@ def against_regime(
     for f in range(len(values)):
         if not features.direct[f] or np.isnan(values[f]):
             continue
-        if incident.blamed[features.channel[f]] and not features.lasting[f]:
+        if incident.blamed[features.channel[f]] and (ending or not features.lasting[f]):
             continue
         steady = now["age"] > p.steady_frames and _is_steady(scatter, variance, f, p)
         noisier = max(scatter[0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
-        rough = features.ranking[f] >= 0 and abs(mean[f]) > 1  # the tails of a ranking rest on few values
+        rough = features.ranking[f] >= 0 and incident.blamed[features.channel[f]]  # the tails of a ranking rest on few values
         for h in range(len(recent)):
             value, error = recent[h, f], FRAMES_IN_MEAN[h] / now["weight"]
             usual = variance[h, int(value > 0), f]
@@ -112,7 +113,7 @@ def against_regime(
             if steady and growing and (h > 2 or (value - recent[h + 1, f]) / (value - mean[f]) < p.sudden):
                 continue
             if steady:
-                own = usual * noisier * (1 + 2 * error) * (p.further**2 if rough else 1.0)
+                own = max(usual * noisier, scatter[h, f] * rough) * (1 + 2 * error) * (p.further**2 if rough else 1.0)
             elif (value - worse * mean[f]) * value > 0 and abs(value) > p.worse * extent[f]:
                 own = max(usual * noisier, scatter[h, f]) * (1 + 4 * error) * p.further**2
             else:

@@ -34,6 +34,7 @@ def follow_incident(
             if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
                 incident.involved[features.channel[f]] = True
                 if features.momentary[f] and incident.blamed[features.channel[f]]:
+                    now["came"] |= now["age"] < 4
                     now["went"] |= now["age"] >= 4 and 0 < now["calm"] <= 4 and going_on
                 early = now["age"] < p.refractory and h <= 1
                 if (early or incident.blamed[features.channel[f]]) and not np.isnan(values[f]):
@@ -50,12 +51,14 @@ def follow_incident(
     regime.follow(incident, now, features.channel, values, guarded, watch.baselines.variance, p)
     if now["age"] <= p.block or now["frames"] % p.block == 0:
         mean = incident.mean[now["depth"] - 1]
-        shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
+        shown = _distances(mean, now["weight"], False, watch, features, statistics) > (p.sudden_hold if now["came"] else p.hold) * threshold
         # Once the return has evidence, it goes on against the regime as that was before.
         if not going_on or now["age"] == 1 or not (shown.any() and now["size"]):
-            _choose_leader(incident, now, features, statistics, shown, p)
+            _choose_leader(incident, now, features, statistics, watch.baselines.variance, shown, p)
     ratio = _increment(incident, now, values, p)
-    now["hidden"], now["hits"] = np.isnan(ratio), now["hits"] * going_on + (ratio < -p.b / 4)
+    if now["scatter"] < 1 and ratio < -0.1:
+        ratio = -0.1
+    now["hidden"], now["hits"] = np.isnan(ratio), now["hits"] * going_on + (ratio < -p.b / 2)
     return p.b if now["went"] and ratio > 0 else ratio
 
 
@@ -80,9 +83,10 @@ def has_returned(
     """The last regime has ended. The incident goes on if one before it lasts, or if a part of the change is left."""
     now, incident = watch.scalars[0], watch.incident
     # A model goes on erring for a while after the channels themselves are back.
-    left = (
-        _distances(incident.since, now["calm"], now["direct"], watch, features, statistics).max() / threshold
-    )
+    rest = incident.since.copy()
+    for f, mean in enumerate(incident.mean[now["depth"] - 1]):
+        rest[f] = min(max(rest[f], min(p.rest * mean, 0)), max(p.rest * mean, 0)) if p.rest else rest[f]
+    left = _distances(rest, now["calm"], now["direct"], watch, features, statistics).max() / threshold
     latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
     if now["depth"] > 1:
         regime.go_back(incident, now, p)
@@ -107,7 +111,7 @@ def _show(means: Array, frames: float, counts: Array, variance: Array, z: Array)
 
 @jitable
 def _choose_leader(
-    incident: Incident, now: Any, features: Features, statistics: Statistics, shown: Array, p: Parameters
+    incident: Incident, now: Any, features: Features, statistics: Statistics, variance: Array, shown: Array, p: Parameters
 ) -> None:
     """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
     mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
@@ -118,7 +122,7 @@ def _choose_leader(
         for h in range(len(scatter) if shown[s] and first != tried else 0):
             for f in range(first, last):
                 squares[f] = (
-                    causes[features.channel[f]] * mean[f] ** 2 / features.spread[h, int(mean[f] > 0), f]
+                    causes[features.channel[f]] * mean[f] ** 2 / variance[h, int(mean[f] > 0), f]
                 )
             least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
             for f in range(first, last):

@@ -65,14 +65,11 @@ def scan(
             ratio = follow_incident(watch, features, statistics, values, guarded, z, threshold, p)
             s[S] = np.minimum(ratio, M[S])
             if not repeat:
-                regime.against_regime(incident, now, features, variance, values, p, z)
-                distances_of(z, statistics, distances)
                 # The end of a fault is a sudden move too.
-                limit = (
-                    np.inf
-                    if now["age"] <= p.refractory or p.b / p.return_frames < ratio < np.inf or np.isnan(ratio) and W[S] > 0
-                    else threshold
-                )
+                ending = p.b / p.return_frames < ratio < np.inf or W[S] > p.ending * p.b and ratio != np.inf
+                regime.against_regime(incident, now, features, variance, values, ending, p, z)
+                distances_of(z, statistics, distances)
+                limit = np.inf if now["age"] <= p.refractory else threshold
         for k in range(S):
             s[k] = settings.gain * ((distances[k] / limit) ** 2 - 1)
         before = _highest(W, distances)

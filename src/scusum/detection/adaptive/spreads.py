@@ -40,6 +40,7 @@ def fit_spreads(
     dwell = long_run / variance
     looks = np.maximum(count / dwell, 2)
     error = np.maximum(error, np.sqrt(0.5 / looks) * (dwell > 4 * frames))
+    error = np.maximum(error, 4 / count)  # as Student's t differs from a Gaussian at five deviations
     scatter = squares.var(axis=0) / np.maximum(squares.mean(axis=0), variance) ** 2 / p.segments
     excess = np.sqrt(np.maximum(scatter - p.clip * dwell / count, 0)) / 2
     widening = np.minimum(1 + p.widening * error, p.most_widening)

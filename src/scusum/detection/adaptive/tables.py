@@ -122,6 +122,7 @@ SCALARS = np.dtype(
         ("evidence", np.float64),  # the most that it has had in them
         ("hidden", np.bool_),
         ("hits", np.int64),
+        ("came", np.bool_),
         ("went", np.bool_),
         ("rises", np.int64),
         ("paused", np.float64),  # the sum of the squared lengths of such stretches that the fault has ended

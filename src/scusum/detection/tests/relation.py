@@ -1,5 +1,7 @@
 """A channel that parts from the others."""
 
+import numpy as np
+
 from scusum.data.trajectory import Array
 from scusum.detection.tests.base import Test
 from scusum.detection.view import View
@@ -10,8 +12,9 @@ class Relation(Test):
 
     cause = "relation"
     scales = (1, 4, 16, 64)
+    size = True
     least_unit = 1.0
     uses = "linear"
 
     def features(self, view: View) -> Array:
-        return view.linear
+        return np.stack([view.linear, np.abs(view.linear)], 1) if self.size else view.linear

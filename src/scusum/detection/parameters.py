@@ -103,7 +103,8 @@ class Parameters(NamedTuple):
     onset_lull: float = 2.0  # x
     hiding: float = 2.2
     rest: float = 2.0
-    sudden_hold: float = 0.45
+    look: float = 0.5
+    fade: float = 1.0
     ending: float = 0.8
     hits: int = 2
     stuck: float = 0.25

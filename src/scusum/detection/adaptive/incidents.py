@@ -49,10 +49,11 @@ class Incidents(NamedTuple):
             pause = now["frames"] - now["ended"]
             now["began"], now["peak"] = now["frames"], 1.0
             now["patience"] = (
-                min(now["patience"] + 2 * pause, 3 * p.patience) if pause < p.patience else p.return_frames
+                min(now["patience"] + 2 * pause, 3 * p.patience) if pause < p.patience and blamed[now["channel"]] else p.return_frames
             )
             now["patience"] = max(now["patience"], min(p.onset_lull * FRAMES_IN_MEAN[scale], p.patience))
-            incident.extent[:] = now["paused"] = now["rises"] = 0
+            incident.extent[:] = now["paused"] = now["rises"] = now["shown"] = now["hiding"] = 0
+            now["channel"] = shares.argmax()
         if first or not repeat:
             if not first:  # a longer mean is still on its way from the last regime
                 scale = min(scale, 2)
@@ -67,7 +68,7 @@ class Incidents(NamedTuple):
         # The first regime lasts until all that were blamed are back.
         incident.causes[now["depth"] - 1] = blamed
         incident.causes[0] = incident.blamed
-        now["patience"], watch.W[:-1] = max(now["patience"], self.features.patience[shares.argmax()]), 0.0
+        now["hiding"], watch.W[:-1] = max(now["hiding"], self.features.patience[shares.argmax()]), 0.0
         if repeat:
             watch.means[:] = 0.0
 

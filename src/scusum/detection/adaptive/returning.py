@@ -45,13 +45,14 @@ def follow_incident(
             incident.extent[0, f] = max(incident.extent[0, f], incident.extent[1, f])
             incident.extent[1, f] = incident.extent[2, f]
     if not going_on:  # a fault that has paused may do so again, and for longer
+        now["shown"] += 1
         now["paused"] += now["calm"] ** 2 * (now["age"] > 0)
         now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
     now["calm"] = now["calm"] + 1 if going_on else 1
     regime.follow(incident, now, features.channel, values, guarded, watch.baselines.variance, p)
     if now["age"] <= p.block or now["frames"] % p.block == 0:
         mean = incident.mean[now["depth"] - 1]
-        shown = _distances(mean, now["weight"], False, watch, features, statistics) > (p.sudden_hold if now["came"] else p.hold) * threshold
+        shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
         # Once the return has evidence, it goes on against the regime as that was before.
         if not going_on or now["age"] == 1 or not (shown.any() and now["size"]):
             _choose_leader(incident, now, features, statistics, watch.baselines.variance, shown, p)
@@ -85,11 +86,12 @@ def has_returned(
     # A model goes on erring for a while after the channels themselves are back.
     rest = incident.since.copy()
     for f, mean in enumerate(incident.mean[now["depth"] - 1]):
-        rest[f] = min(max(rest[f], min(p.rest * mean, 0)), max(p.rest * mean, 0)) if p.rest else rest[f]
+        rest[f] = min(max(rest[f], min(p.rest * mean, 0)), max(p.rest * mean, 0)) * (not features.momentary[f])
     left = _distances(rest, now["calm"], now["direct"], watch, features, statistics).max() / threshold
     latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
     if now["depth"] > 1:
         regime.go_back(incident, now, p)
+        now["hiding"] *= left > 1
         now["patience"] = now["patience"] if left > 1 else p.return_frames
     elif min(left, latest) > p.release:
         regime.begin(incident, now, incident.since, now["calm"], False)
@@ -133,7 +135,7 @@ def _choose_leader(
                     noise += squares[f] * max(ratio, p.stuck if stuck else 1.0)
             noise, dwell = noise / energy, dwell / energy
             # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
-            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + 2 * FRAMES_IN_MEAN[h])), 1.0)
+            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + p.look * FRAMES_IN_MEAN[h])), 1.0)
             divergence = ((energy + 1) / noise + np.log(noise) - 1) / 2
             frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
             if frames < soonest:

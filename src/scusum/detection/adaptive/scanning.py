@@ -87,7 +87,7 @@ def scan(
         if W[lead] >= settings.b:
             return n + 1, lead
         pause = now["paused"] / max(now["frames"] - now["began"] - now["calm"], 1) / 2
-        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"], min(p.pauses * pause, p.longest_lull))
+        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"], now["hiding"] ** 2 / (now["hiding"] + 1e-9 + p.fade * now["shown"] * (now["went"] or not now["came"])), min(p.pauses * pause, p.longest_lull))
         if calm and has_returned(watch, features, statistics, threshold, p):
             return n + 1, RETURN
         lasted = now["frames"] - now["onset"]

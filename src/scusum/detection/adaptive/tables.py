@@ -123,6 +123,9 @@ SCALARS = np.dtype(
         ("hidden", np.bool_),
         ("hits", np.int64),
         ("came", np.bool_),
+        ("channel", np.int64),
+        ("shown", np.int64),
+        ("hiding", np.float64),
         ("went", np.bool_),
         ("rises", np.int64),
         ("paused", np.float64),  # the sum of the squared lengths of such stretches that the fault has ended

@@ -16,9 +16,9 @@ class Parameters(NamedTuple):
     slow: float = 3.0  # variance of sixteenths over that expected: a steady series passes it once in 10,000
     smooth: float = 0.7  # von Neumann's ratio of the sixteenths: 1 if they are independent, 0.2 for a random walk
     very_slow: float = 30.0  # the same variance, beyond which the ratio is not asked; a random walk has about 500
-    gap: float = 0.2  # of the range, nearly empty, between modes; counts of a few units have less
+    gap: float = 0.2  # of the range, nearly empty, between modes
     least_switches: int = 4  # with fewer, a channel may just have stepped away
-    held: float = 0.85  # of its frames that repeat the last, from which the network's smooth density does not suit a channel
+    held: float = 0.85  # of its frames that repeat the last, from which no smooth density suits a channel
     staying: float = 0.2  # of its variance in a step, for a channel that stays in a mode for about ten frames or more
 
     # The models of the normal
@@ -59,7 +59,7 @@ class Parameters(NamedTuple):
     short: float = 200.0  # frames; in shorter data, irregular features go unnoticed more often than not
     context_irregularity: float = 0.5  # the least with a context, which may take a plant anywhere
     context_unseen: float = 0.15  # the least offset of a model then, whose error differs between operating points
-    regular_unseen: float = 0.1  # of a test's own margin, for a test that was as even as white noise
+    regular_unseen: float = 0.2  # of a test's own margin, for a test that was as even as white noise
 
     # Calibration
     b: float = 10.0  # the threshold of every CUSUM, and the log-odds that a return needs
@@ -89,6 +89,10 @@ class Parameters(NamedTuple):
     steady: float = 2.0  # times the normal's scatter, within which a regime is known well enough for any change
     steady_frames: int = 256  # of a regime, before that can be told
     worse: float = 2.0  # times as far out as before, for a feature to raise a further alarm
+    most_rises: int = 2  # further alarms in a row on a steady channel, after which it counts as growing
+    sudden: float = 0.3  # of a move, that the next longer mean lacks: 0.6 after a step, and under 0.2 in a ramp
+    heavy: float = 8.0  # kurtosis, from which a feature's own outliers would pass for further changes
+    ending: float = 0.8  # of b: with so much evidence of a return, the blamed channels raise no further alarm
     lesson: float = 2.0  # the most that one frame can teach a regime's scatter, so that a further change stands out
     forgetting: float = 3.0  # a regime's frames weigh as their age to the power of one less than this
     regime_frames: int = 1500  # beyond this age a regime forgets at a fixed rate, so that it keeps up with growth
@@ -97,20 +101,14 @@ class Parameters(NamedTuple):
     release: float = 0.65  # the frames since a return began must be nearer than this
     return_frames: int = 14  # the least that a return takes
     patience: int = 56  # the most frames that a return waits for a fault that may only have paused
+    stuck: float = 0.25  # of the normal's variance: the least that a regime without scatter is taken to have
+    still: float = 0.1  # the deviation below which a regime has none, and the most evidence in a frame of it
 
+    # Pauses of a fault
+    hiding: float = 2.2  # times a channel's usual stay on one side of its level: a whole swing, with a margin
+    intermittent: float = 4.0  # frames in a usual pause, from which a fault is known to come and go
+    jump_frames: int = 4  # for which a jump still shows after the frame that had it
     lull: float = 1.5  # times the longest pause of a fault so far, that its return must last
-    pauses: float = 10.0  # x
-    onset_lull: float = 2.0  # x
-    hiding: float = 2.2
-    rest: float = 2.0
-    look: float = 0.5
-    fade: float = 1.0
-    ending: float = 0.8
-    hits: int = 2
-    stuck: float = 0.25
-    most_rises: int = 2
-    sudden: float = 0.3
-    heavy: float = 8.0
     longest_lull: float = 72.0  # frames, the most that this asks
 
     # Settling

@@ -13,7 +13,7 @@ _ON_THE_WAY = 3  # frames in the middle third of a gap, for each crossing; more 
 _VALLEY = 5  # times as dense as the gap that the values must be somewhere on each side; a long tail is not
 _STRIDE = 8  # frames in a move
 _STRAIGHT = 0.05  # of a move, by which rounding may change the next
-_SLOW = 0.15  # deviations in such a move; a quicker channel turns often enough to be known
+_SLOW = 0.4  # deviations in such a move; a quicker channel turns often enough to be known
 
 
 def block_means(series: Array, frames: int) -> Array:

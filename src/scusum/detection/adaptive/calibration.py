@@ -37,7 +37,9 @@ def calibrate(
     bounds = np.array([statistics.single, statistics.together - statistics.usual, statistics.alike])
     watched = np.count_nonzero(parts[0], axis=0)
     for s, scale in enumerate(frames):
-        needed = max(int(np.ceil(p.b / (statistics.truncation[s] * M))), 1)  # frames beyond a limit, for an alarm
+        needed = max(
+            int(np.ceil(p.b / (statistics.truncation[s] * M))), 1
+        )  # frames beyond a limit, for an alarm
         lasting = minimum_filter1d(parts[:, :, s], needed, axis=1, mode="constant")
         blocks = np.arange(0, lasting.shape[1], 2 * (p.block + int(scale)))
         peaks = np.sort(np.maximum.reduceat(lasting, blocks, axis=1))

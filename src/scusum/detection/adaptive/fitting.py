@@ -78,7 +78,7 @@ class AdaptiveFit:
                 layout.rows(view),
                 view.breaks,
                 self._kinds(layout, training.habits),
-                np.full(len(context), p.patience if context.any() else p.return_frames),
+                len(context),
                 self.irregularity,
                 p,
             )
@@ -98,6 +98,8 @@ class AdaptiveFit:
             arl=float(options.arl),
             adapt=adapt,
             order=self.gate.order,
+            # A fault can hide at another value of the context.
+            patience=p.patience if context.any() else p.return_frames,
             settle=int(settle or 0),
             automatic=automatic,
             wandering=min(limits.wandering / p.wandering_share, 1.0),

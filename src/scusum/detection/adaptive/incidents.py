@@ -1,6 +1,6 @@
 """The events of an incident, which are rare enough for plain Python: its onsets, its settling and its end."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,42 +35,44 @@ class Incidents(NamedTuple):
             weights[a:b] += part * (part.max() >= least)
         # The error of a model spreads to other channels than the one that changed.
         weights *= 1 + self.features.direct
-        return np.bincount(self.features.channel, weights, len(self.features.patience))
+        return np.bincount(self.features.channel, weights, len(self.features.hiding))
 
     def onset(self, watch: Watch, crossed: int, shares: Array, repeat: bool) -> None:
         """Start an incident, or a further regime of it. With `repeat`, the same tests start again from zero."""
         now, incident, p = watch.scalars[0], watch.incident, self.parameters
-        first, scale = not now["depth"], self.statistics.scale[crossed]
+        first, scale, top = not now["depth"], self.statistics.scale[crossed], int(shares.argmax())
         blamed = shares >= p.blamed * shares.max()
         incident.blamed[:] |= blamed
         incident.involved[:] |= incident.blamed
         if first:
-            # A change that is back so soon had only paused, and may pause again.
-            pause = now["frames"] - now["ended"]
-            now["began"], now["peak"] = now["frames"], 1.0
-            now["patience"] = (
-                min(now["patience"] + 2 * pause, 3 * p.patience) if pause < p.patience and blamed[now["channel"]] else p.return_frames
-            )
-            now["patience"] = max(now["patience"], min(p.onset_lull * FRAMES_IN_MEAN[scale], p.patience))
-            incident.extent[:] = now["paused"] = now["rises"] = now["shown"] = now["hiding"] = 0
-            now["channel"] = shares.argmax()
+            now["patience"] = self._first_patience(now, bool(blamed[now["channel"]]), scale)
+            now["began"], now["peak"], now["channel"] = now["frames"], 1.0, top
+            incident.extent[:] = now["paused"] = now["shown"] = now["hiding"] = now["rises"] = 0
+        elif not repeat:
+            scale = min(scale, 2)  # a longer mean is still on its way from the last regime
+            own = slice(self.statistics.first[crossed], self.statistics.last[crossed])
+            before = incident.mean[now["depth"] - 1, own]
+            now["rises"] = (now["rises"] + 1) * ((incident.recent[scale, own] - before) @ before > 0)
         if first or not repeat:
-            if not first:  # a longer mean is still on its way from the last regime
-                scale = min(scale, 2)
-                own = slice(self.statistics.first[crossed], self.statistics.last[crossed])
-                before = incident.mean[now["depth"] - 1, own]
-                rise = ((incident.recent[scale, own] - before) * before).sum() > 0
-                now["rises"] = (now["rises"] + 1) * rise
-            now["came"] = now["went"] = now["hidden"] = False
             values = (watch.means if first else incident.recent)[scale].copy()
             regime.begin(incident, now, values, p.forgetting * FRAMES_IN_MEAN[scale], True)
             now["onset"], watch.W[-1], incident.window[:] = now["frames"], 0.0, 0.0
+            now["jumped"] = now["jumped_back"] = now["hidden"] = False
         # The first regime lasts until all that were blamed are back.
         incident.causes[now["depth"] - 1] = blamed
         incident.causes[0] = incident.blamed
-        now["hiding"], watch.W[:-1] = max(now["hiding"], self.features.patience[shares.argmax()]), 0.0
+        now["hiding"], watch.W[:-1] = max(now["hiding"], self.features.hiding[top]), 0.0
         if repeat:
             watch.means[:] = 0.0
+
+    def _first_patience(self, now: Any, same_channel: bool, scale: int) -> float:
+        """The least frames of a return, before the fault has shown any pause."""
+        p, pause = self.parameters, now["frames"] - now["ended"]
+        # A change that took a long mean to show may come and go within that.
+        patience = max(self.settings.patience, min(2 * FRAMES_IN_MEAN[scale], p.patience))
+        if same_channel and pause < p.patience:  # it is back so soon that it had only paused
+            patience = max(patience, min(now["patience"] + 2 * pause, 3 * p.patience))
+        return float(patience)
 
     def end(self, watch: Watch) -> None:
         """Forget the incident. One that barely passed the threshold counts as a false alarm."""

@@ -43,9 +43,9 @@ class Limits(NamedTuple):
 
 
 def fit_limits(
-    rows: Array, breaks: Array, kinds: Kinds, patience: Array, least_irregularity: float, p: Parameters
+    rows: Array, breaks: Array, kinds: Kinds, d: int, least_irregularity: float, p: Parameters
 ) -> Limits:
-    """From (n, F) training features, whose recordings start at the (n,) `breaks`. `patience` is (d,)."""
+    """From (n, F) training features, whose recordings start at the (n,) `breaks`, of d channels."""
     n, F = rows.shape
     varied, count = varies(rows), np.maximum(np.isfinite(rows).sum(axis=0), 1)
     ranking = np.where(kinds.ranked, np.cumsum(kinds.ranked) - 1, -1)
@@ -57,7 +57,10 @@ def fit_limits(
     tame = np.clip(rows, home - p.outlier * total, home + p.outlier * total)
     home = mean_of(tame)
     tame -= home
-    moves, blocks = wanders(tame, p) & ~kinds.modal, block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block)
+    moves, blocks = (
+        wanders(tame, p) & ~kinds.modal,
+        block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block),
+    )
     fresh = np.add.reduceat(breaks, np.arange(0, n, p.block)) > 0
     errors = [mean_of((blocks - _path(blocks, fresh, np.full(F, rate))[:-1]) ** 2) for rate in _RATES]
     rate = _RATES[np.argmin(errors, axis=0)] * moves
@@ -67,9 +70,10 @@ def fit_limits(
     rows /= unit
 
     bound = np.where(kinds.direct, np.inf, p.bound)
-    spread, dwell, long_run, uneven = fit_spreads(rows, kinds.spoiled, bound, count, kinds.ranked, kinds.direct, p)
-    heavy = ~moves & (mean_of(np.minimum(rows * rows, p.outlier**2) ** 2) > p.heavy)
-    irregularity = _irregularity((uneven | moves)[varied], kinds.channel[varied], len(patience), n, p)
+    spread, dwell, long_run, uneven = fit_spreads(
+        rows, kinds.spoiled, bound, count, kinds.ranked, kinds.direct, p
+    )
+    irregularity = _irregularity((uneven | moves)[varied], kinds.channel[varied], d, n, p)
     irregularity = np.maximum(irregularity, least_irregularity)
     spread += _margins(kinds, uneven | moves, dwell[0], irregularity, n, p) ** 2
 
@@ -84,13 +88,13 @@ def fit_limits(
     speed = p.speed * np.sqrt(mean_of(speeds**2))
     trend = np.nan_to_num(np.maximum(np.fmin.reduce(speeds), -np.fmax.reduce(speeds))).clip(0)
     drift = p.drift * rate**2 * noise / p.block  # as in a Kalman filter that has this rate
-    # A fault that raises a channel can hide while that is low, or off. A return must outlast such a stretch.
-    patience = patience.astype(float)
-    hiding = np.minimum(p.hiding * excursions(rows[:, kinds.level]), p.patience)
-    np.maximum.at(patience, kinds.channel[kinds.level], hiding)
+    # A fault that raises a channel can hide while that is low, or off.
+    hiding = np.zeros(d)
+    hiding[kinds.channel[kinds.level]] = np.minimum(p.hiding * excursions(rows[:, kinds.level]), p.patience)
+    heavy = ~moves & (mean_of(np.minimum(rows * rows, p.outlier**2) ** 2) > p.heavy)
     features = Features(
         kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
-        np.maximum(total / unit, 1), spread, dwell, ~(heavy | kinds.momentary), kinds.momentary, patience,
+        np.maximum(total / unit, 1), spread, dwell, ~(heavy | kinds.momentary), kinds.momentary, hiding,
     )  # fmt: skip
     baselines = Baselines(
         home + path[-1], doubt, home, leash, unit, unit.copy(), spread.copy(), np.zeros((2, 3, F))
@@ -117,7 +121,9 @@ def _margins(
     own = irregularity[kinds.channel]
     margins *= np.where(kinds.unreliable, np.maximum(kinds.margin, 1), kinds.margin * own)
     # A model errs by more where it saw few frames, or where a context moves its operating point.
-    least = np.maximum(own * p.short / (p.short + frames), np.minimum(p.context_unseen, kinds.margin) * kinds.extrapolates)
+    least = np.maximum(
+        own * p.short / (p.short + frames), np.minimum(p.context_unseen, kinds.margin) * kinds.extrapolates
+    )
     return np.maximum(margins, least * ~kinds.direct)
 
 

@@ -45,7 +45,13 @@ def go_back(incident: Incident, now: Any, p: Parameters) -> None:
 
 @jitable
 def follow(
-    incident: Incident, now: Any, channel: Array, values: Array, guarded: Array, variance: Array, p: Parameters
+    incident: Incident,
+    now: Any,
+    channel: Array,
+    values: Array,
+    guarded: Array,
+    variance: Array,
+    p: Parameters,
 ) -> None:
     """Learn from one frame's (F,) values. Later frames weigh more, so that the onset's transient is forgotten."""
     mean, scatter, recent, _, _, since, window, _, _, _ = incident
@@ -57,8 +63,12 @@ def follow(
         if np.isnan(value):
             since[f] *= 1 - calm_rate
             continue
-        # A steady feature has no transient to forget, and must not take up a further change.
-        wait = p.steady_frames if incident.blamed[channel[f]] or mean[k, f] ** 2 > variance[0, 0, f] else p.refractory
+        # A steady feature of another channel has no transient to forget, and must not take up a further change.
+        wait = (
+            p.steady_frames
+            if incident.blamed[channel[f]] or mean[k, f] ** 2 > variance[0, 0, f]
+            else p.refractory
+        )
         steady = now["age"] > wait and _is_steady(scatter[k], variance, f, p)
         rate = fast / p.forgetting if steady else fast
         for h in range(len(recent)):
@@ -88,32 +98,40 @@ def _is_steady(scatter: Array, variance: Array, f: int, p: Parameters) -> bool:
 
 
 @jitable
+def _is_sudden(recent: Array, h: int, f: int, mean: float, p: Parameters) -> bool:
+    """Whether one of the (H, F) running means has left a regime's mean so lately that the next longer one has not."""
+    return h <= 2 and (recent[h, f] - recent[h + 1, f]) / (recent[h, f] - mean) >= p.sudden
+
+
+@jitable
 def against_regime(
-    incident: Incident, now: Any, features: Features, variance: Array, values: Array, ending: bool, p: Parameters, z: Array
-) -> None:
+    incident: Incident, now: Any, features: Features, variance: Array, values: Array, ending: bool, p: Parameters,
+    z: Array,
+) -> None:  # fmt: skip
     """Fill (H, F) z with how far the `direct` features are from both the regime and the normal.
 
-    A feature that has long been steady in the regime may change in any way. Any other must get worse.
+    A feature that has long been steady in the regime may change in any way. Any other must get worse. While the
+    regime seems to be `ending`, its own channels do not count.
     """
     mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
     recent, extent, worse = incident.recent, incident.extent[0], p.worse ** now["depth"]
     z[:] = 0.0
     for f in range(len(values)):
-        if not features.direct[f] or np.isnan(values[f]):
-            continue
-        if incident.blamed[features.channel[f]] and (ending or not features.lasting[f]):
+        blamed = incident.blamed[features.channel[f]]
+        if not features.direct[f] or np.isnan(values[f]) or (blamed and (ending or not features.lasting[f])):
             continue
         steady = now["age"] > p.steady_frames and _is_steady(scatter, variance, f, p)
         noisier = max(scatter[0, f] / max(variance[0, 0, f], variance[0, 1, f]), 1.0)
-        rough = features.ranking[f] >= 0 and incident.blamed[features.channel[f]]  # the tails of a ranking rest on few values
+        rough = blamed and features.ranking[f] >= 0  # the tails of a ranking rest on few values
+        growing = blamed and now["rises"] >= p.most_rises
         for h in range(len(recent)):
             value, error = recent[h, f], FRAMES_IN_MEAN[h] / now["weight"]
             usual = variance[h, int(value > 0), f]
-            growing = now["rises"] >= p.most_rises and incident.blamed[features.channel[f]] and abs(value) > abs(mean[f])
-            if steady and growing and (h > 2 or (value - recent[h + 1, f]) / (value - mean[f]) < p.sudden):
-                continue
             if steady:
-                own = max(usual * noisier, scatter[h, f] * rough) * (1 + 2 * error) * (p.further**2 if rough else 1.0)
+                if growing and abs(value) > abs(mean[f]) and not _is_sudden(recent, h, f, mean[f], p):
+                    continue
+                own = max(usual * noisier, scatter[h, f]) * p.further**2 if rough else usual * noisier
+                own *= 1 + 2 * error
             elif (value - worse * mean[f]) * value > 0 and abs(value) > p.worse * extent[f]:
                 own = max(usual * noisier, scatter[h, f]) * (1 + 4 * error) * p.further**2
             else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from scusum.compiled import jitable
 from scusum.data.trajectory import Array
-from scusum.detection.adaptive import regime
+from scusum.detection.adaptive import pauses, regime
 from scusum.detection.adaptive.scales import distances_of
 from scusum.detection.adaptive.tables import FRAMES_IN_MEAN, Features, Incident, Statistics, Watch
 from scusum.detection.parameters import Parameters
@@ -22,45 +22,44 @@ def follow_incident(
 ) -> float:  # fmt: skip
     """Take one frame of an incident, and give the increment of its return."""
     now, incident = watch.scalars[0], watch.incident
-    # A return that has lost this much of its evidence starts anew, since the fault has shown again.
-    going_on = watch.W[-1] > max(now["evidence"] - p.b / 2, 0)
-    going_on &= now["hits"] < p.hits - (now["paused"] > 8 * (now["frames"] - now["began"] - now["calm"]))
-    watch.W[-1] *= going_on
-    now["evidence"] = max(now["evidence"], watch.W[-1]) * going_on
-    going_on |= now["hidden"] and not watch.W[-1] < now["evidence"]
-    now["went"] &= going_on
-    for s, h in enumerate(statistics.scale):
-        for f in range(statistics.first[s], statistics.last[s]):
-            if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
-                incident.involved[features.channel[f]] = True
-                if features.momentary[f] and incident.blamed[features.channel[f]]:
-                    now["came"] |= now["age"] < 4
-                    now["went"] |= now["age"] >= 4 and 0 < now["calm"] <= 4 and going_on
-                early = now["age"] < p.refractory and h <= 1
-                if (early or incident.blamed[features.channel[f]]) and not np.isnan(values[f]):
-                    k = 0 if early else 2
-                    incident.extent[k, f] = max(incident.extent[k, f], abs(watch.means[1, f]))
-    if now["frames"] % p.block == 0:
-        for f in range(len(values)):
-            incident.extent[0, f] = max(incident.extent[0, f], incident.extent[1, f])
-            incident.extent[1, f] = incident.extent[2, f]
-    if not going_on:  # a fault that has paused may do so again, and for longer
-        now["shown"] += 1
-        now["paused"] += now["calm"] ** 2 * (now["age"] > 0)
-        now["patience"] = max(now["patience"], min(p.lull * now["calm"] * (now["age"] > 0), p.longest_lull))
-    now["calm"] = now["calm"] + 1 if going_on else 1
+    watch.W[-1] = pauses.count_calm(now, watch.W[-1], p)
+    _note_features_out(watch, features, statistics, values, z, threshold, p)
     regime.follow(incident, now, features.channel, values, guarded, watch.baselines.variance, p)
     if now["age"] <= p.block or now["frames"] % p.block == 0:
         mean = incident.mean[now["depth"] - 1]
         shown = _distances(mean, now["weight"], False, watch, features, statistics) > p.hold * threshold
         # Once the return has evidence, it goes on against the regime as that was before.
-        if not going_on or now["age"] == 1 or not (shown.any() and now["size"]):
+        if now["calm"] == 1 or now["age"] == 1 or not (shown.any() and now["size"]):
             _choose_leader(incident, now, features, statistics, watch.baselines.variance, shown, p)
     ratio = _increment(incident, now, values, p)
-    if now["scatter"] < 1 and ratio < -0.1:
-        ratio = -0.1
-    now["hidden"], now["hits"] = np.isnan(ratio), now["hits"] * going_on + (ratio < -p.b / 2)
-    return p.b if now["went"] and ratio > 0 else ratio
+    if now["scatter"] < 1 and ratio < -p.still:  # a frame without a move says little for a stuck channel
+        ratio = -p.still
+    pauses.note_increment(now, ratio, p)
+    # A slow channel takes long to show its level, but a jump back ends a fault at once.
+    return p.b if now["jumped_back"] and ratio > 0 else ratio
+
+
+@jitable
+def _note_features_out(
+    watch: Watch, features: Features, statistics: Statistics, values: Array, z: Array, threshold: float,
+    p: Parameters,
+) -> None:  # fmt: skip
+    """From (H, F) z, keep up which channels are involved, how far the incident has gone, and its jumps."""
+    now, incident, extent = watch.scalars[0], watch.incident, watch.incident.extent
+    for s, h in enumerate(statistics.scale):
+        for f in range(statistics.first[s], statistics.last[s]):
+            if abs(z[h, f]) > p.involved * threshold * statistics.single[s]:
+                incident.involved[features.channel[f]], blamed = True, incident.blamed[features.channel[f]]
+                if blamed and features.momentary[f]:
+                    now["jumped"] |= now["age"] < p.jump_frames
+                    now["jumped_back"] |= now["age"] >= p.jump_frames and 1 < now["calm"] <= p.jump_frames + 1
+                early = now["age"] < p.refractory and h <= 1
+                if (early or blamed) and not np.isnan(values[f]):
+                    k = 0 if early else 2
+                    extent[k, f] = max(extent[k, f], abs(watch.means[1, f]))
+    if now["frames"] % p.block == 0:
+        for f in range(len(values)):
+            extent[0, f], extent[1, f] = max(extent[0, f], extent[1, f]), extent[2, f]
 
 
 @jitable
@@ -83,16 +82,18 @@ def has_returned(
 ) -> bool:
     """The last regime has ended. The incident goes on if one before it lasts, or if a part of the change is left."""
     now, incident = watch.scalars[0], watch.incident
-    # A model goes on erring for a while after the channels themselves are back.
+    # Only what the regime had itself can be left of it.
     rest = incident.since.copy()
     for f, mean in enumerate(incident.mean[now["depth"] - 1]):
-        rest[f] = min(max(rest[f], min(p.rest * mean, 0)), max(p.rest * mean, 0)) * (not features.momentary[f])
+        most = p.worse * mean * (not features.momentary[f])
+        rest[f] = min(max(rest[f], min(most, 0)), max(most, 0))
+    # A model goes on erring for a while after the channels themselves are back.
     left = _distances(rest, now["calm"], now["direct"], watch, features, statistics).max() / threshold
     latest = _distances(incident.recent[1], 8, now["direct"], watch, features, statistics).max() / threshold
     if now["depth"] > 1:
         regime.go_back(incident, now, p)
-        now["hiding"] *= left > 1
-        now["patience"] = now["patience"] if left > 1 else p.return_frames
+        if left <= 1:
+            now["patience"], now["hiding"] = p.return_frames, 0.0
     elif min(left, latest) > p.release:
         regime.begin(incident, now, incident.since, now["calm"], False)
     else:
@@ -113,7 +114,13 @@ def _show(means: Array, frames: float, counts: Array, variance: Array, z: Array)
 
 @jitable
 def _choose_leader(
-    incident: Incident, now: Any, features: Features, statistics: Statistics, variance: Array, shown: Array, p: Parameters
+    incident: Incident,
+    now: Any,
+    features: Features,
+    statistics: Statistics,
+    variance: Array,
+    shown: Array,
+    p: Parameters,
 ) -> None:
     """Of the tests whose (S,) statistics have `shown` the regime, take the scale that would show its end soonest."""
     mean, scatter = incident.mean[now["depth"] - 1], incident.scatter[now["depth"] - 1]
@@ -123,19 +130,17 @@ def _choose_leader(
         first, last = statistics.first[s], statistics.last[s]
         for h in range(len(scatter) if shown[s] and first != tried else 0):
             for f in range(first, last):
-                squares[f] = (
-                    causes[features.channel[f]] * mean[f] ** 2 / variance[h, int(mean[f] > 0), f]
-                )
+                squares[f] = causes[features.channel[f]] * mean[f] ** 2 / variance[h, int(mean[f] > 0), f]
             least, energy, noise, dwell = squares[first:last].max() / 4, 0.0, 0.0, 0.0
             for f in range(first, last):
                 if squares[f] > least:
                     energy, dwell = energy + squares[f], dwell + squares[f] * features.dwell[h, f]
                     ratio = scatter[h, f] * squares[f] / mean[f] ** 2
-                    stuck = now["age"] > p.steady_frames and scatter[0, f] < 1e-2
+                    stuck = now["age"] > p.steady_frames and scatter[0, f] < p.still**2
                     noise += squares[f] * max(ratio, p.stuck if stuck else 1.0)
             noise, dwell = noise / energy, dwell / energy
             # A large regime of a slow feature shows its end in one look, with no need to wait for the next.
-            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + p.look * FRAMES_IN_MEAN[h])), 1.0)
+            dwell = max(min(dwell, max(4 * dwell / energy, p.return_frames + FRAMES_IN_MEAN[h] / 2)), 1.0)
             divergence = ((energy + 1) / noise + np.log(noise) - 1) / 2
             frames, tried = FRAMES_IN_MEAN[h] + p.b * dwell / divergence, first
             if frames < soonest:

@@ -5,7 +5,7 @@ import numpy as np
 from scusum.compiled import compiled, jitable
 from scusum.cusum.bank import advance
 from scusum.data.trajectory import Array
-from scusum.detection.adaptive import leash, regime
+from scusum.detection.adaptive import leash, pauses, regime
 from scusum.detection.adaptive.returning import follow_incident, has_returned
 from scusum.detection.adaptive.scales import distances_of, guard, normal_score, standardise, update_means
 from scusum.detection.adaptive.tables import Features, Settings, Statistics, Watch
@@ -66,7 +66,7 @@ def scan(
             s[S] = np.minimum(ratio, M[S])
             if not repeat:
                 # The end of a fault is a sudden move too.
-                ending = p.b / p.return_frames < ratio < np.inf or W[S] > p.ending * p.b and ratio != np.inf
+                ending = ratio != np.inf and (ratio > p.b / p.return_frames or W[S] > p.ending * p.b)
                 regime.against_regime(incident, now, features, variance, values, ending, p, z)
                 distances_of(z, statistics, distances)
                 limit = np.inf if now["age"] <= p.refractory else threshold
@@ -86,8 +86,7 @@ def scan(
                 now["threshold"] = max(now["threshold"] * np.exp(-fall), settings.lowest)
         if W[lead] >= settings.b:
             return n + 1, lead
-        pause = now["paused"] / max(now["frames"] - now["began"] - now["calm"], 1) / 2
-        calm = W[S] >= p.b and now["calm"] >= max(now["patience"], now["needed"], now["hiding"] ** 2 / (now["hiding"] + 1e-9 + p.fade * now["shown"] * (now["went"] or not now["came"])), min(p.pauses * pause, p.longest_lull))
+        calm = W[S] >= p.b and pauses.is_calm_enough(now, p)
         if calm and has_returned(watch, features, statistics, threshold, p):
             return n + 1, RETURN
         lasted = now["frames"] - now["onset"]

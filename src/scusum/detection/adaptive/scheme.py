@@ -121,7 +121,7 @@ class Adaptive(Scheme[AdaptiveState]):
         return replace(self, settings=self.settings._replace(b=float(b), M=bound(M)))
 
     def new_state(self) -> AdaptiveState:
-        d, F = len(self.features.patience), len(self.features.channel)
+        d, F = len(self.features.hiding), len(self.features.channel)
         watch = Watch.new(copied(self.baselines), len(self.statistics.scale), d, self.threshold)
         watch.scalars["seconds"] = self.seconds
         kept = recent_count(d) * any(normal.name in _EXPLAINING for normal in self.normals)

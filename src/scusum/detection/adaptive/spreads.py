@@ -13,7 +13,7 @@ from scusum.detection.parameters import Parameters
 def fit_spreads(
     values: Array, spoiled: Array, bound: Array, count: Array, ranked: Array, direct: Array, p: Parameters
 ) -> tuple[Array, Array, Array, Array]:
-    """From (n, F) features in units, each with `count` values.
+    """From (n, F) features in units, each with `count` values, of which some are `ranked` and some `direct`.
 
     Returns:
         `Features.spread`, `Features.dwell`, the (F,) long-run variances, and the (F,) features whose size differs
@@ -23,7 +23,11 @@ def fit_spreads(
     frames, squares = FRAMES_IN_MEAN[:, None], sums / (count / p.segments)
     white = 1 / (2 * frames - 1)  # the variance of the running means of independent values
     least = white * frames**-p.least_spread
-    variance, error = np.maximum(squares.mean(axis=0), np.where(ranked, white / 100, least)), np.zeros(squares.shape[1:])
+    # Normal scores are bounded, so the floor of a short scale need not carry over to the longer ones.
+    variance, error = (
+        np.maximum(squares.mean(axis=0), np.where(ranked, white / 100, least)),
+        np.zeros(squares.shape[1:]),
+    )
     # A scale is as the ones before it predict, unless the data says otherwise. So white noise is known exactly.
     for h in range(1, len(frames)):
         before = variance[h - 1] / white[h - 1]
@@ -45,6 +49,7 @@ def fit_spreads(
     excess = np.sqrt(np.maximum(scatter - p.clip * dwell / count, 0)) / 2
     widening = np.minimum(1 + p.widening * error, p.most_widening)
     # A tail that went further than a Gaussian's would have sets the spread on its side.
+    # A normal score or a model's error has no reason to go further one way, so either side speaks for both.
     extremes = np.where(ranked | ~direct, extremes.max(axis=1, keepdims=True), extremes)
     tail = extremes / ndtri(1 / (p.extreme * looks))[:, None]
     spread = np.maximum(variance[:, None], tail**2) * widening[:, None] ** 2

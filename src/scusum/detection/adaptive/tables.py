@@ -25,6 +25,7 @@ class Settings(NamedTuple):
     arl: float
     adapt: bool
     order: int  # frames for which the network goes on seeing a fault that has ended
+    patience: int  # the least frames that a return takes
     settle: int  # frames; 0 for never
     automatic: bool  # whether only a steady and modest change settles
     wandering: float  # from 0 to 1: how far the time to settle is that of a plant whose channels wander
@@ -53,8 +54,8 @@ class Features(NamedTuple):
     spread: Array  # (H, 2, F): the variance of its running means, in units
     dwell: Array  # (H, F): frames between independent values of those
     lasting: Array  # whether a regime's mean and scatter describe it, so that it can show the same channel get worse
-    momentary: Array
-    patience: Array  # (d,): the least frames that a return takes, if this channel is to blame
+    momentary: Array  # whether it tells of an event, such as a jump, and has no running mean
+    hiding: Array  # (d,): the frames for which a channel's normal swings can hide a fault
 
 
 class Statistics(NamedTuple):
@@ -120,16 +121,16 @@ SCALARS = np.dtype(
         ("direct", np.bool_),  # whether it reads the channels themselves
         ("calm", np.int64),  # frames since the test of the return left zero
         ("evidence", np.float64),  # the most that it has had in them
-        ("hidden", np.bool_),
-        ("hits", np.int64),
-        ("came", np.bool_),
-        ("channel", np.int64),
-        ("shown", np.int64),
-        ("hiding", np.float64),
-        ("went", np.bool_),
-        ("rises", np.int64),
-        ("paused", np.float64),  # the sum of the squared lengths of such stretches that the fault has ended
-        ("patience", np.float64),  # the least of those that a return takes
+        ("hits", np.int64),  # those of them that spoke strongly for the fault
+        ("hidden", np.bool_),  # whether the last one said nothing, as when a machine is off
+        ("shown", np.int64),  # frames in which the fault has shown
+        ("paused", np.float64),  # the sum of the squared lengths of the calm stretches between them
+        ("patience", np.float64),  # the least frames that a return takes
+        ("hiding", np.float64),  # the longest `Features.hiding` of the channels blamed
+        ("jumped", np.bool_),  # whether the regime began with a jump
+        ("jumped_back", np.bool_),  # and the calm stretch
+        ("channel", np.int64),  # most to blame for the first onset
+        ("rises", np.int64),  # further onsets in a row that went further out
     ]
 )
 

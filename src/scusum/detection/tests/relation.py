@@ -8,13 +8,16 @@ from scusum.detection.view import View
 
 
 class Relation(Test):
-    """f = y, under the linear model. The bracket is what the other channels and the last frames leave."""
+    """f = y, under the linear model. The bracket r is what the other channels and the last frames leave.
+
+    A second feature is |r|, since an error whose sign keeps changing has no mean.
+    """
 
     cause = "relation"
     scales = (1, 4, 16, 64)
-    size = True
+    margin = 1.2
     least_unit = 1.0
     uses = "linear"
 
     def features(self, view: View) -> Array:
-        return np.stack([view.linear, np.abs(view.linear)], 1) if self.size else view.linear
+        return np.stack([view.linear, np.abs(view.linear)], 1)

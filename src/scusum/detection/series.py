@@ -12,7 +12,8 @@ _QUANTILES = np.linspace(0.02, 0.98, 49)  # between which a gap is sought
 _ON_THE_WAY = 3  # frames in the middle third of a gap, for each crossing; more are no switch
 _VALLEY = 5  # times as dense as the gap that the values must be somewhere on each side; a long tail is not
 _STRIDE = 8  # frames in a move
-_STRAIGHT = 0.05  # of a move, by which rounding may change the next
+_STRAIGHT = 0.05  # of a move, by which the next may differ
+_FINE = 0.02  # deviations: a finer unit of rounding may do so too
 _SLOW = 0.4  # deviations in such a move; a quicker channel turns often enough to be known
 
 
@@ -45,8 +46,12 @@ def is_interpolated(series: Array) -> Array:
     """(k,): whether (n, k) series mostly move slowly along straight lines, as between a historian's rare readings."""
     steps = np.diff(series[::_STRIDE], axis=0)
     sizes, bends = np.abs(steps[1:]), np.abs(np.diff(steps, axis=0))
-    slow = mean_of(sizes) ** 2 < _SLOW**2 * mean_of((series - mean_of(series)) ** 2)
-    return slow & (2 * (bends < _STRAIGHT * sizes).sum(axis=0) > (sizes > 0).sum(axis=0))
+    deviation = np.sqrt(mean_of((series - mean_of(series)) ** 2))
+    rounding = np.minimum(
+        1.5 * np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf), _FINE * deviation
+    )
+    straight = (sizes > 0) & (bends < np.maximum(_STRAIGHT * sizes, rounding))
+    return (mean_of(sizes) < _SLOW * deviation) & (2 * straight.sum(axis=0) > (sizes > 0).sum(axis=0))
 
 
 def wanders(series: Array, parameters: Parameters) -> Array:

@@ -56,7 +56,10 @@ def test_few_long_stays_in_each_mode_keep_the_run_length(geared):
 def test_a_fault_that_is_small_against_the_modes_is_found_and_held(geared, seed, noise, offset):
     late = np.arange(1_500) >= 500
     stream = gears(np.random.default_rng(seed + 2), 1_500, np.where(late, noise, 1)) + offset * late
-    assert in_alarm(geared.detect(stream), 1_500)[np.r_[450:500, 560:1_500]].tolist() == [False] * 50 + [True] * 940
+    assert (
+        in_alarm(geared.detect(stream), 1_500)[np.r_[450:500, 560:1_500]].tolist()
+        == [False] * 50 + [True] * 940
+    )
 
 
 def test_a_fault_that_shows_in_a_fifth_of_the_frames_has_no_return_until_it_ends(quick):

@@ -79,6 +79,7 @@ class AdaptiveFit:
                 view.breaks,
                 self._kinds(layout, training.habits),
                 len(context),
+                options.arl,
                 self.irregularity,
                 p,
             )

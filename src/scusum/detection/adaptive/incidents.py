@@ -1,6 +1,6 @@
 """The events of an incident, which are rare enough for plain Python: its onsets, its settling and its end."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,9 +45,16 @@ class Incidents(NamedTuple):
         incident.blamed[:] |= blamed
         incident.involved[:] |= incident.blamed
         if first:
-            now["patience"] = self._first_patience(now, bool(blamed[now["channel"]]), scale)
+            # A change that is back so soon had only paused, and may pause again.
+            pause = now["frames"] - now["ended"]
+            again = pause < p.patience and blamed[now["channel"]]
+            now["patience"] = max(
+                min(now["patience"] + 2 * pause, 3 * p.patience) * again, self.settings.patience
+            )
+            # One that took a long mean to show may come and go within that.
+            now["hiding"] = min(2 * FRAMES_IN_MEAN[scale], p.patience)
             now["began"], now["peak"], now["channel"] = now["frames"], 1.0, top
-            incident.extent[:] = now["paused"] = now["shown"] = now["hiding"] = now["rises"] = 0
+            incident.extent[:] = now["paused"] = now["shown"] = now["rises"] = 0
         elif not repeat:
             scale = min(scale, 2)  # a longer mean is still on its way from the last regime
             own = slice(self.statistics.first[crossed], self.statistics.last[crossed])
@@ -64,15 +71,6 @@ class Incidents(NamedTuple):
         now["hiding"], watch.W[:-1] = max(now["hiding"], self.features.hiding[top]), 0.0
         if repeat:
             watch.means[:] = 0.0
-
-    def _first_patience(self, now: Any, same_channel: bool, scale: int) -> float:
-        """The least frames of a return, before the fault has shown any pause."""
-        p, pause = self.parameters, now["frames"] - now["ended"]
-        # A change that took a long mean to show may come and go within that.
-        patience = max(self.settings.patience, min(2 * FRAMES_IN_MEAN[scale], p.patience))
-        if same_channel and pause < p.patience:  # it is back so soon that it had only paused
-            patience = max(patience, min(now["patience"] + 2 * pause, 3 * p.patience))
-        return float(patience)
 
     def end(self, watch: Watch) -> None:
         """Forget the incident. One that barely passed the threshold counts as a false alarm."""

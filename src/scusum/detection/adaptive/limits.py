@@ -43,7 +43,7 @@ class Limits(NamedTuple):
 
 
 def fit_limits(
-    rows: Array, breaks: Array, kinds: Kinds, d: int, least_irregularity: float, p: Parameters
+    rows: Array, breaks: Array, kinds: Kinds, d: int, arl: float, least_irregularity: float, p: Parameters
 ) -> Limits:
     """From (n, F) training features, whose recordings start at the (n,) `breaks`, of d channels."""
     n, F = rows.shape
@@ -69,10 +69,10 @@ def fit_limits(
     unit = np.maximum(_deviation(rows, home, p), kinds.least_unit)
     rows /= unit
 
+    spoiled, spikes = _spikes(rows, kinds.spoiled, arl, p)
     bound = np.where(kinds.direct, np.inf, p.bound)
-    spread, dwell, long_run, uneven = fit_spreads(
-        rows, kinds.spoiled, bound, count, kinds.ranked, kinds.direct, p
-    )
+    spread, dwell, long_run, uneven = fit_spreads(rows, spoiled, bound, count, kinds.ranked, kinds.direct, p)
+    spread[0] = np.maximum(spread[0], (spikes / p.clip) ** 2)
     irregularity = _irregularity((uneven | moves)[varied], kinds.channel[varied], d, n, p)
     irregularity = np.maximum(irregularity, least_irregularity)
     spread += _margins(kinds, uneven | moves, dwell[0], irregularity, n, p) ** 2
@@ -93,7 +93,7 @@ def fit_limits(
     hiding[kinds.channel[kinds.level]] = np.minimum(p.hiding * excursions(rows[:, kinds.level]), p.patience)
     heavy = ~moves & (mean_of(np.minimum(rows * rows, p.outlier**2) ** 2) > p.heavy)
     features = Features(
-        kinds.channel, kinds.direct, kinds.spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
+        kinds.channel, kinds.direct, spoiled, bound, ranking, knots, rate, drift, noise, speed, trend,
         np.maximum(total / unit, 1), spread, dwell, ~(heavy | kinds.momentary), kinds.momentary, hiding,
     )  # fmt: skip
     baselines = Baselines(
@@ -103,6 +103,17 @@ def fit_limits(
     wanderers = irregularity[kinds.channel[moves & kinds.level]]
     wandering = (wanderers.sum() - p.lone_wanderer * wanderers.max(initial=0)) / max(len(watched), 1)
     return Limits(features, baselines, rows, varied, float(wandering))
+
+
+def _spikes(rows: Array, spoiled: Array, arl: float, p: Parameters) -> tuple[Array, Array]:
+    """Allow for (n, F) features whose outliers are so frequent that two come in a row by chance within `arl`.
+
+    Returns:
+        The (F,) frames that the guard must withstand, and the size of those outliers, or 0.
+    """
+    sizes, lone = np.zeros(len(spoiled)), spoiled == 1
+    sizes[lone] = np.quantile(np.abs(np.nan_to_num(rows[:, lone])), 1 - np.sqrt(p.chance / arl), axis=0)
+    return spoiled + (sizes > p.outlier), sizes * (sizes > p.outlier)
 
 
 def _margins(

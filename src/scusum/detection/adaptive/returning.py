@@ -162,6 +162,8 @@ def _increment(incident: Incident, now: Any, values: Array, p: Parameters) -> fl
             return np.nan
         along += weight * incident.recent[now["leader"], f]
     along = max(along, -2.0)  # an overshoot is no sign that the regime goes on
+    if now["scatter"] < 1:  # nor is a value beyond a narrow regime a sign of the normal
+        along = min(along, now["size"])
     return (
         ((along - p.pivot * now["size"]) ** 2 / now["scatter"] + np.log(now["scatter"]) - along**2)
         / 2

@@ -150,7 +150,8 @@ def _is_a_step(z: Array) -> Array:
     """Whether a few values, in deviations, lie far out on one side: together, or on their way in one direction."""
     steps, nearest = np.diff(z, axis=0), np.abs(z).min(axis=0)
     one_side = ((z > 0).all(axis=0) | (z < 0).all(axis=0)) & (nearest > 2)
-    return one_side & ((steps > 0).all(axis=0) | (steps < 0).all(axis=0) | (np.ptp(z, axis=0) < nearest))
+    one_way = ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)) & (len(steps) > 1)
+    return one_side & (one_way | (np.ptp(z, axis=0) < nearest))
 
 
 def _median(values: Array) -> Array:

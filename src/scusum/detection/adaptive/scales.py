@@ -48,7 +48,8 @@ def guard(values: Array, runs: Array, spoiled: Array, bound: Array, p: Parameter
             wild and runs[0, f] == 1
         )
         if runs[0, f] > spoiled[f] or (wild and runs[1, f] > p.frequent):
-            most = min(bound[f], _FURTHEST)
+            # The run may be one frame too long by chance, so the frame that completes it is still bounded.
+            most = p.outlier if spoiled[f] and runs[0, f] == spoiled[f] + 1 else min(bound[f], _FURTHEST)
         else:  # a wild frame that strikes many channels would add up even when clipped
             most = 0.0 if wild and runs[1, f] < 1.5 else p.clip
         guarded[f] = most if value > most else -most if value < -most else value

@@ -135,7 +135,7 @@ class AdaptiveFit:
             spoiled=layout.each([self.options.spoiled_pairs(self._lags(test)) for test in tests]),
             modal=(habits.switches & ~habits.drifts)[channel],
             momentary=layout.each([test.scales == (1,) for test in tests]),
-            extrapolates=(of_network & bounded.any()) | (~direct & self.model.context.any()),
+            extrapolates=(of_network & (bounded | habits.held).any()) | (~direct & self.model.context.any()),
             unreliable=of_network & (bounded | habits.stays)[channel],
         )
 

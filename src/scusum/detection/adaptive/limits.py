@@ -30,7 +30,9 @@ class Kinds(NamedTuple):
     spoiled: Array
     modal: Array  # whether its channel has modes, and does not wander otherwise
     momentary: Array  # whether it has no running mean
-    extrapolates: Array  # whether it is the error of a model whose inputs may leave the range of training
+    extrapolates: (
+        Array  # whether it is the error of a model whose inputs may take values that training seldom had
+    )
     unreliable: Array  # whether it is the network's, on a channel that may leave the range of training
 
 

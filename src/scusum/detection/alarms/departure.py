@@ -49,7 +49,9 @@ class Window(NamedTuple):
         variance = np.cumsum(np.minimum(squares, max(16.0, 4 * float(_median(squares[:3]))))) / counts[:-1]
         variance = np.maximum(variance, _QUIETEST**2)
         of_noise = np.r_[0.0, counts[:-1] * (variance - 1 - np.log(variance)) / 2]
-        if of_noise[least - 1 :].max() > of_level[least - 1 :].max() and not _is_a_step(z[:3]):
+        # Noise can end in a few frames that look like a step, but then it has shown before them too.
+        step_alone = _is_a_step(z[:3]) and of_noise.max() < of_noise[:4].max() + CLEAR**2 / 2
+        if of_noise[least - 1 :].max() > of_level[least - 1 :].max() and not step_alone:
             return least + int(of_noise[least - 1 :].argmax())
         return least + int(of_level[least - 1 :].argmax())
 

@@ -111,7 +111,8 @@ def mode_cuts(series: Array, parameters: Parameters) -> Array:
     """
     found = np.full((series.shape[1], MOST_MODES - 1), np.inf)
     for k, column in enumerate(series.T):
-        groups, cuts = [column[np.isfinite(column)]], []
+        groups = [column[np.isfinite(column)]]
+        cuts: list[float] = []
         for group in groups:  # it grows, since each side of a cut may have modes of its own
             if len(cuts) < MOST_MODES - 1 and (cut := _cut(group, not cuts, parameters)) is not None:
                 cuts.append(cut)

@@ -20,7 +20,7 @@ from scusum.detection.options import FitOptions
 from scusum.detection.parameters import Parameters
 from scusum.detection.regimes.fitting import MANY_RECORDINGS, fit_regimes
 from scusum.detection.scheme import RESTART, TRACE_COLUMNS, TRACK, Crossing, Scheme
-from scusum.detection.series import drifts, switches, varies
+from scusum.detection.series import varies
 from scusum.detection.view import View
 from scusum.scores.aligned import AlignedModel
 
@@ -98,11 +98,11 @@ def _delay_to_beat(delay: float, normal: History, pre: AlignedModel, least_delay
         return _LONGEST_TRIAL  # with no density in any channel, their expected delay means nothing
     # More recordings would show between them what the normal can do.
     if len(pre.model.provenance["sources"]) < MANY_RECORDINGS and (
-        mostly.any() or drifts(view.value[:, own], p).any() or Cycle.fit(training)
+        mostly.any() or training.habits.drifts[own].any() or Cycle.fit(training)
     ):
         return min(_UNSUITED_FACTOR * delay + _UNSUITED_FRAMES, _LONGEST_TRIAL / 2)
     held = (np.diff(view.frames[:, moving], axis=0) == 0).mean(axis=0) > 0.5
-    discrete = tied.any() or held.any() or switches(view.value[:, own], p).any()
+    discrete = tied.any() or held.any() or training.habits.switches[own].any()
     return delay if discrete and delay > 2 * least_delay else 0.0
 
 

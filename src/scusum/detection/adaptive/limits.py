@@ -30,10 +30,8 @@ class Kinds(NamedTuple):
     spoiled: Array
     modal: Array  # whether its channel has modes, and does not wander otherwise
     momentary: Array  # whether it has no running mean
-    extrapolates: (
-        Array  # whether it is the error of a model whose inputs may take values that training seldom had
-    )
-    unreliable: Array  # whether it is the network's, on a channel that may leave the range of training
+    extrapolates: Array  # whether its model's inputs may take values that training seldom had
+    unreliable: Array  # whether it is the network's, on a channel that wanders or stays long in its modes
 
 
 class Limits(NamedTuple):
@@ -59,10 +57,8 @@ def fit_limits(
     tame = np.clip(rows, home - p.outlier * total, home + p.outlier * total)
     home = mean_of(tame)
     tame -= home
-    moves, blocks = (
-        wanders(tame, p) & ~kinds.modal,
-        block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block),
-    )
+    moves = wanders(tame, p) & ~kinds.modal
+    blocks = block_means(np.r_[tame, np.full((-n % p.block, F), np.nan)], p.block)
     fresh = np.add.reduceat(breaks, np.arange(0, n, p.block)) > 0
     errors = [mean_of((blocks - _path(blocks, fresh, np.full(F, rate))[:-1]) ** 2) for rate in _RATES]
     rate = _RATES[np.argmin(errors, axis=0)] * moves

@@ -102,10 +102,8 @@ class Findings:
         as_ever = abs(math.log(noise)) < _USUAL_NOISE * departure.noise_error[place]
         if tested == "noise" and (as_ever or self.distances[place] < _CONCERNED):
             tested = str(self.standing.subtle[place])
-        elif (
-            tested == "relation" and noise > 1 and not as_ever
-        ):  # more noise makes a relation's errors larger too
-            tested = "noise"
+        elif tested == "relation" and noise > 1 and not as_ever:
+            tested = "noise"  # which makes a relation's errors larger too
         return "dynamics" if tested == "relation" and len(self.shares) == 1 else tested
 
     def _keeps_to_modes(self, place: int) -> bool:

@@ -34,7 +34,7 @@ class Modes(Normal):
     def fit(cls, training: Training) -> Self | None:
         view, p = training.view, training.parameters
         cuts = np.where(training.context[:, None], np.inf, training.habits.cuts)
-        switching = np.isfinite(cuts[:, 0])
+        switching = training.habits.switches & ~training.context
         if not switching.any():
             return None
         median, deviation = np.full((2, len(cuts), MOST_MODES), np.nan)
